@@ -1,0 +1,1 @@
+"""The `metrompc` command and its reports."""

@@ -1,0 +1,22 @@
+"""The `metrompc` command."""
+
+import sys
+
+import typer
+
+from models.errors import InputError
+
+app = typer.Typer(
+    help="Closed-loop model predictive control for metro networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        print(f"metrompc: {error}", file=sys.stderr)
+        sys.exit(2)

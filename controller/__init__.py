@@ -1,0 +1,1 @@
+"""Measurement in, checked plan out. No HTTP, no store."""

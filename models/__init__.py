@@ -1,0 +1,1 @@
+"""What a metro is and how it evolves. No solver, no HTTP."""

@@ -1,0 +1,81 @@
+"""What a dispatch system reports."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field
+
+MAX_TRAINS = 5_000
+MAX_PLATFORMS = 20_000
+
+
+def _not_a_number(value: object) -> object:
+    if isinstance(value, int | float) or (isinstance(value, str) and ":" not in value):
+        raise ValueError("write the time in RFC 3339, like 2026-03-04T07:30:00+08:00")
+    return value
+
+
+def _in_range(moment: AwareDatetime) -> AwareDatetime:
+    if not 1971 <= moment.year <= 2999:
+        raise ValueError("the year must be from 1971 to 2999")
+    return moment
+
+
+Moment = Annotated[AwareDatetime, BeforeValidator(_not_a_number), AfterValidator(_in_range)]
+Id = Annotated[str, Field(min_length=1, max_length=256)]
+Count = Annotated[float, Field(ge=0, le=1e7, allow_inf_nan=False, strict=True)]
+
+
+class Message(BaseModel):
+    """A body that users send. An unknown field is refused, since it is usually a misspelling."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+class TrainReport(Message):
+    trip_id: Id
+    stop_id: Id = Field(description="Where the train stands, or the stop it is heading for.")
+    stop_sequence: Annotated[int, Field(ge=0)] | None = Field(
+        default=None, description="Settles a stop that the trip visits twice."
+    )
+    status: Literal["stopped_at", "in_transit_to"]
+    since: Moment | None = Field(
+        default=None, description="When the train arrived, or left the previous stop."
+    )
+    load: Count | None = None
+
+
+class PlatformReport(Message):
+    stop_id: Id
+    route_id: Id
+    direction_id: Annotated[int, Field(ge=0, le=1)]
+    waiting: Count | None = Field(
+        default=None, description="Everyone on the platform, also where routes share it."
+    )
+
+
+class Measurement(Message):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "time": "2026-03-04T07:30:00+08:00",
+                    "trains": [
+                        {
+                            "trip_id": "9-U21",
+                            "stop_id": "FTDDJ",
+                            "status": "in_transit_to",
+                            "since": "2026-03-04T07:28:41+08:00",
+                            "load": 1240,
+                        }
+                    ],
+                    "platforms": [
+                        {"stop_id": "QLZ", "route_id": "9", "direction_id": 0, "waiting": 620}
+                    ],
+                }
+            ]
+        }
+    )
+
+    time: Moment
+    trains: list[TrainReport] = Field(default=[], max_length=MAX_TRAINS)
+    platforms: list[PlatformReport] = Field(default=[], max_length=MAX_PLATFORMS)

@@ -1,0 +1,81 @@
+"""What the controller answers."""
+
+from enum import StrEnum
+from typing import Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+
+class WarningCode(StrEnum):
+    """The closed list of things that a step set aside, or accepted with doubt."""
+
+    UNKNOWN_TRIP = "unknown_trip"
+    UNKNOWN_STOP = "unknown_stop"
+    UNKNOWN_PLATFORM = "unknown_platform"
+    DUPLICATE_TRAIN = "duplicate_train"
+    IMPOSSIBLE_JUMP = "impossible_jump"
+    IMPOSSIBLE_TIME = "impossible_time"
+    OUT_OF_ORDER = "out_of_order"
+    OVER_CAPACITY = "over_capacity"
+    STALE_TRAIN = "stale_train"
+    ORDER_IGNORED = "order_ignored"
+    PART_FELL_BACK = "part_fell_back"
+    SCHEDULER_LOST = "scheduler_lost"
+
+
+class FallbackReason(StrEnum):
+    DEADLINE = "deadline"
+    SOLVER_FAILED = "solver_failed"
+    REJECTED = "rejected"
+
+
+class HoldReason(StrEnum):
+    GAP_BEHIND = "gap_behind"
+    CONNECTION = "connection"
+    TRAIN_AHEAD = "train_ahead"
+    TIMETABLE = "timetable"
+    ORDER = "order"
+    OVERDUE = "overdue"
+
+
+class FeedState(StrEnum):
+    LIVE = "live"
+    EMPTY = "empty"
+    STALE = "stale"
+
+
+class _Reply(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class PlanWarning(_Reply):
+    code: WarningCode
+    message: str
+    trip_id: str | None = None
+
+
+class Departure(_Reply):
+    trip_id: str
+    stop_id: str
+    stop_sequence: int
+    arrival: AwareDatetime
+    departure: AwareDatetime
+    delay_s: float = Field(default=0, description="Against the timetable; negative when early.")
+    expected_load: int = Field(default=0, description="On leaving.")
+    expected_left_behind: int = 0
+    hold_s: float = Field(default=0, description="How long the train stays once it could leave.")
+    hold_reason: HoldReason | None = None
+    stale: bool = Field(default=False, description="The train is predicted, not reported.")
+
+
+class Plan(_Reply):
+    step: int
+    time: AwareDatetime
+    source: Literal["optimised", "fallback"]
+    reason: FallbackReason | None = Field(default=None, description="Why this is a fallback.")
+    detail: str | None = Field(default=None, description="More about that reason.")
+    controller: str = ""
+    feed: FeedState = FeedState.LIVE
+    warnings: list[PlanWarning] = []
+    cancelled: list[str] = Field(default=[], description="Trips that an order has cancelled.")
+    departures: list[Departure] = Field(description="Every call in the horizon, soonest first.")

@@ -1,0 +1,60 @@
+"""Everything a controller may know about a metro. The actual demand is not part of it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+from pydantic import ValidationError
+
+from models.clock import ServiceDay
+from models.demand import Demand
+from models.errors import InputError
+from models.inflow import Inflow
+from models.network import Network
+from models.routing import Routing
+from models.settings import Control, Settings
+from models.timetable import Timetable
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that the reader read, assumed or skipped, in a sentence."""
+
+    kind: Literal["read", "assumed", "skipped"]
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    settings: Settings
+    timetable: Timetable
+    """The whole service day, whatever the period."""
+    routing: Routing
+    forecast: Demand
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def network(self) -> Network:
+        return self.timetable.network
+
+    @property
+    def day(self) -> ServiceDay:
+        return self.timetable.network.day
+
+    @cached_property
+    def forecast_inflow(self) -> Inflow:
+        return self.inflow(self.forecast)
+
+    def inflow(self, demand: Demand) -> Inflow:
+        return Inflow(demand, self.routing, len(self.timetable.platforms), self.settings.transfers)
+
+    def with_control(self, **changes: Any) -> "Scenario":
+        """A copy with other `[control]` settings. A change to None is ignored."""
+        given = {key: value for key, value in changes.items() if value is not None}
+        try:
+            control = Control.model_validate(self.settings.control.model_dump() | given)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from error
+        return replace(self, settings=self.settings.model_copy(update={"control": control}))

@@ -1,0 +1,161 @@
+"""The sections of a scenario file that describe operation and control, with their defaults."""
+
+from datetime import time
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from models.clock import parse_clock
+
+
+def _seconds_of_day(value: object) -> int:
+    if isinstance(value, time):
+        return value.hour * 3600 + value.minute * 60 + value.second
+    return parse_clock(str(value))
+
+
+Clock = Annotated[int, BeforeValidator(_seconds_of_day)]
+Name = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) is int else value)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Direction = Annotated[int, Field(ge=0, le=1)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Period(Section):
+    """When passengers enter."""
+
+    start: Clock = 7 * 3600
+    end: Clock = 9 * 3600
+
+    @model_validator(mode="after")
+    def _runs_forwards(self) -> Self:
+        if self.end <= self.start:
+            raise ValueError('end must be after start; write times past midnight like "25:00"')
+        return self
+
+
+class Trains(Section):
+    """Wang 2015 Table 3, with the air resistance of Wang 2013b."""
+
+    capacity: Positive = 1500
+    mass_kg: Positive = 199_000
+    passenger_mass_kg: NonNegative = 60
+    acceleration_m_s2: Positive = 0.8
+    braking_m_s2: Positive = 0.8
+    recovery: Share = 0.4
+    resistance: tuple[NonNegative, NonNegative, NonNegative] = (0.012, 5.049e-4, 8.521)
+    """k1 in m/s², k2 in 1/s and k3 in N s²/m²."""
+    dwell_base_s: NonNegative = 4.002
+    dwell_per_alighting_s: NonNegative = 0.047
+    dwell_per_boarding_s: NonNegative = 0.051
+    dwell_crowding_s: NonNegative = 1e-6
+    doors: Annotated[int, Field(gt=0)] | None = None
+    """Switches on the cubic crowding term of the dwell time."""
+
+
+class Limits(Section):
+    min_dwell_s: NonNegative = 30
+    max_dwell_s: Positive = 150
+    min_headway_s: NonNegative = 90
+    min_turnaround_s: NonNegative = 120
+    run_time_factor: tuple[Positive, Positive] = (0.95, 1.2)
+    max_early_s: NonNegative = 60
+    never_early_above_s: NonNegative = 600
+    """Where a route's trains are further apart than this, people go by the timetable."""
+
+    @model_validator(mode="after")
+    def _leave_room(self) -> Self:
+        if self.min_dwell_s > self.max_dwell_s:
+            raise ValueError("min_dwell_s must not exceed max_dwell_s")
+        if not self.run_time_factor[0] <= 1 <= self.run_time_factor[1]:
+            raise ValueError("run_time_factor must lie around 1, like [0.95, 1.2]")
+        return self
+
+
+class Transfers(Section):
+    """Walking: Wang 2015 (4), (7), (8) and (10)."""
+
+    walk_s: NonNegative = 60
+    walk_per_passenger_s: NonNegative = 0
+    spread_s: NonNegative = 60
+    spread_per_passenger_s: NonNegative = 0
+    walk_in_s: NonNegative = 0
+    walk_in_per_flow_s: NonNegative = 0
+    """Added to the walk in for each passenger a second heading for the platform."""
+    walk_out_s: NonNegative = 0
+    walk_out_per_passenger_s: NonNegative = 0
+    change_penalty_s: NonNegative = 60
+    """How much longer a journey people accept to avoid a change. It steers route choice only."""
+
+
+class Line(Section):
+    route: Name
+    direction: Direction
+
+
+class LineShare(Line):
+    share: Share
+
+
+class Split(Section):
+    """Overrides the shortest path for the people at `station` who are bound for `destination`."""
+
+    station: Name
+    destination: Name
+    arriving_on: Line | None = None
+    """The line they arrive on; absent for those who enter from the street."""
+    to: tuple[LineShare, ...]
+
+    @model_validator(mode="after")
+    def _adds_up(self) -> Self:
+        if abs(sum(line.share for line in self.to) - 1) > 1e-6:
+            raise ValueError("the shares must add up to 1")
+        return self
+
+
+class Incident(Line):
+    station: Name
+    at: Clock
+    duration_s: Positive
+
+
+class Weights(Section):
+    """What a second costs a passenger, against a second on board."""
+
+    waiting: NonNegative = 1.5
+    on_board: NonNegative = 1
+    transfer: NonNegative = 1
+    left_behind: NonNegative = 3
+
+
+class Control(Section):
+    controller: str = "journey"
+    solver: Literal["cbc", "highs"] = "cbc"
+    step_s: Annotated[float, Field(ge=5)] = 120
+    horizon_s: Annotated[float, Field(ge=60, le=7200)] = 1800
+    deadline_s: Positive | None = None
+    """For a whole step. Absent, it is chosen from the size of the network."""
+    energy_budget: Positive = 1
+    """Traction energy allowed, as a multiple of the timetable's."""
+    energy_price: NonNegative | None = None
+    """Passenger-seconds that a kWh is worth. Replaces the budget."""
+    weights: Weights = Weights()
+    max_hold_s: NonNegative = 60
+    """The cap on each hold of the `headway` controller."""
+    cycles: Annotated[int, Field(ge=1, le=30)] = 5
+    """How many trains `liu2023` plans at each platform."""
+
+
+class Settings(Section):
+    period: Period = Period()
+    trains: Trains = Trains()
+    limits: Limits = Limits()
+    transfers: Transfers = Transfers()
+    splits: tuple[Split, ...] = ()
+    incident: Incident | None = None
+    control: Control = Control()

@@ -1,0 +1,1 @@
+"""The test bench: a simulated metro that plays the dispatch system."""
