@@ -1,0 +1,1 @@
+"""Demand from a ridership file, or made up to fit the service."""

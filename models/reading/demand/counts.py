@@ -1,0 +1,101 @@
+"""A ridership file as one table of numbers, whatever its format, layout and spelling."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from models.errors import InputError
+from models.reading.demand.days import choose_days
+from models.reading.demand.intervals import is_time, with_intervals
+from models.reading.demand.layouts import NoHeaderError, one_count_a_row
+from models.reading.demand.sheets import Sheet, read_sheets
+from models.reading.labels import StationFinder
+from models.reading.notebook import Notebook, quoted
+from models.reading.sections import Days, DemandSection
+from models.reading.spellings import date_readings, parse_numbers
+from models.reading.tables import Table
+
+_MOST_PASSENGERS = 1e9
+
+
+def read_counts(
+    path: Path, section: DemandSection, days: Days, finder: StationFinder, notebook: Notebook
+) -> Table:
+    """The columns of a layout, with counts as numbers, and `date`, `start_s` and `end_s`."""
+    tables: dict[str, Table] = {}
+    others: dict[str, NoHeaderError] = {}
+    for sheet in read_sheets(path, section, finder.served_texts, notebook):
+        try:
+            table = one_count_a_row(sheet.grid, section.columns, finder)
+        except NoHeaderError as error:
+            others[sheet.name] = error
+        else:
+            tables[sheet.name] = _with_numbers(table, sheet, section)
+    if others and not tables:
+        raise next(iter(others.values()))
+    if not any(table.frame.height for table in tables.values()):
+        raise InputError(f"{path}: there are no counts; give a header and rows under it")
+    if others:
+        notebook.skipped(f"Sheets of {path.name} with no table of counts: {quoted(others)}.")
+    table = _stacked(tables, str(path))
+    table = with_intervals(table, finder.network.day.timezone, section.interval_s, notebook)
+    return choose_days(table, days, section.date_order)
+
+
+def _with_numbers(table: Table, sheet: Sheet, section: DemandSection) -> Table:
+    columns = table.frame.columns
+    table.require(*(part for part in ("origin", "destination", "station") if part in columns))
+    for column in ("passengers", "entries", "exits"):
+        if column in columns:
+            table = _with_count(table, column, sheet, section)
+    return table
+
+
+def _with_count(table: Table, column: str, sheet: Sheet, section: DemandSection) -> Table:
+    table.refuse(pl.col(column).is_null(), lambda _: f"{column} is empty; write 0 for nobody")
+    dashes = pl.col(column).replace(dict.fromkeys("-–—", "0"))
+    table = replace(table, frame=table.frame.with_columns(dashes))
+    cure = 'set decimal = "." or "," under [demand] to say which is the decimal mark'
+    numbers = parse_numbers(table, column, section.decimal, cure, "." if sheet.typed else None)
+    table.refuse(
+        numbers < 0, lambda row: f"{column} is negative ({row[column]}); write a count of 0 or more"
+    )
+    table.refuse(
+        numbers > _MOST_PASSENGERS,
+        lambda row: f"{column} is {row[column]}, more than any metro carries; correct it",
+    )
+    return replace(table, frame=table.frame.with_columns(numbers * section.scale))
+
+
+def _stacked(tables: dict[str, Table], source: str) -> Table:
+    """Several sheets are one table if each is named for its date, or each for its time."""
+    first, *rest = tables.values()
+    if not rest:
+        return first
+    columns = set(first.frame.columns)
+    if all(set(table.frame.columns) == columns for table in rest):
+        for part, fits, taken in (
+            ("date", _is_date, set()),
+            ("start", is_time, {"start", "end", "hour"}),
+        ):
+            if all(map(fits, tables)) and not taken & columns:
+                frames = [
+                    table.frame
+                    if part in columns
+                    else table.frame.with_columns(**{part: pl.lit(name)})
+                    for name, table in tables.items()
+                ]
+                return Table(source, pl.concat(frames, how="diagonal"))
+    raise InputError(
+        f"{source}: several sheets hold counts ({quoted(tables)}); "
+        'choose one with sheet = "…" under [demand]'
+    )
+
+
+def _is_date(text: str) -> bool:
+    try:
+        date_readings(text)
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,100 @@
+"""The stations that a ridership file names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy.sparse.csgraph import connected_components
+
+from models.arrays import Floats, Ints
+from models.errors import InputError
+from models.network import Network
+from models.reading.labels import StationFinder
+from models.reading.notebook import counted, listed, quoted
+from models.reading.tables import ROW, Table
+
+UNKNOWN, LEFT_OUT = -1, -2
+
+
+class UnknownStationError(InputError):
+    """A station that `unknown_stations = "skip"` would pass over."""
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """A place is a station, or several with one name that make an interchange."""
+
+    stations: list[list[int]]
+    of_row: dict[str, Ints]
+    """By column: each row's place, `UNKNOWN`, or `LEFT_OUT` of the network."""
+    unknown: str
+    """The unknown names, each with its nearest matches."""
+
+    def best_pairs(self, journey_s: Floats) -> tuple[Ints, Ints]:
+        """By place of origin and of destination, the stations with the shortest journey."""
+        widest = max(map(len, self.stations))
+        members = np.array([(place * widest)[:widest] for place in self.stations])
+        shape = (len(members),) * 2
+        origin, destination = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
+        best_s = np.full(shape, np.inf)
+        for starts in members.T:
+            for ends in members.T:
+                trial_s = journey_s[np.ix_(starts, ends)]
+                better = trial_s < best_s
+                np.fill_diagonal(better, False)
+                origin = np.where(better, starts[:, None], origin)
+                destination = np.where(better, ends, destination)
+                best_s = np.where(better, trial_s, best_s)
+        return origin, destination
+
+
+def find_places(table: Table, columns: Sequence[str], finder: StationFinder, skip: bool) -> Places:
+    first_rows = (
+        pl.concat(table.frame.group_by(text=column).agg(pl.col(ROW).min()) for column in columns)
+        .sort(ROW, "text")
+        .unique("text", keep="first", maintain_order=True)
+    )
+    row_of = dict(first_rows.iter_rows())
+    found = finder.find(row_of)
+    numbers: dict[tuple[int, ...], int] = {}
+    place_of = {}
+    for text, stations in found.items():
+        if stations and not _one_interchange(stations, finder.network):
+            ids = [finder.network.stations[station].id for station in stations]
+            raise table.error(
+                row_of[text],
+                f'"{text}" could be any of the stations {quoted(ids)}; use ids, or choose under '
+                f'[demand] with aliases = {{ "{text}" = "{ids[0]}" }}',
+            )
+        if stations:
+            place_of[text] = numbers.setdefault(tuple(stations), len(numbers))
+        else:
+            place_of[text] = UNKNOWN if stations is None else LEFT_OUT
+
+    unknown = [text for text, place in place_of.items() if place == UNKNOWN]
+    if unknown and not (skip and numbers):
+        text = unknown[0]
+        more = f" Also unknown: {quoted(unknown[1:], 5)}." if unknown[1:] else ""
+        raise UnknownStationError(
+            f'{table.source}, row {row_of[text]}: no station is called "{text}" (nearest: '
+            f"{finder.nearest(text)}). Correct it, or under [demand] set aliases = "
+            f'{{ "{text}" = "ID" }}{" or unknown_stations = " + quoted(["skip"]) if numbers else ""}.{more}'
+        )
+    if not numbers:
+        raise InputError(
+            f"{table.source}: none of its {counted(len(found), 'station')} is served on "
+            f"{finder.network.day.date}; choose other routes or another date"
+        )
+    hints = [f'"{text}" (nearest: {finder.nearest(text)})' for text in unknown[:20]]
+    return Places(
+        stations=[list(stations) for stations in numbers],
+        of_row={c: table.frame[c].replace_strict(place_of).to_numpy() for c in columns},
+        unknown=listed(hints + unknown[20:], 20),
+    )
+
+
+def _one_interchange(stations: list[int], network: Network) -> bool:
+    ids = [network.stations[station].id for station in stations]
+    linked = np.array([[(a, b) in network.walks_s for b in ids] for a in ids])
+    return len(ids) == 1 or connected_components(linked, directed=False)[0] == 1

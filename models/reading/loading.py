@@ -1,0 +1,119 @@
+"""A scenario from its file."""
+
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+
+from models.clock import format_clock
+from models.demand import Demand
+from models.errors import InputError
+from models.network import Network
+from models.reading.demand.ridership import RidershipReader
+from models.reading.demand.synthetic import synthetic_demand
+from models.reading.files import Folder
+from models.reading.gtfs.archive import Archive
+from models.reading.gtfs.feed import read_feed
+from models.reading.gtfs.stops import Stops
+from models.reading.labels import Label, StationFinder
+from models.reading.line import build_line
+from models.reading.notebook import Notebook, counted
+from models.reading.scenario_file import read_scenario_file
+from models.reading.sections import ScenarioFile
+from models.routing import Routing, build_routing
+from models.scenario import Scenario
+from models.timetable import Timetable, build_timetable
+
+
+def load_scenario(path: Path, *, day: date | None = None, confined: bool = False) -> Scenario:
+    """Read a scenario, its timetable and its forecast. The actual demand is not opened.
+
+    `day` replaces `timetable.date`. With `confined`, no file outside the scenario's own folder
+    may be named.
+    """
+    file = read_scenario_file(path)
+    folder = Folder(path.parent, confined)
+    if confined and file.demand.actual is not None:
+        folder.locate(file.demand.actual, f"{path}: demand.actual")
+    notebook = Notebook()
+    network, labels = _read_network(path, folder, file, day or file.timetable.date, notebook)
+    return assemble(path, folder, file, network, labels, notebook)
+
+
+def load_actual_demand(path: Path, scenario: Scenario) -> Demand:
+    """The demand that the plant plays: `demand.actual`, or else the forecast."""
+    file = read_scenario_file(path)
+    section, folder, notebook = file.demand, Folder(path.parent), Notebook()
+    if section.actual is None:
+        return scenario.forecast
+    labels = []
+    if file.timetable.gtfs is not None:
+        feed = folder.find(file.timetable.gtfs, f"{path}: timetable.gtfs")
+        labels = Stops(Archive(feed, folder, file.timetable.encoding, notebook)).labels()
+    reader = RidershipReader(
+        section,
+        scenario.settings.period,
+        scenario.timetable,
+        scenario.routing.journey_s,
+        StationFinder(scenario.network, labels, section.aliases, f"{path}: demand.aliases"),
+        notebook,
+    )
+    actual = folder.find(section.actual, f"{path}: demand.actual")
+    return reader.read(actual, section.actual_days or section.days)
+
+
+def _read_network(
+    path: Path, folder: Folder, file: ScenarioFile, day: date | None, notebook: Notebook
+) -> tuple[Network, list[Label]]:
+    if file.line is not None:
+        return build_line(file.line, file, day, str(path), notebook), []
+    feed = folder.find(file.timetable.gtfs or "", f"{path}: timetable.gtfs")
+    return read_feed(feed, folder, file, day, notebook)
+
+
+def assemble(
+    path: Path,
+    folder: Folder,
+    file: ScenarioFile,
+    network: Network,
+    labels: Iterable[Label],
+    notebook: Notebook,
+) -> Scenario:
+    settings, section = file.settings, file.demand
+    timetable = build_timetable(network, settings.limits, settings.trains)
+    routing = _route(path, timetable, file)
+    if section.forecast is None:
+        forecast = synthetic_demand(timetable, routing, settings, section.synthetic_load)
+        notebook.assumed(
+            f"The demand is synthetic: {counted(forecast.total, 'passenger')}, made up to fill "
+            f"the busiest trains to {section.synthetic_load:.0%}. Name real counts in "
+            "demand.forecast."
+        )
+    else:
+        finder = StationFinder(network, labels, section.aliases, f"{path}: demand.aliases")
+        reader = RidershipReader(
+            section, settings.period, timetable, routing.journey_s, finder, notebook
+        )
+        source = folder.find(section.forecast, f"{path}: demand.forecast")
+        forecast = reader.read(source, section.days)
+    name = file.name or path.resolve().parent.name
+    return Scenario(name, settings, timetable, routing, forecast, notebook.notes)
+
+
+def _route(path: Path, timetable: Timetable, file: ScenarioFile) -> Routing:
+    """The routing, once the period and the incident are known to fit the timetable."""
+    departure_s, period = timetable.departure_s[~timetable.is_last], file.period
+    try:
+        if not ((departure_s >= period.start) & (departure_s < period.end)).any():
+            raise InputError(
+                f"period: no train leaves from {format_clock(period.start)} to "
+                f"{format_clock(period.end)} on {timetable.network.day.date}; choose a time with "
+                f"service, which runs from {format_clock(departure_s.min())} to "
+                f"{format_clock(departure_s.max())}"
+            )
+        if (incident := file.incident) is not None:
+            timetable.require_platforms(
+                incident.station, incident.route, incident.direction, "incident"
+            )
+        return build_routing(timetable, file)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

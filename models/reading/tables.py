@@ -1,0 +1,188 @@
+"""Delimited text as a table of trimmed strings that remembers where each row came from."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from models.errors import InputError
+from models.reading.files import MAX_ROWS
+
+ROW = "#row"
+"""The column that holds each row's number in its file."""
+
+MAX_COLUMNS = 5_000
+MAX_CELLS = 150_000_000
+HEAD_ROWS = 50
+"""How far down a file its header may be."""
+
+_SEPARATORS = ",;\t|"
+_BLANKS = " \t\n\u00a0\u202f\u200b\ufeff"
+_DECLARED = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*\n', re.IGNORECASE)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    source: str
+    frame: pl.DataFrame
+    """An empty cell is null."""
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.source}, row {row}: {problem}")
+
+    def refuse(self, bad: pl.Expr | pl.Series, problem: Callable[[dict[str, Any]], str]) -> None:
+        """Raise for the first row that is bad, if any. `problem` is given its cells."""
+        for cells in self.frame.filter(bad).head(1).iter_rows(named=True):
+            raise self.error(cells[ROW], problem(cells))
+
+    def require(self, *columns: str) -> None:
+        """Raise for the first empty cell in these columns."""
+        for column in columns:
+            for row in self.frame.filter(pl.col(column).is_null())[ROW].head(1):
+                raise self.error(row, f"{column} is empty; fill it in or delete the row")
+
+    def where(self, wanted: pl.Expr | pl.Series) -> "Table":
+        return replace(self, frame=self.frame.filter(wanted))
+
+    def parsed(self, column: str, parse: Callable[[str], Any], dtype: Any) -> pl.Series:
+        """A column through `parse`, which sees each distinct text once and raises ValueError."""
+        cells = self.frame[column]
+        values = {}
+        for text in cells.drop_nulls().unique(maintain_order=True):
+            try:
+                values[text] = parse(text)
+            except ValueError as error:
+                row = self.frame[ROW].filter(cells == text)[0]
+                raise self.error(row, f"{column}: {error}") from error
+        if not values:
+            return pl.Series(column, [None] * len(cells), dtype)
+        return cells.replace_strict(
+            list(values), pl.Series(list(values.values()), dtype=dtype), default=None
+        )
+
+    def head(self) -> list[tuple[int, list[str]]]:
+        """The first rows, each with its number."""
+        return [
+            (row, [cell or "" for cell in cells])
+            for row, *cells in self.frame.head(HEAD_ROWS).iter_rows()
+        ]
+
+    def below(self, header_row: int, names: Mapping[int, str]) -> "Table":
+        """The rows under a header, with only the columns at these positions, so named."""
+        cells = self.frame.columns[1:]
+        header = self.frame.filter(pl.col(ROW) == header_row).row(0)[1:]
+        titled = [position for position, title in enumerate(header) if title]
+        body = self.where(pl.col(ROW) > header_row)
+        if beyond := cells[titled[-1] + 1 :]:
+            body.refuse(
+                pl.any_horizontal(pl.col(beyond).is_not_null()),
+                lambda _: (
+                    "there are more cells than the header has; "
+                    "put quotes around a value that holds the separator"
+                ),
+            )
+        repeats = pl.all_horizontal(pl.col(cells[at]).eq_missing(header[at]) for at in titled)
+        chosen = (pl.col(cells[position]).alias(name) for position, name in names.items())
+        return Table(self.source, body.frame.filter(~repeats).select(ROW, *chosen))
+
+
+def as_grid(frame: pl.DataFrame, source: str) -> Table:
+    """Trim a frame of strings that starts with `ROW`, and drop its empty rows."""
+    trimmed = pl.exclude(ROW).str.strip_chars(_BLANKS).replace("", None)
+    frame = frame.with_columns(trimmed).filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
+    return Table(source, frame)
+
+
+def refuse_oversize(rows: int, columns: int, source: str) -> None:
+    for size, limit, what in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if size > limit:
+            raise InputError(
+                f"{source}: {size:,} {what} are over the limit of {limit:,}; "
+                "keep only the days and routes that you need"
+            )
+
+
+def read_grid(text: bytes, source: str) -> Table:
+    """Every row of delimited UTF-8, header and titles included."""
+    text = text.rstrip(b"\n")
+    lines = text.count(b"\n") + 1
+    refuse_oversize(lines, 1, source)
+    head = text[:2_000_000].decode(errors="ignore").split("\n")[:HEAD_ROWS]
+    try:
+        separator, width = _find_separator(head)
+    except csv.Error as error:
+        raise InputError(f"{source}: this is not a table ({error}); save it as CSV") from error
+    if declared := _DECLARED.match(text):
+        text = text[declared.end() - 1 :]
+    refuse_oversize(lines, width, source)
+    # One spare column shows the rows that have too many cells.
+    names = [str(position) for position in range(width + 1)]
+    frame = _split_quickly(text, separator, names, lines)
+    if frame is None:
+        frame = _split_leniently(text, separator, names, source)
+    return as_grid(frame, source)
+
+
+def _find_separator(head: list[str]) -> tuple[str, int]:
+    """The separator that splits most lines alike, and the most cells that it gives a line."""
+
+    def widths(separator: str) -> list[int]:
+        return [
+            len(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
+            for line in head
+        ]
+
+    def agreement(separator: str) -> tuple[int, int]:
+        counts = Counter(width for width in widths(separator) if width > 1)
+        return max(((lines, width) for width, lines in counts.items()), default=(0, 0))
+
+    separator = max(_SEPARATORS, key=agreement)
+    return separator, max(widths(separator))
+
+
+def _split_quickly(
+    text: bytes, separator: str, names: list[str], lines: int
+) -> pl.DataFrame | None:
+    """None unless the quoting is regular and every line is one row."""
+    if b'"' in text and (f'{separator} "'.encode() in text or b'" ' in text):
+        return None
+    try:
+        frame = pl.read_csv(
+            b"%b\n%b\n" % (separator.join(names).encode(), text),
+            separator=separator,
+            infer_schema=False,
+            truncate_ragged_lines=True,
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    return frame.with_row_index(ROW, 1) if frame.height == lines else None
+
+
+def _split_leniently(text: bytes, separator: str, names: list[str], source: str) -> pl.DataFrame:
+    lines = text.decode().split("\n")
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    schema = pl.Schema({ROW: pl.UInt32} | dict.fromkeys(names, pl.String))
+    padding = [""] * len(names)
+    parts, rows, done = [], [], 0
+    try:
+        for cells in reader:
+            if reader.line_num > done + 1 and "".join(lines[done : reader.line_num]).count('"') % 2:
+                raise csv.Error
+            rows.append((done + 1, *(cells + padding)[: len(names)]))
+            done = reader.line_num
+            if len(rows) == 50_000:
+                parts.append(pl.DataFrame(rows, schema, orient="row"))
+                rows = []
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, row {done + 1}: a quote is opened and never closed; close or remove it"
+        ) from error
+    return pl.concat([*parts, pl.DataFrame(rows, schema, orient="row")])
