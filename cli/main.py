@@ -4,6 +4,10 @@ import sys
 
 import typer
 
+from cli.check import check
+from cli.export import export
+from cli.init import init
+from cli.run import run
 from models.errors import InputError
 
 app = typer.Typer(
@@ -12,6 +16,11 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+app.command()(init)
+app.command()(check)
+app.command()(run)
+app.command()(export)
 
 
 def main() -> None:

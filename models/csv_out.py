@@ -1,6 +1,7 @@
 """CSV whose text stays text when a spreadsheet opens it."""
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,13 +14,19 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 
     Numbers and all other text are written as they are, so pass numbers as numbers.
     """
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(protected, header))
-        writer.writerows(map(protected, row) for row in rows)
+    path.write_text(csv_text(header, rows), encoding="utf-8", newline="")
 
 
-def protected(cell: object) -> object:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """What `write_csv` writes."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(map(_protected, header))
+    writer.writerows(map(_protected, row) for row in rows)
+    return text.getvalue()
+
+
+def _protected(cell: object) -> object:
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 

@@ -1,6 +1,5 @@
 """A scenario from its file."""
 
-from collections.abc import Iterable
 from datetime import date
 from pathlib import Path
 
@@ -9,7 +8,7 @@ from models.demand import Demand
 from models.errors import InputError
 from models.network import Network
 from models.reading.demand.ridership import RidershipReader
-from models.reading.demand.synthetic import synthetic_demand
+from models.reading.demand.synthetic import gravity_demand, scaled_to_service
 from models.reading.files import Folder
 from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.feed import read_feed
@@ -22,6 +21,13 @@ from models.reading.sections import ScenarioFile
 from models.routing import Routing, build_routing
 from models.scenario import Scenario
 from models.timetable import Timetable, build_timetable
+
+_WEIGHTY = {
+    "period": ("start", "end"),
+    "trains": ("capacity",),
+    "limits": ("min_dwell_s", "min_headway_s", "min_turnaround_s", "run_time_factor"),
+    "transfers": ("walk_s",),
+}
 
 
 def load_scenario(path: Path, *, day: date | None = None, confined: bool = False) -> Scenario:
@@ -36,7 +42,28 @@ def load_scenario(path: Path, *, day: date | None = None, confined: bool = False
         folder.locate(file.demand.actual, f"{path}: demand.actual")
     notebook = Notebook()
     network, labels = _read_network(path, folder, file, day or file.timetable.date, notebook)
-    return assemble(path, folder, file, network, labels, notebook)
+    settings, section = file.settings, file.demand
+    timetable = build_timetable(network, settings.limits, settings.trains)
+    routing = _route(path, timetable, file)
+    name = file.name or path.resolve().parent.name
+    if section.forecast is None:
+        pattern = gravity_demand(timetable, routing, settings.period)
+        trial = Scenario(name, settings, timetable, routing, pattern)
+        forecast = scaled_to_service(trial, section.synthetic_load, str(path))
+        notebook.assumed(
+            f"The demand is synthetic: {counted(forecast.total, 'passenger')}, made up to fill "
+            f"the busiest trains to {section.synthetic_load:.0%}. Name real counts in "
+            "demand.forecast."
+        )
+    else:
+        finder = StationFinder(network, labels, section.aliases, f"{path}: demand.aliases")
+        reader = RidershipReader(
+            section, settings.period, timetable, routing.journey_s, finder, notebook
+        )
+        source = folder.find(section.forecast, f"{path}: demand.forecast")
+        forecast = reader.read(source, section.days)
+    _note_defaults(file, notebook)
+    return Scenario(name, settings, timetable, routing, forecast, notebook.notes)
 
 
 def load_actual_demand(path: Path, scenario: Scenario) -> Demand:
@@ -70,33 +97,16 @@ def _read_network(
     return read_feed(feed, folder, file, day, notebook)
 
 
-def assemble(
-    path: Path,
-    folder: Folder,
-    file: ScenarioFile,
-    network: Network,
-    labels: Iterable[Label],
-    notebook: Notebook,
-) -> Scenario:
-    settings, section = file.settings, file.demand
-    timetable = build_timetable(network, settings.limits, settings.trains)
-    routing = _route(path, timetable, file)
-    if section.forecast is None:
-        forecast = synthetic_demand(timetable, routing, settings, section.synthetic_load)
-        notebook.assumed(
-            f"The demand is synthetic: {counted(forecast.total, 'passenger')}, made up to fill "
-            f"the busiest trains to {section.synthetic_load:.0%}. Name real counts in "
-            "demand.forecast."
-        )
-    else:
-        finder = StationFinder(network, labels, section.aliases, f"{path}: demand.aliases")
-        reader = RidershipReader(
-            section, settings.period, timetable, routing.journey_s, finder, notebook
-        )
-        source = folder.find(section.forecast, f"{path}: demand.forecast")
-        forecast = reader.read(source, section.days)
-    name = file.name or path.resolve().parent.name
-    return Scenario(name, settings, timetable, routing, forecast, notebook.notes)
+def _note_defaults(file: ScenarioFile, notebook: Notebook) -> None:
+    """Name the defaults that results depend on most."""
+    defaults = [
+        f"{name}.{key} = {format_clock(value) if name == 'period' else value}"
+        for name, keys in _WEIGHTY.items()
+        for key, value in getattr(file, name)
+        if key in keys and key not in getattr(file, name).model_fields_set
+    ]
+    if defaults:
+        notebook.assumed(f"Defaults: {', '.join(defaults)}.")
 
 
 def _route(path: Path, timetable: Timetable, file: ScenarioFile) -> Routing:

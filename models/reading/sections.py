@@ -11,7 +11,7 @@ from models.settings import Clock, Name, NonNegative, Positive, Section, Setting
 FORMAT = 1
 
 
-def _date(value: object) -> datetime.date:
+def parse_service_date(value: object) -> datetime.date:
     day = parse_date(str(value))
     if not 1971 <= day.year <= 2999:
         raise ValueError("the year must be from 1971 to 2999")
@@ -34,14 +34,14 @@ def _days(value: object) -> object:
     if value in ("all", "weekdays", "weekends"):
         return value
     try:
-        return tuple(map(_date, value if isinstance(value, list | tuple) else [value]))
+        return tuple(map(parse_service_date, value if isinstance(value, list | tuple) else [value]))
     except ValueError:
         raise ValueError(
             'write "all", "weekdays", "weekends" or dates like [2026-03-04, 2026-03-05]'
         ) from None
 
 
-_Date = Annotated[datetime.date, BeforeValidator(_date)]
+_Date = Annotated[datetime.date, BeforeValidator(parse_service_date)]
 _Encoding = Annotated[str, AfterValidator(_codec)]
 _File = Annotated[str, Field(min_length=1)]
 Days = Annotated[

@@ -158,9 +158,9 @@ def _shown_mark(cells: pl.Series) -> str | None:
     """The decimal mark that most of the telling cells have."""
     marked = cells.filter(cells.str.contains("[.,]"))
 
-    def votes(mark: str, other: str) -> float:
+    def votes(mark: str, other: str) -> int:
         fraction = rf"[{mark}](\d{{1,2}}|\d{{4,}})$|(^[+-]?0?|\d{{4}}|[{other}]\d{{3}})[{mark}]\d+$"
-        return marked.str.contains(rf"{fraction}|[{other}]\d+[{other}]").sum()
+        return int(marked.str.contains(rf"{fraction}|[{other}]\d+[{other}]").sum())
 
     point, comma = votes(".", ","), votes(",", ".")
     return None if point == comma == 0 else "." if point >= comma else ","

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ import polars as pl
 
 from models.errors import InputError
 from models.reading.files import MAX_ROWS
+from models.reading.notebook import nearest
 
 ROW = "#row"
 """The column that holds each row's number in its file."""
@@ -95,6 +96,28 @@ def as_grid(frame: pl.DataFrame, source: str) -> Table:
     trimmed = pl.exclude(ROW).str.strip_chars(_BLANKS).replace("", None)
     frame = frame.with_columns(trimmed).filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
     return Table(source, frame)
+
+
+def by_header(grid: Table, required: Sequence[str], optional: Sequence[str]) -> Table:
+    """The columns with these titles, in any case. An optional one that is absent is null."""
+    if grid.frame.is_empty():
+        raise InputError(f"{grid.source}: the file is empty; export it again")
+    head = [
+        (row, ["_".join(cell.lower().replace("-", " ").split()) for cell in cells])
+        for row, cells in grid.head()
+    ]
+    row, titles = max(head, key=lambda line: len(set(required) & set(line[1])))
+    wanted = (*required, *optional)
+    for column in wanted:
+        if titles.count(column) > 1:
+            raise grid.error(row, f"the column {column} is there twice; remove one")
+        if column in required and column not in titles:
+            like = nearest(column, set(titles) - set(wanted))
+            cure = f'rename "{like[0]}" if that is it' if like else "add it to the header"
+            raise grid.error(row, f"the column {column} is missing; {cure}")
+    table = grid.below(row, {titles.index(name): name for name in wanted if name in titles})
+    absent = [pl.lit(None, pl.String).alias(name) for name in optional if name not in titles]
+    return replace(table, frame=table.frame.with_columns(absent))
 
 
 def refuse_oversize(rows: int, columns: int, source: str) -> None:

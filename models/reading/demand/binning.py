@@ -7,6 +7,7 @@ import numpy as np
 
 from models.arrays import Bools, Floats, Ints
 from models.reading.spellings import DAY_S
+from models.reading.tables import Table
 from models.settings import Period
 
 _STEPS_S = (300, 600, 900, 1800, 3600, 7200, 14_400)
@@ -21,6 +22,11 @@ class Spans:
     start_s: Floats
     end_s: Floats
     people: Floats
+
+    @classmethod
+    def of(cls, counts: Table, column: str) -> "Spans":
+        columns = ("start_s", "end_s", column)
+        return cls(*(counts.frame[name].to_numpy().astype(float) for name in columns))
 
     def where(self, wanted: Bools) -> "Spans":
         return Spans(self.start_s[wanted], self.end_s[wanted], self.people[wanted])

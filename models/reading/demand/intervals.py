@@ -36,7 +36,7 @@ def _span(text: str, zone: str) -> dict[str, str | int | None]:
     if fraction := re.fullmatch(r"0[.,](\d{3,}|\d(?<!0))", clock):
         # A spreadsheet's time that has lost its format is a fraction of the day.
         return {"date": day, "start_s": round(float(f"0.{fraction[1]}") * DAY_S), "end_s": None}
-    start_s, end_s = None, None
+    end_s = None
     if len(ends := _RANGE.split(clock)) == 2 and all(ends):
         start_s, end_s = parse_time(ends[0]), parse_time(ends[1])
         if "p" in ends[1].lower() and not ends[0][-1].isalpha() and start_s + DAY_S // 2 < end_s:
@@ -45,14 +45,17 @@ def _span(text: str, zone: str) -> dict[str, str | int | None]:
         start_s = parse_time(clock)
     if day is not None and day.startswith(("1899-12-3", "1900-01-01")):
         # Workbooks keep a bare time as one on their first day.
-        day, start_s = None, start_s + DAY_S * day.startswith("1900")
+        start_s += DAY_S * day.startswith("1900")
+        day = None
     return {"date": day, "start_s": start_s, "end_s": end_s}
 
 
 def with_intervals(table: Table, zone: str, interval_s: int | None, notebook: Notebook) -> Table:
     """Adds `start_s` and `end_s`, null if the file has no times, and `date`, as text or null."""
     columns = table.frame.columns
-    clock = next((column for column in ("start", "hour", "end") if column in columns), None)
+    clock: str | None = next(
+        (column for column in ("start", "hour", "end") if column in columns), None
+    )
     if clock is None and "date" in columns and _holds_times(table.frame["date"]):
         clock = "date"
     dates = table.frame["date"] if "date" in columns else pl.lit(None, pl.String)

@@ -76,10 +76,11 @@ def find_places(table: Table, columns: Sequence[str], finder: StationFinder, ski
     if unknown and not (skip and numbers):
         text = unknown[0]
         more = f" Also unknown: {quoted(unknown[1:], 5)}." if unknown[1:] else ""
+        or_skip = ' or unknown_stations = "skip"' if numbers else ""
         raise UnknownStationError(
             f'{table.source}, row {row_of[text]}: no station is called "{text}" (nearest: '
             f"{finder.nearest(text)}). Correct it, or under [demand] set aliases = "
-            f'{{ "{text}" = "ID" }}{" or unknown_stations = " + quoted(["skip"]) if numbers else ""}.{more}'
+            f'{{ "{text}" = "ID" }}{or_skip}.{more}'
         )
     if not numbers:
         raise InputError(

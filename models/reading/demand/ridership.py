@@ -39,7 +39,7 @@ class RidershipReader:
         table = self._averaged(counts if timed else self._with_times(counts), path.name)
         columns = ("origin", "destination") if in_pairs else ("station",)
         places = find_places(table, columns, self.finder, self.section.unknown_stations == "skip")
-        spans = _spans(table, "passengers" if in_pairs else "entries")
+        spans = Spans.of(table, "passengers" if in_pairs else "entries")
         worst = np.minimum.reduce(list(places.of_row.values()))
         is_unknown = np.logical_or.reduce([row == UNKNOWN for row in places.of_row.values()])
         if places.unknown:
@@ -52,7 +52,7 @@ class RidershipReader:
         if in_pairs:
             demand = self._from_pairs(spans, places, timed)
         else:
-            demand = self._from_gates(spans, _spans(table, "exits"), places)
+            demand = self._from_gates(spans, Spans.of(table, "exits"), places)
         if not timed and self.section.covers == "day":
             demand = demand.scaled(self._peak_factor())
         period = f"{format_clock(self.period.start)} to {format_clock(self.period.end)}"
@@ -89,7 +89,7 @@ class RidershipReader:
     def _averaged(self, table: Table, name: str) -> Table:
         """Counts divided by the number of days that have any in the period."""
         columns = [c for c in ("passengers", "entries", "exits") if c in table.frame.columns]
-        inside = _spans(table, columns[0]).share(self.period.start, self.period.end) > 0
+        inside = Spans.of(table, columns[0]).share(self.period.start, self.period.end) > 0
         frame = table.frame.filter(inside)
         dates = frame["date"].drop_nulls().unique().sort().to_list()
         days = len(dates)
@@ -142,7 +142,7 @@ class RidershipReader:
         origin, destination = places.best_pairs(self.journey_s)
         journey_s = self.journey_s[origin, destination]
         rides = np.isfinite(journey_s)
-        self._skip(entries, ~rides.any(axis=1)[place], "from whose station no train helps")
+        self._skip(entries, (rides.sum(axis=1) == 0)[place], "from whose station no train helps")
 
         edges_s = own_edges_s(entries, self.period, size)
         entering = entries.binned(edges_s, place, count)
@@ -161,9 +161,3 @@ class RidershipReader:
             "match exactly, and exits in proportion."
         )
         return Demand(edges_s, passengers)
-
-
-def _spans(table: Table, column: str) -> Spans:
-    return Spans(
-        *(table.frame[c].cast(pl.Float64).to_numpy() for c in ("start_s", "end_s", column))
-    )

@@ -1,27 +1,49 @@
 """Demand for a timetable that comes with none."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from models.demand import Demand
+from models.errors import InputError
+from models.nominal import nominal_flows
 from models.routing import Routing
-from models.settings import Settings
+from models.scenario import Scenario
+from models.settings import Period
 from models.timetable import Timetable
 
-_USUAL_JOURNEY_S = 1200.0
+_DETERRENCE_S = 1800.0
+"""A journey this much longer is made 1/e as often."""
+_LONGEST_JOURNEY_S = 2 * 3600.0
+_BUSIEST = 0.99
+"""The quantile of the loads that stands for the busiest trains. A lone train after a long gap in
+the service must not set the scale for a whole network."""
+_OVERLOAD = 1.25
+"""How much fuller than those the very fullest may be."""
 
 
-def synthetic_demand(
-    timetable: Timetable, routing: Routing, settings: Settings, load: float
-) -> Demand:
-    """A gravity model, scaled so that the busiest platform's trains are `load` full on average."""
-    period = settings.period
-    running = (
-        ~timetable.is_last
-        & (timetable.departure_s >= period.start)
-        & (timetable.departure_s < period.end)
-    )
+def gravity_demand(timetable: Timetable, routing: Routing, period: Period) -> Demand:
+    """One passenger in all. A station draws people as it has trains, and less from afar."""
+    running = (timetable.departure_s >= period.start) & (timetable.departure_s < period.end)
     station = np.array([platform.station for platform in timetable.platforms])
     trains = np.bincount(station[timetable.platform[running]], minlength=len(routing.journey_s))
-    pairs = np.outer(trains, trains) * np.exp(-routing.journey_s / _USUAL_JOURNEY_S)
-    pairs *= load * settings.trains.capacity * running.sum() / 40 / pairs.sum()
-    return Demand(np.array([period.start, period.end], float), pairs[None], synthetic=True)
+    near = np.exp(-routing.journey_s / _DETERRENCE_S) * (routing.journey_s < _LONGEST_JOURNEY_S)
+    pairs = near * trains
+    # Each station sends in proportion to its trains, however many places are within reach.
+    pairs *= (trains / np.maximum(pairs.sum(axis=1), 1e-9))[:, None]
+    edges_s = np.array([period.start, period.end], float)
+    return Demand(edges_s, pairs[None] / max(pairs.sum(), 1e-9), synthetic=True)
+
+
+def scaled_to_service(trial: Scenario, load: float, source: str) -> Demand:
+    """The trial's forecast, scaled so that the busiest trains are at `load` of their capacity."""
+    capacity = trial.settings.trains.capacity
+    # So few people that no train fills, and loads are in proportion to them.
+    few = trial.forecast.scaled(capacity / 2)
+    loads = nominal_flows(replace(trial, forecast=few)).load
+    if not loads.any():
+        raise InputError(
+            f"{source}: period: no train carries anyone anywhere in it; choose a time with service"
+        )
+    busiest = max(np.quantile(loads[loads > 0], _BUSIEST), loads.max() / _OVERLOAD)
+    return few.scaled(float(load * capacity / busiest))

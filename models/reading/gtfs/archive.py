@@ -5,7 +5,7 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 
@@ -14,12 +14,13 @@ import polars as pl
 from models.errors import InputError
 from models.reading import files
 from models.reading.files import Folder
-from models.reading.notebook import Notebook, listed, nearest
-from models.reading.tables import ROW, Table, read_grid
+from models.reading.notebook import Notebook, listed
+from models.reading.tables import ROW, Table, by_header, read_grid
 
-_TABLES = frozenset(
-    ("agency", "calendar", "calendar_dates", "frequencies", "routes", "shapes")
-) | frozenset(("stop_times", "stops", "transfers", "trips"))
+_TABLES = (
+    *("agency", "calendar", "calendar_dates", "frequencies", "routes", "shapes", "stop_times"),
+    *("stops", "transfers", "trips"),
+)
 _CURE = "cut the feed down to its rail routes"
 _ZIP_ERRORS = (
     *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
@@ -54,17 +55,14 @@ class Archive:
         """A table that must be there. An optional column that is absent is null."""
         if name not in self:
             raise InputError(f"{self.source}: {name}.txt is missing; add it to the feed")
-        grid = self._grid(name)
-        if grid.frame.is_empty():
-            raise InputError(f"{grid.source}: the file is empty; export the feed again")
-        return _by_header(grid, required, optional)
+        return by_header(self._grid(name), required, optional)
 
     def table_if_any(
         self, name: str, required: Sequence[str], optional: Sequence[str] = ()
     ) -> Table:
         """A table that may be absent or empty, and then has no rows."""
         if name in self and (grid := self._grid(name)).frame.height:
-            return _by_header(grid, required, optional)
+            return by_header(grid, required, optional)
         schema = {ROW: pl.UInt32} | dict.fromkeys((*required, *optional), pl.String)
         return Table(f"{self.source}/{name}.txt", pl.DataFrame(schema=pl.Schema(schema)))
 
@@ -80,25 +78,6 @@ class Archive:
                 "If names look wrong, set timetable.encoding."
             )
         return read_grid(files.to_utf8(data, encoding, source), source)
-
-
-def _by_header(grid: Table, required: Sequence[str], optional: Sequence[str]) -> Table:
-    head = [
-        (row, ["_".join(cell.lower().replace("-", " ").split()) for cell in cells])
-        for row, cells in grid.head()
-    ]
-    row, titles = max(head, key=lambda line: len(set(required) & set(line[1])))
-    wanted = (*required, *optional)
-    for column in wanted:
-        if titles.count(column) > 1:
-            raise grid.error(row, f"the column {column} is there twice; remove one")
-        if column in required and column not in titles:
-            like = nearest(column, set(titles) - set(wanted))
-            cure = f'rename "{like[0]}" if that is it' if like else "add it to the header"
-            raise grid.error(row, f"the column {column} is missing; {cure}")
-    table = grid.below(row, {titles.index(name): name for name in wanted if name in titles})
-    absent = [pl.lit(None, pl.String).alias(name) for name in optional if name not in titles]
-    return replace(table, frame=table.frame.with_columns(absent))
 
 
 def _in_folder(root: Path, folder: Folder) -> Iterator[_Member]:

@@ -38,7 +38,7 @@ class Calendar:
         self._trips = trips_by_service
         wanted = pl.col("service_id").is_in(list(trips_by_service))
 
-        columns = ("service_id", "start_date", "end_date", *_WEEKDAYS)
+        columns: tuple[str, ...] = ("service_id", "start_date", "end_date", *_WEEKDAYS)
         weekly = archive.table_if_any("calendar", columns).where(wanted)
         weekly.require(*columns)
         self._weekly = [

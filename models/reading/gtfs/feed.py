@@ -10,13 +10,14 @@ from models.clock import ServiceDay, format_clock
 from models.errors import InputError
 from models.network import Network, Trip
 from models.reading.files import Folder
-from models.reading.gtfs import routes, service
+from models.reading.gtfs import service
 from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.blocks import with_blocks
 from models.reading.gtfs.calendar import Calendar
 from models.reading.gtfs.directions import with_directions
 from models.reading.gtfs.dwells import with_dwells
 from models.reading.gtfs.fields import require_known, unique_by
+from models.reading.gtfs.routes import choose_routes
 from models.reading.gtfs.stop_times import read_trips
 from models.reading.gtfs.stops import Stops
 from models.reading.gtfs.walks import read_walks_s
@@ -37,9 +38,8 @@ def read_feed(
     """The network on a day, or on a typical weekday, and what the feed calls its stations."""
     section = file.timetable
     archive = Archive(path, folder, section.encoding, notebook)
-    route_table = archive.table("routes", *routes.COLUMNS)
-    chosen = routes.choose_routes(route_table, section.routes, notebook)
-    trip_table = _read_trip_table(archive, route_table, [route.id for route in chosen])
+    chosen = choose_routes(archive, section.routes, notebook)
+    trip_table = _read_trip_table(archive, [route.id for route in chosen])
     calendar = Calendar(archive, Counter(trip_table.frame["service_id"]))
     if day is None:
         day = calendar.typical_weekday()
@@ -49,11 +49,15 @@ def read_feed(
 
     stops = Stops(archive)
     until_s = file.period.end + _CLEARING_S
-    trips = _trips_of_day(archive, trip_table, stops, calendar, today, until_s, notebook)
+    trips, passed = _trips_of_day(archive, trip_table, stops, calendar, today, until_s, notebook)
     trips = with_dwells(trips, section.assumed_dwell_s, notebook)
     trips = with_blocks(trips, stops.station_of, file.limits.min_turnaround_s, notebook)
     served = {stop: stops.station_of[stop] for trip in trips for stop in trip.stop_ids}
-    stations = stops.stations(served)
+    stations, in_use = stops.stations({*served, *passed}), set(served.values())
+    if closed := [s.name for s in stations if s.id not in in_use]:
+        notebook.read(
+            f"Trains only run through {counted(len(closed), 'station')}: {listed(closed)}."
+        )
     if len(stations) > MAX_STATIONS:
         raise InputError(
             f"{path}: {len(stations):,} stations are over the limit of {MAX_STATIONS:,}; "
@@ -82,11 +86,12 @@ def read_feed(
     return network, stops.labels()
 
 
-def _read_trip_table(archive: Archive, route_table: Table, route_ids: list[str]) -> Table:
+def _read_trip_table(archive: Archive, route_ids: list[str]) -> Table:
     table = archive.table(
         "trips", ("route_id", "service_id", "trip_id"), ("direction_id", "block_id", "shape_id")
     )
-    require_known(table, "route_id", set(route_table.frame["route_id"]), "routes.txt")
+    known = archive.table("routes", ["route_id"]).frame["route_id"].to_list()
+    require_known(table, "route_id", known, "routes.txt")
     table = unique_by(table.where(pl.col("route_id").is_in(route_ids)), "trip_id")
     table.require("service_id")
     if table.frame.is_empty():
@@ -113,8 +118,9 @@ def _trips_of_day(
     today: ServiceDay,
     until_s: float,
     notebook: Notebook,
-) -> list[Trip]:
-    """The day's own trips, the late ones of the day before, and any of the next before `until_s`."""
+) -> tuple[list[Trip], list[str]]:
+    """The day's trips, the late ones of the day before, and the next day's up to `until_s`.
+    Also the stops that the day's trips run through."""
     offsets_s = {}
     for days in (-1, 1):
         other = ServiceDay(today.date + timedelta(days), today.timezone)
@@ -124,7 +130,7 @@ def _trips_of_day(
     services = {day: calendar.services(day) for day in (today.date, *offsets_s)}
     table = table.where(pl.col("service_id").is_in(list(frozenset().union(*services.values()))))
     service_of = dict(table.frame.select("trip_id", "service_id").iter_rows())
-    published = read_trips(archive, table, stops, notebook)
+    published, passes = read_trips(archive, table, stops, notebook)
     published = with_directions(published, stops.station_of, notebook)
     frequencies = service.read_frequencies(archive, published)
 
@@ -138,6 +144,8 @@ def _trips_of_day(
             f"{archive.source}: stop_times.txt has no trip of {today.date} with two stops; "
             "check that its trip_id matches trips.txt"
         )
+    if passed := [stop for trip, stop in passes if service_of[trip] in services[today.date]]:
+        notebook.skipped(f"{counted(len(passed), 'stop call')} where nobody may board or alight.")
     if frequencies:
         notebook.read("Trips in frequencies.txt run at exactly their headway from start_time.")
     for day, offset_s in offsets_s.items():
@@ -145,4 +153,4 @@ def _trips_of_day(
             notebook.read(f"The day takes in {counted(len(extra), 'trip')} of {day}.")
             trips += extra
     service.refuse_too_many_calls(sum(len(trip.stop_ids) for trip in trips), archive.source)
-    return service.distinct(trips, notebook)
+    return service.distinct(trips, notebook), passed

@@ -5,19 +5,18 @@ from collections.abc import Sequence
 
 from models.errors import InputError
 from models.network import Route
+from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.fields import integers, unique_by
 from models.reading.notebook import Notebook, counted, listed, quoted
 from models.reading.spellings import fold
-from models.reading.tables import Table
-
-COLUMNS = ("route_id", "route_type"), ("route_short_name", "route_long_name", "route_color")
 
 _RAIL = frozenset((0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), 1400))
 """Tram, metro, rail, cable tram, funicular and monorail, and the extended types for them."""
 
 
-def choose_routes(table: Table, chosen: Sequence[str], notebook: Notebook) -> list[Route]:
-    table = unique_by(table, "route_id")
+def choose_routes(archive: Archive, chosen: Sequence[str], notebook: Notebook) -> list[Route]:
+    optional = ("route_short_name", "route_long_name", "route_color")
+    table = unique_by(archive.table("routes", ("route_id", "route_type"), optional), "route_id")
     table.require("route_type")
     types = integers(table, "route_type")
     rail = table.where(types.is_in(list(_RAIL))).frame.to_dicts()

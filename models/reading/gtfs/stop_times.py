@@ -14,7 +14,7 @@ from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.distances import Distances
 from models.reading.gtfs.fields import decimals, integers, require_known, times_s
 from models.reading.gtfs.stops import Stops
-from models.reading.notebook import Notebook, counted, listed
+from models.reading.notebook import Notebook, counted
 from models.reading.spellings import DAY_S
 from models.reading.tables import ROW, Table
 
@@ -28,8 +28,11 @@ class _BrokenTrip(Exception):
         self.row, self.problem = row, problem
 
 
-def read_trips(archive: Archive, trips: Table, stops: Stops, notebook: Notebook) -> list[Trip]:
-    """The trips of these rows of trips.txt, in its order. A direction may be unknown."""
+def read_trips(
+    archive: Archive, trips: Table, stops: Stops, notebook: Notebook
+) -> tuple[list[Trip], list[tuple[str, str]]]:
+    """The trips of these rows of trips.txt, in its order, and each trip id and stop id where the
+    train only runs through. A direction may be unknown."""
     calls = _read_calls(archive, trips.frame["trip_id"].to_list(), stops)
     by_trip = (
         trips.frame.drop(ROW)
@@ -50,13 +53,8 @@ def read_trips(archive: Archive, trips: Table, stops: Stops, notebook: Notebook)
         notebook.skipped(f"{counted(len(broken), 'trip')} with broken times. First: {broken[0]}.")
     if short := trips.frame.height - len(built) - len(broken):
         notebook.skipped(f"{counted(short, 'trip')} with fewer than two stops for passengers.")
-    if passed := calls.frame.filter(~pl.col("served"))["stop_id"].to_list():
-        notebook.skipped(
-            f"{counted(len(passed), 'stop call')} where nobody may board or alight, "
-            f"at {listed(dict.fromkeys(passed), 4)}."
-        )
     distances.report(notebook)
-    return built
+    return built, calls.frame.filter(~pl.col("served")).select("trip_id", "stop_id").rows()
 
 
 def _read_calls(archive: Archive, trip_ids: list[str], stops: Stops) -> Table:

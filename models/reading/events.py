@@ -1,0 +1,75 @@
+"""The events.csv of a run or a plan, as trips."""
+
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import polars as pl
+
+from models.csv_out import restored
+from models.errors import InputError
+from models.network import Network, Trip
+from models.reading import files
+from models.reading.gtfs.fields import decimals, integers
+from models.reading.spellings import DAY_S
+from models.reading.tables import ROW, Table, by_header, read_grid
+
+_COLUMNS = ("trip_id", "stop_sequence", "arrival", "departure")
+_LATEST_S = 4 * DAY_S
+
+
+def load_events(path: Path, network: Network) -> list[Trip]:
+    """Each trip with the stops that the file has for it, if two or more, at the file's times."""
+    table = _read(path / "events.csv" if path.is_dir() else path)
+    calls: dict[int, dict[int, tuple[int, int, int]]] = {}
+    for row, cell, sequence, arrival_s, departure_s in table.frame.iter_rows():
+        trip_id = restored(cell)
+        number = network.trip_index.get(trip_id)
+        if number is None or sequence not in network.trips[number].stop_sequences:
+            raise table.error(
+                row,
+                f'the scenario has no trip "{trip_id}" with stop_sequence {sequence}; '
+                "give the scenario that these events came from",
+            )
+        position = network.trips[number].stop_sequences.index(sequence)
+        if position in calls.setdefault(number, {}):
+            raise table.error(row, "this stop call is there twice; delete one")
+        calls[number][position] = (row, round(arrival_s), round(departure_s))
+    trips = [
+        _retimed(network.trips[n], calls[n], table) for n in sorted(calls) if len(calls[n]) > 1
+    ]
+    if not trips:
+        raise InputError(f"{table.source}: no trip has two stop calls; export a longer run")
+    return trips
+
+
+def _read(path: Path) -> Table:
+    data = files.read_bytes(path, files.MAX_UNPACKED_BYTES, "export a shorter run")
+    encoding = files.marked_encoding(data) or files.guess_code_page(data)
+    table = by_header(read_grid(files.to_utf8(data, encoding, str(path)), str(path)), _COLUMNS, ())
+    table.require(*_COLUMNS)
+    numbers = integers(table, "stop_sequence"), *(decimals(table, c) for c in _COLUMNS[2:])
+    table = replace(table, frame=table.frame.select(ROW, "trip_id", *numbers))
+    table.refuse(
+        (pl.col("arrival") < -0.5) | ~pl.col("departure").is_between(pl.col("arrival"), _LATEST_S),
+        lambda _: "arrival and departure must be seconds of the service day, in that order",
+    )
+    return table
+
+
+def _retimed(trip: Trip, calls: dict[int, tuple[int, int, int]], table: Table) -> Trip:
+    positions = sorted(calls)
+    rows, arrivals_s, departures_s = zip(*(calls[at] for at in positions), strict=True)
+    for row, left_s, arrival_s in zip(rows[1:], departures_s, arrivals_s[1:], strict=False):
+        if arrival_s < left_s:
+            raise table.error(
+                row, "the train arrives before it left the last stop; correct the time"
+            )
+    return replace(
+        trip,
+        stop_ids=tuple(trip.stop_ids[at] for at in positions),
+        stop_sequences=tuple(trip.stop_sequences[at] for at in positions),
+        arrivals_s=arrivals_s,
+        departures_s=departures_s,
+        distances_m=tuple(sum(trip.distances_m[a:b]) for a, b in pairwise(positions)),
+    )
