@@ -42,6 +42,7 @@ class TrainReport(Message):
         default=None, description="When the train arrived, or left the previous stop."
     )
     load: Count | None = None
+    counted_at: Moment | None = Field(default=None, description="For a count that comes late.")
 
 
 class PlatformReport(Message):
@@ -51,6 +52,7 @@ class PlatformReport(Message):
     waiting: Count | None = Field(
         default=None, description="Everyone on the platform, also where routes share it."
     )
+    counted_at: Moment | None = Field(default=None, description="For a count that comes late.")
 
 
 class Measurement(Message):

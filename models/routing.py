@@ -74,9 +74,9 @@ def build_routing(timetable: Timetable, settings: Settings) -> Routing:
     at = stages.platform
     boards = np.isfinite(riding) & (riding <= waiting[at] + _TIE_S)
     changing = alighting < exit_s
-    stays = (boards & changing[at]) | (
-        np.isfinite(riding) & (riding + stages.dwell_s[:, None] <= alighting[at])
-    )
+    # A long dwell must not send people off a train that they would then board again.
+    sitting_s = np.minimum(stages.dwell_s, penalty_s)[:, None]
+    stays = np.isfinite(riding) & (riding + sitting_s <= alighting[at] + _TIE_S)
     by_platform = [
         _best_walks(walk_s[platform], waiting, changing[platform])
         for platform in range(len(station))

@@ -5,6 +5,7 @@ timetable is tighter than a limit, its own value is the limit at that call, so t
 is always feasible.
 """
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, pairwise
@@ -14,6 +15,7 @@ import numpy as np
 from models.arrays import NONE, Bools, Floats, Ints
 from models.energy import fastest_run_s
 from models.errors import InputError
+from models.events import by_event
 from models.network import Network
 from models.platforms import Platform, find_platforms
 from models.settings import Limits, Trains
@@ -94,6 +96,20 @@ class Timetable:
                 f'{key}: route "{route_id}" in direction {direction_id} does not call at "{place}"'
             )
         return found
+
+    @cached_property
+    def times_s(self) -> Floats:
+        """The scheduled times, by event."""
+        return by_event(self.arrival_s, self.departure_s)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes whenever an index of a call, trip, platform or station changes its meaning."""
+        network = self.network
+        names = [str(network.day.date), *network.trip_index, *network.station_index]
+        digest = hashlib.sha256("\n".join(names).encode())
+        digest.update(np.concatenate((self.first_call, self.platform)).astype("<i8").tobytes())
+        return digest.hexdigest()
 
     @cached_property
     def _platforms_at(self) -> dict[tuple[str, str, int], list[int]]:

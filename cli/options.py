@@ -1,0 +1,26 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from plant.disturbances import Disturbance
+
+ScenarioArgument = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario.toml.")]
+ControllerOption = Annotated[
+    str | None,
+    typer.Option(help="journey (the default), liu2023, timetable, headway, sqp or smilp."),
+]
+SolverOption = Annotated[str | None, typer.Option(help="cbc (the default) or highs.")]
+DeadlineOption = Annotated[float | None, typer.Option(help="Seconds that a step may take.")]
+DisturbanceOption = Annotated[Disturbance, typer.Option(help="What goes wrong.")]
+SeedOption = Annotated[int, typer.Option(min=0, help="Chooses the delays and count errors.")]
+ComplianceOption = Annotated[
+    float, typer.Option(min=0, max=1, help="The share of the advice that drivers follow.")
+]
+CountsOption = Annotated[bool, typer.Option(help="Whether sensors count passengers.")]
+DemandFactorOption = Annotated[
+    float, typer.Option(min=0, max=100, help="Multiplies the actual demand, not the forecast.")
+]
+OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write the results.")]

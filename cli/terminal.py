@@ -1,0 +1,67 @@
+"""Progress bars and result tables."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.markup import escape
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+INDICATORS = {
+    "mean_journey_s": ("Mean journey (s)", ",.1f"),
+    "mean_wait_s": ("Mean wait (s)", ",.1f"),
+    "left_behind": ("Left behind", ",.0f"),
+    "energy_kwh": ("Energy (kWh)", ",.0f"),
+    "headway_cv": ("Gap variation", ".3f"),
+}
+"""Those that are worth comparing as a percentage, each with its label and format."""
+_COUNTS = {
+    "passengers": "Passengers",
+    "stranded": "Stranded",
+    "advice_changes": "Changes of advice",
+    "violations": "Violations",
+    "steps": "Steps",
+    "fallback_steps": "Fallback steps",
+    "unanswered_steps": "Unanswered steps",
+}
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the share of the work done. Draws on standard error."""
+    console = Console(stderr=True)
+    columns = (TextColumn(escape(label)), BarColumn(), TimeElapsedColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def provenance(summary: Mapping[str, Any]) -> str:
+    return "Simulated, with synthetic demand" if summary["synthetic_demand"] else "Simulated"
+
+
+def print_summary(summary: Mapping[str, Any], baseline: Mapping[str, Any] | None = None) -> None:
+    """One run, beside the timetable's if that is given."""
+    runs = [summary] if baseline is None else [baseline, summary]
+    table = Table("")
+    for heading in [run["controller"] for run in runs] + ["change"] * (len(runs) - 1):
+        table.add_column(escape(heading), justify="right")
+    for key, (label, form) in INDICATORS.items():
+        cells = [format(run[key], form) for run in runs]
+        if baseline is not None:
+            cells.append(f"{summary[key] / baseline[key] - 1:+.1%}" if baseline[key] > 1e-3 else "")
+        table.add_row(label, *cells)
+    for key, label in _COUNTS.items():
+        table.add_row(label, *(f"{run[key]:,.0f}" for run in runs))
+    table.add_row(
+        "Step time, mean / max (s)",
+        *("{mean:.2f} / {max:.2f}".format(**run["step_time_s"]) for run in runs),
+    )
+    console = Console(highlight=False)
+    console.print(summary["scenario"], style="bold", markup=False)
+    console.print(f"{provenance(summary)}: {summary['disturbance']}, seed {summary['seed']}")
+    console.print(table)

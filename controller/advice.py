@@ -1,0 +1,81 @@
+"""Puts planned times into words that a driver or a dispatcher can act on."""
+
+import numpy as np
+
+from controller.situation import Situation
+from controller.window import PLATFORM
+from models.arrays import NONE, Bools, Floats
+from models.events import ARRIVALS, DEPARTURES
+from models.passengers import Flows
+from models.plan import Departure, HoldReason
+
+_NOTICED_HOLD_S = 5.0
+_TIGHT_S = 2.0
+_CONNECTION_S = 15.0
+"""A train counts as waiting for people who reach it no longer than this before it leaves."""
+
+
+def write_departures(situation: Situation, times_s: Floats, stale: Bools) -> list[Departure]:
+    window, timetable, day = situation.window, situation.window.timetable, situation.scenario.day
+    flows = situation.flows(times_s)
+    arrival_s, departure_s = times_s[ARRIVALS], times_s[DEPARTURES]
+    needed_s = np.maximum(situation.boarding_time_s(flows), timetable.min_dwell_s[window.calls])
+    hold_s = np.round(departure_s - np.maximum(arrival_s + needed_s, situation.now_s))
+    hold_s[hold_s < _NOTICED_HOLD_S] = 0
+    reasons = _hold_reasons(situation, times_s, flows, hold_s)
+    delay_s = departure_s - window.scheduled_s[DEPARTURES]
+    return [
+        Departure(
+            trip_id=timetable.trip_id(call),
+            stop_id=timetable.stop_id(call),
+            stop_sequence=int(timetable.stop_sequence[call]),
+            arrival=day.moment(float(arrival_s[index])),
+            departure=day.moment(float(departure_s[index])),
+            delay_s=delay_s[index],
+            expected_load=round(flows.load[index]),
+            expected_left_behind=round(flows.left_behind[index]),
+            hold_s=hold_s[index],
+            hold_reason=reasons[index],
+            stale=bool(stale[timetable.trip[call]]),
+        )
+        for index in np.argsort(departure_s, kind="stable").tolist()
+        for call in (window.calls[index],)
+    ]
+
+
+def _hold_reasons(
+    situation: Situation, times_s: Floats, flows: Flows, hold_s: Floats
+) -> list[HoldReason | None]:
+    window, timetable = situation.window, situation.window.timetable
+    departure_s, held = times_s[DEPARTURES], hold_s > 0
+    behind_train = times_s - times_s[window.source[PLATFORM]] <= window.gap_s[PLATFORM] + _TIGHT_S
+    reopened = times_s <= window.reopening_s(times_s)
+
+    def here_or_next(binds: Bools) -> Bools:
+        return binds[DEPARTURES] | (np.roll(binds[ARRIVALS], -1) & window.continues)
+
+    connects = np.zeros(len(held), bool)
+    platform = timetable.platform[window.calls]
+    waiting = [group for groups in situation.passengers.walking for group in groups]
+    for group in flows.groups + waiting:
+        if group.feeder != NONE and group.size >= 1:
+            in_time = (departure_s > group.start_s) & (departure_s < group.end_s + _CONNECTION_S)
+            connects |= (platform == group.platform) & in_time
+
+    on_time = (departure_s <= window.scheduled_s[DEPARTURES]) & (
+        (departure_s == window.scheduled_s[DEPARTURES])
+        | (departure_s <= timetable.earliest_departure_s[window.calls] + _TIGHT_S)
+    )
+    # At a terminus, time is taken now so that the train need not wait for the timetable later.
+    terminus = timetable.is_first[window.calls] | timetable.is_last[window.calls]
+    causes = (
+        (HoldReason.ORDER, reopened[DEPARTURES] | (held & here_or_next(reopened))),
+        (HoldReason.OVERDUE, ~np.isnan(situation.overdue_until_s[DEPARTURES])),
+        (HoldReason.TIMETABLE, held & on_time),
+        (HoldReason.TRAIN_AHEAD, held & here_or_next(behind_train)),
+        (HoldReason.CONNECTION, held & connects),
+        (HoldReason.TIMETABLE, held & terminus),
+        (HoldReason.GAP_BEHIND, held),
+    )
+    first = np.select([applies for _, applies in causes], range(len(causes)), NONE)
+    return [None if cause == NONE else causes[cause][0] for cause in first.tolist()]

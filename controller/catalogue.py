@@ -1,0 +1,23 @@
+"""The controllers, by name."""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from controller.situation import Controller
+from models.errors import InputError
+
+_HOMES = {
+    "journey": "controller.journey.search:journey",
+    "liu2023": "controller.liu2023:liu2023",
+    "timetable": "controller.rules:timetable",
+    "headway": "controller.rules:headway",
+}
+NAMES = tuple(_HOMES)
+
+
+def find_controller(name: str) -> Controller:
+    if name not in _HOMES:
+        raise InputError(f'no controller is called "{name}"; choose from {", ".join(NAMES)}')
+    module, function = _HOMES[name].split(":")
+    found: Callable = getattr(import_module(module), function)
+    return found

@@ -1,0 +1,77 @@
+"""The second half of a step: ask the controller, check its answer, and fall back if need be."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from controller import rules
+from controller.catalogue import find_controller
+from controller.situation import Controller, Situation
+from controller.solving.outcome import SolveError
+from models.arrays import Floats
+from models.checker import find_violations
+from models.plan import FallbackReason
+
+_RULES: dict[str, Controller] = {"timetable": rules.timetable, "headway": rules.headway}
+
+_log = logging.getLogger(__name__)
+
+
+def decide(
+    situation: Situation, name: str, modes: Mapping[str, str]
+) -> tuple[Floats, SolveError | None]:
+    """Checked times by event of the window, and why they are a fallback if they are.
+
+    `name` is the scenario's controller, and `modes` holds a dispatcher's choices by route.
+    """
+    controller = find_controller("journey" if name in _RULES else name)
+    if not len(situation.window.calls):
+        return np.empty(0), None
+    situation = _under_rules(situation, name if name in _RULES else "optimised", modes)
+    try:
+        all_ruled = not np.isnan(situation.ruled_s).any()
+        return _checked(situation, situation.ruled_s if all_ruled else controller(situation)), None
+    except SolveError as error:
+        failure = error
+    except Exception as error:
+        # A control room needs an answer even when a controller has a bug.
+        _log.exception("the controller failed")
+        failure = SolveError(FallbackReason.SOLVER_FAILED, f"{type(error).__name__}: {error}")
+    last_s, scheduled_s = situation.last_plan_s, situation.window.scheduled_s
+    return _checked(situation, np.where(np.isnan(last_s), scheduled_s, last_s)), failure
+
+
+def _under_rules(situation: Situation, default: str, modes: Mapping[str, str]) -> Situation:
+    window, trips = situation.window, situation.scenario.network.trips
+    trip = window.timetable.trip[window.calls].tolist()
+    mode = np.array([modes.get(trips[index].route_id, default) for index in trip])
+    situation = replace(situation, window=window.letting_queue(mode == "timetable"))
+    ruled_s = situation.ruled_s
+    for name, rule in _RULES.items():
+        if name in mode:
+            ruled_s = np.where(np.repeat(mode == name, 2), rule(situation), ruled_s)
+    return replace(situation, ruled_s=ruled_s)
+
+
+def _checked(situation: Situation, wanted_s: Floats) -> Floats:
+    window, timetable = situation.window, situation.window.timetable
+    if not np.isfinite(wanted_s).all():
+        raise SolveError(FallbackReason.REJECTED, "the controller left a time undefined")
+    times_s = window.settle(situation.with_rules(wanted_s))
+    day_s = situation.known_s.copy()
+    day_s[window.events] = times_s
+    judged = np.zeros(len(day_s), bool)
+    judged[window.events] = window.pending
+    not_before_s = np.full(len(day_s), -np.inf)
+    not_before_s[window.events] = np.maximum(window.not_before_s, window.reopening_s(times_s))
+    if violations := find_violations(
+        timetable,
+        day_s,
+        judged,
+        not_before_s=not_before_s,
+        may_queue=window.calls[window.may_queue],
+    ):
+        raise SolveError(FallbackReason.REJECTED, violations[0].describe(timetable))
+    return times_s

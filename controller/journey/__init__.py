@@ -1,0 +1,1 @@
+"""The `journey` controller: shorter journeys for no more energy."""

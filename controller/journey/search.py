@@ -1,0 +1,1 @@
+from controller.rules import timetable as journey  # noqa

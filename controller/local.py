@@ -1,0 +1,23 @@
+"""Keeps the state in memory, for a closed loop within one process."""
+
+from collections.abc import Sequence
+
+from controller.catalogue import find_controller
+from controller.state import State
+from controller.step import step
+from models.measurement import Measurement
+from models.orders import Order
+from models.plan import Plan
+from models.scenario import Scenario
+
+
+class LocalController:
+    def __init__(self, scenario: Scenario) -> None:
+        find_controller(scenario.settings.control.controller)
+        self._scenario = scenario
+        self.state: State | None = None
+        self.orders: Sequence[Order] = ()
+
+    def __call__(self, measurement: Measurement) -> Plan:
+        self.state, plan = step(self._scenario, self.state, measurement, self.orders)
+        return plan

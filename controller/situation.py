@@ -1,0 +1,59 @@
+"""What a controller is given, and what it is."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controller.window import Window
+from models.arrays import Floats
+from models.events import ARRIVALS
+from models.nominal import nominal_flows
+from models.passengers import Flows, Passengers, boarding_time_s
+from models.plan import PlanWarning
+from models.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """Arrays are by event or call of the window unless they say otherwise."""
+
+    scenario: Scenario
+    now_s: float
+    window: Window
+    passengers: Passengers
+    """As estimated now. Copy it before moving it on."""
+    known_s: Floats
+    """By event of the day: what has happened and the last plan, or NaN."""
+    last_plan_s: Floats
+    """NaN for a call that is new to the window."""
+    overdue_until_s: Floats
+    """When each overstaying train is expected to leave; NaN for every other event."""
+    ruled_s: Floats
+    """The times wanted for lines that a dispatcher has put under a rule; NaN on other lines."""
+    energy_credit_kwh: float
+    allowed_s: float
+    """How long the step may take. Effort is planned from this, so that results are repeatable."""
+    deadline: float
+    """On `time.monotonic`: when a solve is cut off."""
+    warnings: list[PlanWarning] = field(default_factory=list)
+
+    def with_rules(self, wanted_s: Floats) -> Floats:
+        return np.where(np.isnan(self.ruled_s), wanted_s, self.ruled_s)
+
+    def flows(self, times_s: Floats) -> Flows:
+        """What people would do under these times."""
+        pending_s = np.where(self.window.pending, times_s, np.nan)
+        return self.passengers.copy().follow(self.window.calls, pending_s)
+
+    def boarding_time_s(self, flows: Flows) -> Floats:
+        """By call: the dwell that those people need."""
+        trains = self.scenario.settings.trains
+        # For a train that stands at its stop, the usual number stands in for those who got off.
+        usual = nominal_flows(self.scenario).alighted[self.window.calls]
+        alighted = np.where(self.window.pending[ARRIVALS], flows.alighted, usual)
+        return np.asarray(boarding_time_s(trains, alighted, flows.boarded, flows.crowd))
+
+
+Controller = Callable[[Situation], Floats]
+"""Returns the times that it wants, by event of the window, or raises `SolveError`."""

@@ -1,0 +1,50 @@
+"""HiGHS, in a thread that the step need not wait for."""
+
+import threading
+
+import highspy
+import numpy as np
+
+from controller.solving.outcome import Effort, SolveError
+from controller.solving.program import Program
+from models.arrays import Floats
+from models.plan import FallbackReason
+
+
+def solve_with_highs(program: Program, effort: Effort) -> Floats:
+    highs = highspy.Highs()
+    options = {"output_flag": False, "time_limit": 0.85 * effort.seconds, "mip_rel_gap": effort.gap}
+    if effort.nodes is not None:
+        options["mip_max_nodes"] = max(effort.nodes, 1)
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    matrix, none = program.matrix, np.empty(0, np.int32)
+    highs.addCols(
+        len(program.cost), program.cost, program.lower, program.upper, 0, none, none, none
+    )
+    highs.addRows(
+        matrix.shape[0],
+        program.row_lower,
+        program.row_upper,
+        matrix.nnz,
+        matrix.indptr[:-1],
+        matrix.indices,
+        matrix.data,
+    )
+    integers = np.flatnonzero(program.integer)
+    if len(integers):
+        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+        if effort.start is not None:
+            highs.setSolution(len(integers), integers, effort.start[integers])
+
+    solving = threading.Thread(target=highs.run, daemon=True)
+    solving.start()
+    solving.join(effort.seconds)
+    if solving.is_alive():
+        raise SolveError(FallbackReason.DEADLINE, "HiGHS did not answer in time")
+    status = highs.getModelStatus()
+    if highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        late = status == highspy.HighsModelStatus.kTimeLimit
+        reason = FallbackReason.DEADLINE if late else FallbackReason.SOLVER_FAILED
+        raise SolveError(reason, f"HiGHS: {highs.modelStatusToString(status)}")
+    return np.array(highs.getSolution().col_value)

@@ -1,0 +1,33 @@
+"""How hard to try, and what came of it."""
+
+from dataclasses import dataclass
+
+from models.arrays import Floats
+from models.plan import FallbackReason
+
+
+@dataclass(frozen=True, eq=False)
+class Effort:
+    seconds: float
+    """The hard limit on the wall clock."""
+    nodes: int | None = None
+    """A limit on branching that, unlike the clock, gives the same answer on every machine."""
+    gap: float = 0.0
+    """The relative gap at which a MILP counts as solved."""
+    start: Floats | None = None
+    """A feasible point to improve on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    values: Floats
+    cost: float
+
+
+class SolveError(Exception):
+    def __init__(self, reason: FallbackReason, detail: str) -> None:
+        super().__init__(reason, detail)
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return str(self.args[1])

@@ -1,0 +1,113 @@
+"""A mixed-integer linear program as arrays. One formulation feeds every solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import coo_array, csr_array
+
+from models.arrays import NONE, Bools, Floats, Ints
+
+Term = tuple[ArrayLike, ArrayLike]
+"""Columns and their coefficients, one of each for every row. The column NONE adds nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `cost @ x + constant` with `row_lower <= matrix @ x <= row_upper`."""
+
+    cost: Floats
+    constant: float
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+
+    def worst_breach(self, values: Floats) -> float:
+        """How far a point is from feasible, with each row scaled by the size of its terms."""
+        rows = self.matrix @ values
+        scale = 1 + 1e-3 * (abs(self.matrix) @ (1 + np.abs(values)))
+        breaches = (
+            self.lower - values,
+            values - self.upper,
+            (self.row_lower - rows) / scale,
+            (rows - self.row_upper) / scale,
+            np.abs(values - np.round(values))[self.integer],
+        )
+        return float(np.concatenate(breaches).max(initial=0))
+
+
+class Builder:
+    """Adds whole families of columns and rows at once. Arguments broadcast."""
+
+    def __init__(self) -> None:
+        self.constant = 0.0
+        self._columns: list[list[np.ndarray]] = []
+        self._rows: list[list[np.ndarray]] = []
+        self._entries: list[list[np.ndarray]] = []
+        self._costs: list[list[np.ndarray]] = []
+        self._column_count = self._row_count = 0
+
+    def columns(
+        self, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0, integer: bool = False
+    ) -> Ints:
+        family = _flat(lower, upper, integer, cost)
+        columns = np.arange(self._column_count, self._column_count + len(family[0]))
+        self._column_count += len(columns)
+        self._columns.append(family[:3])
+        self.add_cost(columns, family[3])
+        return columns
+
+    def columns_where(
+        self, wanted: Bools, lower: ArrayLike, upper: ArrayLike, cost: ArrayLike = 0.0
+    ) -> Ints:
+        """A column for each place that wants one, and NONE for the others."""
+        columns = np.full(len(wanted), NONE)
+        lower, upper, cost, _ = _flat(lower, upper, cost, wanted)
+        columns[wanted] = self.columns(lower[wanted], upper[wanted], cost[wanted])
+        return columns
+
+    def rows(
+        self, terms: list[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+    ) -> Ints:
+        bounds = _flat(lower, upper, *(columns for columns, _ in terms))[:2]
+        rows = np.arange(self._row_count, self._row_count + len(bounds[0]))
+        self._row_count += len(rows)
+        self._rows.append(bounds)
+        for columns, coefficients in terms:
+            self.add_terms(rows, columns, coefficients)
+        return rows
+
+    def add_terms(self, rows: ArrayLike, columns: ArrayLike, coefficients: ArrayLike) -> None:
+        self._entries.append(_flat(rows, columns, coefficients))
+
+    def add_cost(self, columns: ArrayLike, cost: ArrayLike) -> None:
+        self._costs.append(_flat(columns, cost))
+
+    def build(self) -> Program:
+        lower, upper, integer = _joined(self._columns, 3)
+        row_lower, row_upper = _joined(self._rows, 2)
+        row, column, value = _joined(self._entries, 3)
+        real = (row != NONE) & (column != NONE)
+        places = (row[real].astype(int), column[real].astype(int))
+        matrix = coo_array((value[real], places), (self._row_count, self._column_count)).tocsr()
+        matrix.eliminate_zeros()
+        costed, cost = _joined(self._costs, 2)
+        real = costed != NONE
+        total = np.bincount(costed[real].astype(int), cost[real], self._column_count).astype(float)
+        return Program(
+            total, self.constant, lower, upper, integer > 0, matrix, row_lower, row_upper
+        )
+
+
+def _flat(*arrays: ArrayLike) -> list[np.ndarray]:
+    return [array.ravel() for array in np.broadcast_arrays(*arrays)]
+
+
+def _joined(families: list[list[np.ndarray]], parts: int) -> list[Floats]:
+    return [
+        np.concatenate([np.empty(0), *(family[part] for family in families)])
+        for part in range(parts)
+    ]

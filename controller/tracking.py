@@ -1,0 +1,211 @@
+"""Where the trains are: reports where there are any, and the last plan where there are none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.amendments import amend_timetable
+from controller.restrictions import Restrictions
+from controller.screening import Sighting
+from controller.state import Positions
+from controller.window import DeadlockError, Window, open_window
+from models.arrays import NONE, Bools, Floats, Ints
+from models.events import DEPARTURES
+from models.plan import PlanWarning, WarningCode
+from models.scenario import Scenario
+from models.timetable import Timetable
+
+LOOK_BEYOND_S = 600.0
+"""The window reaches this far past the horizon, so that its last trains have followers."""
+_MEMORY_S = 1800.0
+
+
+@dataclass(frozen=True, eq=False)
+class Tracked:
+    window: Window
+    times_s: Floats
+    """By event of the day: what has happened, and the last plan. NaN where neither says."""
+    made: Ints
+    """The events since the last step."""
+    next_event: Ints
+    seen_event: Ints
+    seen_at_s: Floats
+    due_s: Floats
+    overtakes: Ints
+    stale: Bools
+    """By trip: running, and predicted for want of a report."""
+    warnings: list[PlanWarning]
+
+    def remember(self, now_s: float, planned_s: Floats) -> Positions:
+        times_s = self.times_s.copy()
+        times_s[self.window.events] = planned_s
+        keep = times_s > now_s - _MEMORY_S
+        keep[np.maximum(self.next_event[self.window.timetable.trip[self.window.calls]] - 1, 0)] = (
+            True
+        )
+        events = np.flatnonzero(keep & ~np.isnan(times_s))
+        return Positions(
+            self.next_event,
+            self.seen_event,
+            self.seen_at_s,
+            self.due_s,
+            self.overtakes,
+            events,
+            times_s[events],
+        )
+
+
+def on_time(timetable: Timetable, time_s: float) -> Positions:
+    """The positions on a day when everything so far has run to the timetable."""
+    past = timetable.times_s < time_s
+    first = 2 * timetable.first_call[:-1]
+    events = np.flatnonzero(past)
+    return Positions(
+        next_event=first + np.add.reduceat(past.astype(int), first),
+        seen_event=np.full(len(first), NONE),
+        seen_at_s=np.zeros(len(first)),
+        due_s=np.full(len(first), np.nan),
+        overtakes=np.empty((0, 2), np.int64),
+        events=events,
+        times_s=timetable.times_s[events],
+    )
+
+
+def known_times(timetable: Timetable, positions: Positions) -> Floats:
+    times_s = np.full(2 * len(timetable), np.nan)
+    times_s[positions.events] = positions.times_s
+    return times_s
+
+
+def track(
+    scenario: Scenario,
+    positions: Positions,
+    sightings: list[Sighting],
+    restrictions: Restrictions,
+    then_s: float,
+    now_s: float,
+) -> Tracked:
+    timetable = scenario.timetable
+    times_s = known_times(timetable, positions)
+    first, end = 2 * timetable.first_call[:-1], 2 * timetable.first_call[1:]
+    next_event, seen_event = positions.next_event.copy(), positions.seen_event.copy()
+    seen_at_s, due_s = positions.seen_at_s.copy(), np.full(len(first), np.nan)
+    reported = np.zeros(len(first), bool)
+    for sighting in sightings:
+        trip, event = sighting.trip, sighting.event
+        if trip in restrictions.cancelled:
+            continue
+        if event >= first[trip]:
+            _fill_in(timetable, times_s, int(next_event[trip]), sighting, then_s, now_s)
+            seen_event[trip], seen_at_s[trip] = event, now_s
+        if event % 2 == 0 and positions.seen_event[trip] != NONE:
+            missed_s = positions.due_s[trip] if event == positions.seen_event[trip] else np.nan
+            due_s[trip] = np.fmin(missed_s, times_s[event + 1])
+        next_event[trip], reported[trip] = event + 1, True
+    due_s[due_s >= now_s] = np.nan
+    # A cancelled trip keeps pace with the timetable, so that it can be reinstated.
+    cancelled = np.isin(np.arange(len(first)), list(restrictions.cancelled))
+    for trip in restrictions.cancelled:
+        events = np.arange(next_event[trip], end[trip])
+        events = events[timetable.times_s[events] < now_s]
+        times_s[events] = timetable.times_s[events]
+        next_event[trip] += len(events)
+
+    overtakes, warnings = _overtakes(
+        scenario, positions, restrictions, reported, next_event, times_s
+    )
+    reach_s = now_s + scenario.settings.control.horizon_s + LOOK_BEYOND_S
+    near = np.flatnonzero((timetable.departure_s <= reach_s) & ~cancelled[timetable.trip])
+
+    def window_from(order: Ints, soonest_s: Floats) -> Window:
+        amended = amend_timetable(scenario, restrictions, order, times_s)
+        calls = near[2 * near + 1 >= next_event[timetable.trip[near]]]
+        soonest_s = np.fmax(soonest_s, _committed_arrivals_s(amended, next_event, times_s))
+        return open_window(amended, calls, next_event, times_s, soonest_s, restrictions.closures)
+
+    def predict(order: Ints) -> tuple[Window, Floats]:
+        window = window_from(order, np.where(reported, now_s, then_s))
+        planned_s = times_s[window.events]
+        return window, window.settle(np.where(np.isnan(planned_s), window.scheduled_s, planned_s))
+
+    try:
+        window, expected_s = predict(overtakes)
+    except DeadlockError:
+        overtakes = overtakes[:0]
+        window, expected_s = predict(overtakes)
+    trip_of_event = timetable.trip[window.events // 2]
+    assumed = window.pending & ~reported[trip_of_event] & (expected_s < now_s)
+    times_s[window.events[assumed]] = expected_s[assumed]
+    np.add.at(next_event, trip_of_event[assumed], 1)
+
+    moved = np.flatnonzero((next_event > positions.next_event) & ~cancelled)
+    made = [np.arange(positions.next_event[trip], next_event[trip]) for trip in moved]
+    return Tracked(
+        window=window_from(overtakes, np.full(len(first), now_s)),
+        times_s=times_s,
+        made=np.concatenate([np.empty(0, np.int64), *made]),
+        next_event=next_event,
+        seen_event=seen_event,
+        seen_at_s=seen_at_s,
+        due_s=due_s,
+        overtakes=overtakes,
+        stale=(next_event > first) & (next_event < end) & ~reported & ~cancelled,
+        warnings=warnings,
+    )
+
+
+def _fill_in(
+    timetable: Timetable,
+    times_s: Floats,
+    since: int,
+    sighting: Sighting,
+    then_s: float,
+    now_s: float,
+) -> None:
+    """Date the events up to the reported one, spreading its delay evenly over them."""
+    events = np.arange(min(since, sighting.event), sighting.event + 1)
+    planned_s = np.where(np.isnan(times_s[events]), timetable.times_s[events], times_s[events])
+    time_s = min(planned_s[-1], now_s) if sighting.time_s is None else sighting.time_s
+    shifted_s = planned_s + (time_s - planned_s[-1]) * np.arange(1, len(events) + 1) / len(events)
+    times_s[events] = np.minimum(np.maximum.accumulate(np.maximum(shifted_s, then_s)), time_s)
+
+
+def _committed_arrivals_s(timetable: Timetable, next_event: Ints, times_s: Floats) -> Floats:
+    """By trip: a train between stations keeps to the run that it set out on (Wang 2015, 3.3)."""
+    first, end = 2 * timetable.first_call[:-1], 2 * timetable.first_call[1:]
+    moving = np.flatnonzero((next_event % 2 == 0) & (next_event > first) & (next_event < end))
+    event = next_event[moving]
+    call = event // 2 - 1
+    left_s = times_s[DEPARTURES][call]
+    advised_s = np.where(np.isnan(times_s[event]), timetable.times_s[event], times_s[event])
+    soonest_s = np.full(len(first), np.nan)
+    soonest_s[moving] = np.minimum(advised_s, np.floor(left_s + timetable.max_run_s[call]))
+    return soonest_s
+
+
+def _overtakes(
+    scenario: Scenario,
+    positions: Positions,
+    restrictions: Restrictions,
+    reported: Bools,
+    next_event: Ints,
+    times_s: Floats,
+) -> tuple[Ints, list[PlanWarning]]:
+    """Find reported trains that have left a platform ahead of a reported train due before them."""
+    timetable, trips = scenario.timetable, scenario.network.trips
+    end = 2 * timetable.first_call[1:]
+    overtakes = positions.overtakes[
+        next_event[positions.overtakes[:, 1]] < end[positions.overtakes[:, 1]]
+    ]
+    before = amend_timetable(scenario, restrictions, overtakes, times_s).succession.before
+    found, warnings = [], []
+    for trip in np.flatnonzero(reported & (next_event > 2 * timetable.first_call[:-1] + 1)):
+        earlier = before[next_event[trip] // 2 - 1]
+        while earlier != NONE and 2 * earlier + 1 >= next_event[other := timetable.trip[earlier]]:
+            if reported[other] and other != trip:
+                found.append((trip, other))
+                message = f"it has passed trip {trips[other].id}, which is now planned behind it"
+                code = WarningCode.OUT_OF_ORDER
+                warnings.append(PlanWarning(code=code, message=message, trip_id=trips[trip].id))
+            earlier = before[earlier]
+    return np.concatenate((overtakes, np.array(found, np.int64).reshape(-1, 2))), warnings

@@ -1,0 +1,172 @@
+"""The event-driven network model of Wang 2015: trains that follow advice as far as physics allows.
+
+Arrivals and departures wait in one list ordered by time. Rate changes touch only their own
+platform, so each platform applies its own in `Passengers.advance`.
+"""
+
+import heapq
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from models.arrays import NONE, Floats, Ints
+from models.inflow import Inflow
+from models.passengers import Flows, Passengers, boarding_time_s
+from models.scenario import Scenario
+
+_DOORS_CLOSE_S = 0.05
+"""Boarding that would take less than this does not hold a train."""
+
+
+class EventModel:
+    """Before `start_s` every train ran on time and empty."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        inflow: Inflow,
+        start_s: float,
+        slip_s: Callable[[int], float] = lambda call: 0.0,
+    ) -> None:
+        self._scenario = scenario
+        self._timetable = timetable = scenario.timetable
+        self._slip_s = slip_s
+        self.now_s = start_s
+        self.passengers = Passengers(scenario, inflow, start_s)
+        self.flows = Flows.empty(len(timetable))
+        self.riding_s = 0.0
+        """Passenger-seconds on board: Wang 2015 (37)."""
+        self.advice_s: Floats = timetable.times_s.copy()
+        self.times_s: Floats = np.where(self.advice_s < start_s, self.advice_s, np.nan)
+        """By event; NaN until it has happened."""
+        self.withdrawn = np.zeros(len(timetable), bool)
+        first = 2 * timetable.first_call
+        made = np.add.reduceat((self.advice_s < start_s).astype(int), first[:-1])
+        self.next_event: Ints = first[:-1] + made
+        self._end_event: Ints = first[1:]
+        self._agenda: list[tuple[float, int, int]] = []
+        self._ticket = [0] * len(made)
+        self._waiting_on: dict[int, set[int]] = {}
+        self._leaving: dict[int, float] = {}
+        """By trip: when a train that has begun to leave will be gone."""
+        for trip in range(len(made)):
+            self._book(trip)
+
+    def running(self) -> Ints:
+        """The trips that have reached their first stop and not left their last."""
+        started = self.next_event > 2 * self._timetable.first_call[:-1]
+        return np.flatnonzero(started & (self.next_event < self._end_event))
+
+    def advise(self, events: Ints, times_s: Floats) -> None:
+        """No train makes an event before its advised time, unless it has begun to leave."""
+        changed = events[self.advice_s[events] != times_s]
+        self.advice_s[events] = times_s
+        trips = self._timetable.trip[changed // 2]
+        for trip in trips[self.next_event[trips] == changed].tolist():
+            self._book(trip)
+
+    def stop_from_leaving(self, call: int, until_s: float) -> None:
+        """A dispatcher's order holds even a train that has begun to leave."""
+        trip = int(self._timetable.trip[call])
+        if trip in self._leaving and self.next_event[trip] == 2 * call + 1:
+            self._leaving[trip] = max(self._leaving[trip], until_s)
+            self._book(trip)
+
+    def withdraw(self, trip: int) -> None:
+        """Take a train out of service at once, and put its riders on its present or next stop."""
+        event, end = int(self.next_event[trip]), int(self._end_event[trip])
+        if event == end:
+            return
+        if (load := self.passengers.load(trip)) > 0:
+            self.riding_s += load * (self.now_s - self.times_s[event - 1])
+            self.passengers.advance(int(self._timetable.platform[event // 2]), self.now_s)
+            self.passengers.set_down(event // 2)
+        self.withdrawn[event // 2 : end // 2] = True
+        self.next_event[trip] = end
+        self._leaving.pop(trip, None)
+        self._book(trip)
+        for call in range(event // 2, end // 2):
+            self._release(call)
+
+    def run_until(self, time_s: float) -> None:
+        while self._agenda and self._agenda[0][0] <= time_s:
+            self.now_s, trip, ticket = heapq.heappop(self._agenda)
+            if ticket == self._ticket[trip]:
+                event = int(self.next_event[trip])
+                (self._depart if event % 2 else self._arrive)(trip, event // 2)
+        self.now_s = time_s
+
+    def _book(self, trip: int, not_before_s: float = -math.inf) -> None:
+        """Put a trip's next event on the agenda, replacing any earlier entry: Wang 2015 (46)-(48)
+        and (51). If it depends on a departure that is yet to come, wait for that instead."""
+        self._ticket[trip] += 1
+        event = int(self.next_event[trip])
+        if event == self._end_event[trip]:
+            return
+        timetable, order, call = self._timetable, self._timetable.succession, event // 2
+        time_s = max(self.now_s, not_before_s, self._leaving.get(trip, self.advice_s[event]))
+        if event % 2:
+            time_s = max(time_s, self.times_s[event - 1] + timetable.min_dwell_s[call])
+            follows = [(self._in_service(order.before[call]), order.spacing_s[call])]
+        else:
+            follows = [(self._in_service(order.ahead[call]), order.headway_s[call])]
+            if not timetable.is_first[call]:
+                time_s = max(time_s, self.times_s[event - 1] + timetable.min_run_s[call - 1])
+            elif not self.withdrawn[order.turns_from[call]]:
+                follows.append((int(order.turns_from[call]), order.turnaround_s[call]))
+        for other, gap_s in follows:
+            if other != NONE:
+                left_s = self.times_s[2 * other + 1]
+                if math.isnan(left_s):
+                    self._waiting_on.setdefault(other, set()).add(trip)
+                    return
+                time_s = max(time_s, left_s + gap_s)
+        heapq.heappush(self._agenda, (float(time_s), trip, self._ticket[trip]))
+
+    def _in_service(self, call: int) -> int:
+        while call != NONE and self.withdrawn[call]:
+            call = self._timetable.succession.before[call]
+        return int(call)
+
+    def _release(self, call: int) -> None:
+        for trip in sorted(self._waiting_on.pop(call, ())):
+            self._book(trip)
+
+    def _happen(self, trip: int) -> None:
+        event = self.next_event[trip]
+        if (load := self.passengers.load(trip)) > 0:
+            self.riding_s += load * (self.now_s - self.times_s[event - 1])
+        self.times_s[event] = self.now_s
+        self.next_event[trip] += 1
+
+    def _arrive(self, trip: int, call: int) -> None:
+        self._happen(trip)
+        self.flows.alighted[call] = self.passengers.alight(call, self.now_s)[0]
+        self._book(trip)
+
+    def _depart(self, trip: int, call: int) -> None:
+        if trip not in self._leaving:
+            ready_s = self.times_s[2 * call] + self._dwell_needed_s(call)
+            if ready_s > self.now_s + _DOORS_CLOSE_S:
+                self._book(trip, ready_s)
+                return
+            if (slip_s := self._slip_s(call)) > 0:
+                self._leaving[trip] = self.now_s + slip_s
+                self._book(trip)
+                return
+        self._leaving.pop(trip, None)
+        self._happen(trip)
+        flows = self.flows
+        flows.boarded[call], flows.crowd[call] = self.passengers.board(call, self.now_s)
+        flows.left_behind[call] = flows.crowd[call] - flows.boarded[call]
+        flows.load[call] = self.passengers.load(trip)
+        self._book(trip)
+        self._release(call)
+
+    def _dwell_needed_s(self, call: int) -> float:
+        """Wang 2015 (48) and (49): boarding holds the doors, up to the longest dwell."""
+        _, crowd, boarded = self.passengers.offer(call, self.now_s)
+        trains = self._scenario.settings.trains
+        needed_s = boarding_time_s(trains, self.flows.alighted[call], boarded, crowd)
+        return float(min(needed_s, self._timetable.max_dwell_s[call]))

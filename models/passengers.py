@@ -1,0 +1,205 @@
+"""Queues and loads by destination, and what each event does to them: Wang 2015 (8)-(37), (49).
+
+People are a fluid. Everyone who has reached a platform by the moment a train leaves may board it.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.inflow import Inflow
+from models.scenario import Scenario
+from models.settings import Trains
+
+_INSTANT_S = 1e-3
+
+
+class Group(NamedTuple):
+    """People who reach a platform evenly between two rate-change events: Wang 2015 (34), (35)."""
+
+    platform: int
+    start_s: float
+    end_s: float
+    people: Floats
+    size: float
+    feeder: int
+    """The call at which they got off, or NONE."""
+
+
+@dataclass
+class Totals:
+    """People, and passenger-seconds."""
+
+    delivered: float = 0
+    waiting_s: float = 0
+    walking_s: float = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """What happened at some calls."""
+
+    alighted: Floats
+    boarded: Floats
+    load: Floats
+    left_behind: Floats
+    crowd: Floats
+    """Everyone who wanted the train."""
+    groups: list[Group] = field(default_factory=list)
+
+    @classmethod
+    def empty(cls, calls: int) -> "Flows":
+        alighted, boarded, load, left_behind, crowd = np.zeros((5, calls))
+        return cls(alighted, boarded, load, left_behind, crowd)
+
+
+def boarding_time_s(
+    trains: Trains, alighted: Floats | float, boarded: Floats | float, crowd: Floats | float
+) -> Floats | float:
+    """The dwell that people need: the second term of Wang 2015 (49)."""
+    per_boarder_s: Floats | float = trains.dwell_per_boarding_s
+    if trains.doors:
+        per_boarder_s = per_boarder_s + trains.dwell_crowding_s * (crowd / trains.doors) ** 3
+    return trains.dwell_base_s + trains.dwell_per_alighting_s * alighted + per_boarder_s * boarded
+
+
+class Passengers:
+    """Mutable. Feed it arrivals and departures in time order."""
+
+    def __init__(self, scenario: Scenario, inflow: Inflow, time_s: float) -> None:
+        self._scenario = scenario
+        self.inflow = inflow
+        platforms, destinations = inflow.rates.shape[1:]
+        self.queues: Floats = np.zeros((platforms, destinations))
+        self.on_board: dict[int, Floats] = {}
+        """By trip."""
+        self.walking: list[list[Group]] = [[] for _ in range(platforms)]
+        self.demand_factor: Floats = np.ones(platforms)
+        self.totals = Totals()
+        self._clock_s = [time_s] * platforms
+
+    def copy(self) -> "Passengers":
+        twin = Passengers(self._scenario, self.inflow, 0)
+        twin.queues = self.queues.copy()
+        twin.on_board = dict(self.on_board)
+        twin.walking = [list(groups) for groups in self.walking]
+        twin.demand_factor = self.demand_factor
+        twin._clock_s = list(self._clock_s)
+        return twin
+
+    def advance(self, platform: int, time_s: float) -> None:
+        """Fill a queue through every rate change up to a time: Wang 2015 (13) and (15)."""
+        since_s = self._clock_s[platform]
+        if time_s <= since_s:
+            return
+        self._clock_s[platform] = time_s
+        queue = self.queues[platform]
+        waited_s = queue.sum() * (time_s - since_s)
+        for interval, start_s, end_s in self.inflow.pieces(since_s, time_s):
+            span_s = (end_s - start_s) * self.demand_factor[platform]
+            queue += self.inflow.rates[interval, platform] * span_s
+            entered = self.inflow.total_rates[interval, platform] * span_s
+            waited_s += entered * (time_s - (start_s + end_s) / 2)
+        if groups := self.walking[platform]:
+            for group in groups:
+                start_s, end_s = max(since_s, group.start_s), min(time_s, group.end_s)
+                if end_s > start_s:
+                    share = (end_s - start_s) / (group.end_s - group.start_s)
+                    queue += group.people * share
+                    waited_s += group.size * share * (time_s - (start_s + end_s) / 2)
+            groups[:] = [group for group in groups if group.end_s > time_s]
+        self.totals.waiting_s += waited_s
+
+    def advance_all(self, time_s: float) -> None:
+        for platform in range(len(self.queues)):
+            self.advance(platform, time_s)
+
+    def load(self, trip: int) -> float:
+        riders = self.on_board.get(trip)
+        return 0.0 if riders is None else float(riders.sum())
+
+    def alight(self, call: int, time_s: float) -> tuple[float, list[Group]]:
+        """How many get off, and the groups that go on to other trains: Wang 2015 (24)-(35)."""
+        timetable, routing = self._scenario.timetable, self._scenario.routing
+        transfers = self._scenario.settings.transfers
+        trip = int(timetable.trip[call])
+        riders = self.on_board.pop(trip, None)
+        if riders is None:
+            return 0.0, []
+        stage = routing.stage[call]
+        staying = riders * routing.stays[stage]
+        if not timetable.is_last[call]:
+            self.on_board[trip] = staying
+        leaving = riders - staying
+        alighted = float(leaving.sum())
+        groups = []
+        for walk in routing.changes[stage]:
+            people = riders * walk.share
+            size = float(people.sum())
+            if size > 0:
+                leaving -= people
+                walk_s = walk.walk_s and walk.walk_s + transfers.walk_per_passenger_s * size
+                spread_s = transfers.spread_s + transfers.spread_per_passenger_s * size
+                spread_s = min(spread_s, 2 * walk_s)
+                start_s = time_s + walk_s - spread_s / 2
+                end_s = start_s + max(spread_s, _INSTANT_S)
+                groups.append(Group(walk.platform, start_s, end_s, people, size, call))
+                self.walking[walk.platform].append(groups[-1])
+                self.totals.walking_s += size * ((start_s + end_s) / 2 - time_s)
+        delivered = alighted - sum(group.size for group in groups)
+        station = timetable.platforms[timetable.platform[call]].station
+        self.totals.delivered += delivered
+        self.totals.walking_s += float(leaving @ routing.exit_walk_s[station]) + delivered * (
+            transfers.walk_out_s + transfers.walk_out_per_passenger_s * delivered
+        )
+        return alighted, groups
+
+    def offer(self, call: int, time_s: float) -> tuple[Floats, float, float]:
+        """Who wants the train now, how many they are, and how many fit: Wang 2015 (16), (17)."""
+        timetable, routing = self._scenario.timetable, self._scenario.routing
+        platform = int(timetable.platform[call])
+        self.advance(platform, time_s)
+        wanting = self.queues[platform] * routing.boards[routing.stage[call]]
+        crowd = float(wanting.sum())
+        room = self._scenario.settings.trains.capacity - self.load(int(timetable.trip[call]))
+        return wanting, crowd, min(crowd, max(room, 0.0))
+
+    def board(self, call: int, time_s: float) -> tuple[float, float]:
+        """How many board, and how many wanted to. Every destination is left behind in the same
+        proportion: Wang 2015 (18)-(22)."""
+        timetable = self._scenario.timetable
+        boarding, crowd, boarded = self.offer(call, time_s)
+        if boarded > 0:
+            boarding *= boarded / crowd
+            self.queues[timetable.platform[call]] -= boarding
+            trip = int(timetable.trip[call])
+            self.on_board[trip] = boarding + self.on_board.get(trip, 0.0)
+        return boarded, crowd
+
+    def set_down(self, call: int) -> None:
+        """Empty a withdrawn train onto a platform of its trip. Those bound for it are home."""
+        timetable = self._scenario.timetable
+        time_s = self._clock_s[timetable.platform[call]]
+        self.alight(call, time_s)
+        staying = self.on_board.pop(int(timetable.trip[call]), None)
+        if staying is not None:
+            self.queues[timetable.platform[call]] += staying
+
+    def follow(self, calls: Ints, times_s: Floats) -> Flows:
+        """Carry people through given times, which are by event of `calls`. NaN skips an event."""
+        flows = Flows.empty(len(calls))
+        trips = self._scenario.timetable.trip[calls].tolist()
+        numbers, times = calls.tolist(), times_s.tolist()
+        known = np.count_nonzero(~np.isnan(times_s))
+        for event in np.argsort(times_s, kind="stable")[:known].tolist():
+            index = event // 2
+            if event % 2:
+                flows.boarded[index], flows.crowd[index] = self.board(numbers[index], times[event])
+                flows.load[index] = self.load(trips[index])
+            else:
+                flows.alighted[index], groups = self.alight(numbers[index], times[event])
+                flows.groups.extend(groups)
+        flows.left_behind[:] = flows.crowd - flows.boarded
+        return flows

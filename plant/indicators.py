@@ -1,0 +1,83 @@
+"""The plant scores a run; a controller never scores itself."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from models.arrays import NONE, Bools, Floats
+from models.checker import find_overloads, find_violations
+from models.energy import run_energy_kwh
+from models.event_driven import EventModel
+from models.events import ARRIVALS, DEPARTURES
+from models.scenario import Scenario
+from models.timetable import Timetable
+from plant.results import StepRecord
+
+_NOTICED_CHANGE_S = 15.0
+
+
+def summarise(
+    scenario: Scenario, model: EventModel, steps: list[StepRecord], advice_changes_s: list[float]
+) -> dict[str, Any]:
+    timetable, settings = scenario.timetable, scenario.settings
+    passengers, totals = model.passengers.inflow.total, model.passengers.totals
+    walking_s = totals.walking_s + model.passengers.inflow.walk_in_s
+    people = passengers or 1.0
+    departure_s = model.times_s[DEPARTURES]
+    in_period = (
+        (timetable.departure_s >= settings.period.start)
+        & (timetable.departure_s < settings.period.end)
+        & ~timetable.is_last
+    )
+    run_s = np.roll(model.times_s[ARRIVALS], -1) - departure_s
+    ran = in_period & ~np.isnan(run_s)
+    # Time beyond the slowest run is spent standing at a signal, which saves nothing.
+    moving_s = np.minimum(run_s, timetable.max_run_s)[ran]
+    energy = run_energy_kwh(
+        settings.trains, timetable.distance_m[ran], moving_s, model.flows.load[ran]
+    )
+    violations = find_violations(
+        timetable, model.times_s, model.times_s >= settings.period.start, upper_limits=False
+    ) + find_overloads(model.flows.load, settings.trains.capacity)
+    took_s = np.array([step.took_s for step in steps])
+    changes_s = np.array(advice_changes_s or [0.0])
+    return {
+        "passengers": round(passengers, 2),
+        "stranded": round(max(passengers - totals.delivered, 0.0), 2) + 0.0,
+        "mean_journey_s": (totals.waiting_s + model.riding_s + walking_s) / people,
+        "mean_wait_s": totals.waiting_s / people,
+        "mean_on_board_s": model.riding_s / people,
+        "mean_walk_s": walking_s / people,
+        "left_behind": round(float(model.flows.left_behind.sum()), 2) + 0.0,
+        "energy_kwh": float(energy.sum()),
+        "headway_cv": _headway_cv(timetable, departure_s, ran),
+        "advice_change_s": float(changes_s.mean()),
+        "advice_changes": int((changes_s > _NOTICED_CHANGE_S).sum()),
+        "violations": len(violations),
+        "first_violations": [violation.describe(timetable) for violation in violations[:5]],
+        "steps": len(steps),
+        "fallback_steps": sum(step.source == "fallback" for step in steps),
+        "fallback_reasons": dict(Counter(step.reason for step in steps if step.reason)),
+        "unanswered_steps": sum(step.source == "unanswered" for step in steps),
+        "step_time_s": {
+            "mean": float(took_s.mean()),
+            "p95": float(np.percentile(took_s, 95)),
+            "max": float(took_s.max()),
+        },
+    }
+
+
+def _headway_cv(timetable: Timetable, departure_s: Floats, counted: Bools) -> float:
+    """The standard deviation of a platform's gaps over their mean, averaged over departures."""
+    before = timetable.succession.before
+    calls = np.flatnonzero(counted & (before != NONE) & ~np.isnan(departure_s[before]))
+    if not len(calls):
+        return 0.0
+    gap_s = departure_s[calls] - departure_s[before[calls]]
+    _, platform, count = np.unique(
+        timetable.platform[calls], return_inverse=True, return_counts=True
+    )
+    mean_s = np.bincount(platform, gap_s) / count
+    spread_s = np.sqrt(np.bincount(platform, (gap_s - mean_s[platform]) ** 2) / count)
+    return float(np.average(spread_s / np.maximum(mean_s, 1), weights=count))

@@ -1,0 +1,97 @@
+"""What a run leaves behind: events.csv and summary.json."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.csv_out import write_csv
+from models.errors import InputError
+from models.event_driven import EventModel
+from models.events import ARRIVALS, DEPARTURES
+from models.plan import Plan
+from models.scenario import Scenario
+from models.timetable import Timetable
+
+_COLUMNS = ("arrival", "departure", "boarded", "alighted", "load", "left_behind")
+
+
+@dataclass(frozen=True)
+class StepRecord:
+    time_s: float
+    took_s: float
+    source: str
+    """The plan's, or `unanswered`."""
+    reason: str | None
+    controller: str
+
+    @classmethod
+    def of(cls, time_s: float, plan: Plan | None, took_s: float) -> "StepRecord":
+        if plan is None:
+            return cls(time_s, took_s, "unanswered", None, "")
+        return cls(time_s, took_s, plan.source, plan.reason and plan.reason.value, plan.controller)
+
+
+@dataclass(frozen=True, eq=False)
+class CallsMade:
+    """The stop calls that a run completed, in order of trip and stop."""
+
+    calls: Ints
+    arrival: Floats
+    departure: Floats
+    boarded: Floats
+    alighted: Floats
+    load: Floats
+    left_behind: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    summary: dict[str, Any]
+    made: CallsMade
+    steps: list[StepRecord]
+
+
+def calls_made(scenario: Scenario, model: EventModel) -> CallsMade:
+    calls = np.flatnonzero(model.times_s[DEPARTURES] >= scenario.settings.period.start)
+    flows = model.flows
+    return CallsMade(
+        calls,
+        model.times_s[ARRIVALS][calls],
+        model.times_s[DEPARTURES][calls],
+        flows.boarded[calls],
+        flows.alighted[calls],
+        flows.load[calls],
+        flows.left_behind[calls],
+    )
+
+
+def make_folder(folder: Path) -> None:
+    """Call this before a long run, so that a bad path costs no work."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from error
+
+
+def write_results(folder: Path, timetable: Timetable, run: Run) -> None:
+    make_folder(folder)
+    values = np.column_stack([getattr(run.made, column) for column in _COLUMNS]).round(3) + 0.0
+    write_csv(
+        folder / "events.csv",
+        ("trip_id", "stop_sequence", "stop_id", *_COLUMNS),
+        (
+            (
+                timetable.trip_id(call),
+                int(timetable.stop_sequence[call]),
+                timetable.stop_id(call),
+                *row,
+            )
+            for call, row in zip(run.made.calls.tolist(), values.tolist(), strict=True)
+        ),
+    )
+    text = json.dumps(run.summary, indent=2, ensure_ascii=False)
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")

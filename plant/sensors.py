@@ -1,0 +1,43 @@
+"""What a dispatch system could see of the plant: positions and total counts, never destinations."""
+
+from models.event_driven import EventModel
+from models.measurement import Measurement, PlatformReport, TrainReport
+from models.scenario import Scenario
+from plant.disturbances import Draws
+
+
+def measure(scenario: Scenario, model: EventModel, draws: Draws, counts: bool) -> Measurement:
+    timetable = scenario.timetable
+    train_factors, platform_factors = draws.count_factors(model.now_s)
+    trains = []
+    for trip in model.running().tolist():
+        event = int(model.next_event[trip])
+        call = event // 2
+        load = model.passengers.load(trip) * train_factors[trip]
+        trains.append(
+            TrainReport(
+                trip_id=timetable.trip_id(call),
+                stop_id=timetable.stop_id(call),
+                stop_sequence=int(timetable.stop_sequence[call]),
+                status="stopped_at" if event % 2 else "in_transit_to",
+                since=scenario.day.moment(int(model.times_s[event - 1] * 1000) / 1000),
+                load=round(load) if counts else None,
+            )
+        )
+    model.passengers.advance_all(model.now_s)
+    waiting = model.passengers.queues.sum(axis=1) * platform_factors
+    platforms = []
+    for index, platform in enumerate(timetable.platforms if counts else ()):
+        # A report names a platform by a line, so it needs a line that has only this one here.
+        for route, direction in platform.lines:
+            if len(timetable.find_platforms(platform.stop_id, route, direction)) == 1:
+                platforms.append(
+                    PlatformReport(
+                        stop_id=platform.stop_id,
+                        route_id=route,
+                        direction_id=direction,
+                        waiting=max(round(waiting[index]), 0),
+                    )
+                )
+                break
+    return Measurement(time=scenario.day.moment(model.now_s), trains=trains, platforms=platforms)
