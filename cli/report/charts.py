@@ -1,0 +1,151 @@
+"""The report's figures: time-distance diagrams, and indicators over time."""
+
+from collections.abc import Callable, Sequence
+from itertools import cycle
+from typing import NamedTuple
+
+import numpy as np
+
+from cli.report.series import left_behind_so_far, on_board, waiting
+from models.arrays import Floats
+from models.diagram import Line, find_lines, lay_out
+from models.events import ARRIVALS, DEPARTURES
+from models.scenario import Scenario
+from models.timetable import Timetable
+from plant.results import CallsMade, Run
+from service.console.figure import INK, Json, Movements, TimeDistanceFigure, plain, time_layout
+
+_STYLES = (
+    ("#6b7685", "dot"),
+    ("#0060a8", "solid"),
+    ("#e69f00", "dash"),
+    ("#009e73", "dashdot"),
+    ("#cc79a7", "longdash"),
+    ("#56b4e9", "longdashdot"),
+)
+_SAMPLE_S = 60
+_AFTER_PERIOD_S = 900
+
+
+class LineDiagrams(NamedTuple):
+    title: str
+    first: bool
+    """Shown when the report opens: the incident's line, or else the most crowded."""
+    figures: list[Json]
+    """By run."""
+
+
+class Chart(NamedTuple):
+    title: str
+    note: str
+    figure: Json
+
+
+def line_diagrams(scenario: Scenario, runs: Sequence[Run]) -> list[LineDiagrams]:
+    timetable, settings = scenario.timetable, scenario.settings
+    start_s, end_s = settings.period.start, settings.period.end + _AFTER_PERIOD_S
+    movements = [_movements(timetable, run.made) for run in runs]
+    running = {
+        int(trip)
+        for run in runs
+        for trip in np.unique(timetable.trip[run.made.calls[run.made.arrival < end_s]])
+    }
+    incident = settings.incident if runs[0].summary["disturbance"] == "incident" else None
+
+    def has_incident(line: Line) -> bool:
+        key = line.route.id, line.direction_id
+        return incident is not None and key == (incident.route, incident.direction)
+
+    def interest(line: Line) -> tuple[bool, float]:
+        load = movements[0].load[np.isin(timetable.trip, line.trips)]
+        return has_incident(line), float(np.nan_to_num(load).max())
+
+    lines = [line for line in find_lines(scenario.network) if running.intersection(line.trips)]
+    first = max(lines, key=interest, default=None)
+    found = []
+    for line in lines:
+        diagram = lay_out(timetable, sorted(running.intersection(line.trips)))
+        figures = []
+        for made in movements:
+            figure = TimeDistanceFigure(diagram, settings.trains.capacity, start_s, end_s)
+            figure.add_past(made, end_s)
+            if incident is not None and has_incident(line):
+                station = scenario.network.station_of_stop.get(incident.station, incident.station)
+                figure.add_closure(
+                    station, incident.at, incident.at + incident.duration_s, "incident"
+                )
+            figures.append(figure.json())
+        found.append(LineDiagrams(line.title, line is first, figures))
+    return found
+
+
+def time_charts(scenario: Scenario, runs: Sequence[Run]) -> list[Chart]:
+    timetable, period = scenario.timetable, scenario.settings.period
+    last_s = max(run.made.departure[run.made.alighted >= 1].max(initial=period.end) for run in runs)
+    times_s = np.arange(period.start, last_s + _SAMPLE_S, _SAMPLE_S, dtype=float)
+
+    def figure(traces: list[Json]) -> Json:
+        layout = time_layout(scenario.day, times_s[0], times_s[-1]) | {
+            "yaxis": {"rangemode": "tozero", "fixedrange": True, "tickformat": ",~f"},
+            "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+            "showlegend": True,
+            "hovermode": "x unified",
+        }
+        return {"data": traces, "layout": layout}
+
+    def over_time(series: Callable[[Timetable, CallsMade, Floats], Floats]) -> Json:
+        values = [(times_s, series(timetable, run.made, times_s).round()) for run in runs]
+        return figure(_traces(runs, values))
+
+    charts = [
+        Chart("People on trains", "Over the whole network.", over_time(on_board)),
+        Chart(
+            "People waiting on platforms",
+            "Known at each departure, and interpolated in between.",
+            over_time(waiting),
+        ),
+        Chart("Left behind by full trains", "The running total.", over_time(left_behind_so_far)),
+    ]
+    if any(len(run.steps) > 1 for run in runs):
+        note = "Seconds from each measurement to its plan. A cross marks a fallback or no answer."
+        charts.append(Chart("Step times", note, figure(_step_traces(runs))))
+    return charts
+
+
+def _traces(runs: Sequence[Run], values: Sequence[tuple[Floats, Floats]]) -> list[Json]:
+    return [
+        {
+            "name": plain(run.summary["controller"]),
+            "mode": "lines",
+            "x": times_s.tolist(),
+            "y": series.tolist(),
+            "line": {"color": colour, "dash": dash, "width": 2},
+        }
+        for run, (times_s, series), (colour, dash) in zip(runs, values, cycle(_STYLES))
+    ]
+
+
+def _step_traces(runs: Sequence[Run]) -> list[Json]:
+    values = [
+        (np.array([s.time_s for s in run.steps]), np.array([s.took_s for s in run.steps]).round(3))
+        for run in runs
+    ]
+    failed = [step for run in runs for step in run.steps if step.source != "optimised"]
+    crosses = {
+        "name": "fallback or no answer",
+        "mode": "markers",
+        "x": [step.time_s for step in failed],
+        "y": [round(step.took_s, 3) for step in failed],
+        "text": [step.reason or step.source for step in failed],
+        "marker": {"symbol": "x", "size": 10, "color": INK},
+    }
+    return _traces(runs, values) + [crosses] * bool(failed)
+
+
+def _movements(timetable: Timetable, made: CallsMade) -> Movements:
+    movements = Movements.unknown(len(timetable))
+    movements.times_s[ARRIVALS][made.calls] = made.arrival
+    movements.times_s[DEPARTURES][made.calls] = made.departure
+    movements.load[made.calls] = made.load
+    movements.left_behind[made.calls] = made.left_behind
+    return movements

@@ -1,0 +1,148 @@
+"""The report's answer: one sentence, and the table behind it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from cli.terminal import INDICATORS
+from plant.results import Run
+
+_ROWS = INDICATORS | {
+    "passengers": ("Passengers", ",.0f"),
+    "stranded": ("Stranded", ",.0f"),
+    "advice_changes": ("Changes of advice", ",.0f"),
+    "violations": ("Violations", ",.0f"),
+    "fallback_steps": ("Fallback steps", ",.0f"),
+    "step_time_s": ("Mean step time (s)", ".2f"),
+}
+_NO_CHANGE = 0.0005
+_WORTH_A_WORD = 0.05
+"""The headline mentions those left behind if they rise by this share."""
+
+
+class Score(NamedTuple):
+    mean: float
+    low: float | None = None
+    high: float | None = None
+    """The 95% interval of the difference from the timetable."""
+
+
+class Cell(NamedTuple):
+    value: str
+    change: str = ""
+    interval: str = ""
+    verdict: str = ""
+    """`better` or `worse`, unless the interval allows both."""
+
+
+Scores = list[tuple[str, dict[str, Score]]]
+"""Each controller's name and indicators, the timetable's first."""
+
+
+def scores(runs: Sequence[Run], comparison: Mapping[str, Any] | None) -> Scores:
+    if comparison is None:
+        return [
+            (summary["controller"], {key: Score(summary[key]) for key in _ROWS})
+            for run in runs
+            for summary in (run.summary | {"step_time_s": run.summary["step_time_s"]["mean"]},)
+        ]
+    found = [
+        (name, {key: Score(of["mean"], of["low"], of["high"]) for key, of in indicators.items()})
+        for name, indicators in comparison["controllers"].items()
+    ]
+    return sorted(found, key=lambda entry: entry[0] != comparison["baseline"])
+
+
+def headline(results: Scores) -> str:
+    (first, base), *others = results
+    journey_s = base["mean_journey_s"].mean
+    if not others:
+        return (
+            f"Under the {first} controller, the mean simulated journey took {journey_s:,.0f} s, "
+            f"full trains left {base['left_behind'].mean:,.0f} people behind, and traction used "
+            f"{base['energy_kwh'].mean:,.0f} kWh."
+        )
+    name, best = min(others, key=lambda entry: entry[1]["mean_journey_s"].mean)
+
+    def change(key: str, fell: str, rose: str, same: str) -> str:
+        share = _share(best[key].mean - base[key].mean, base[key]) or 0.0
+        if abs(share) < _NO_CHANGE:
+            return same
+        words = (fell if share < 0 else rose).format(f"{abs(share):.1%}")
+        return words + " (within the noise between seeds)" * _in_doubt(best[key])
+
+    parts = [
+        change(
+            "mean_journey_s",
+            "made the mean journey {} shorter",
+            "made the mean journey {} longer",
+            "did not change the mean journey",
+        ),
+        change("energy_kwh", "used {} less energy", "used {} more energy", "used the same energy"),
+    ]
+    more = best["left_behind"].mean - base["left_behind"].mean
+    worse = more > max(_WORTH_A_WORD * base["left_behind"].mean, 1)
+    return (
+        f"Against the timetable, in simulation, the {name} controller"
+        + f", the best of {len(others)} for journey time," * (len(others) > 1)
+        + f" {parts[0]} and {parts[1]}"
+        + f", and left {more:,.0f} more people behind" * worse
+        + "."
+    )
+
+
+def cautions(runs: Sequence[Run]) -> list[str]:
+    """What a reader must know before trusting the headline."""
+    texts = {
+        "stranded": "{:,.0f} passengers never reached their destination",
+        "violations": "operating limits were broken {:,.0f} times",
+        "fallback_steps": "{:,.0f} of the steps fell back on a simple rule",
+        "unanswered_steps": "{:,.0f} of the steps got no answer",
+    }
+    return [
+        f"Under {run.summary['controller']}, {text.format(run.summary[key])}."
+        for run in runs
+        for key, text in texts.items()
+        if run.summary[key] >= 1
+    ]
+
+
+def indicator_rows(results: Scores) -> list[tuple[str, list[Cell]]]:
+    base = results[0][1]
+    return [
+        (
+            label,
+            [
+                _cell(found[key], base[key], form)
+                if found is not base and key in INDICATORS
+                else Cell(format(found[key].mean, form))
+                for _, found in results
+            ],
+        )
+        for key, (label, form) in _ROWS.items()
+        if key in base
+    ]
+
+
+def _cell(score: Score, base: Score, form: str) -> Cell:
+    def signed(difference: float) -> str:
+        share = _share(difference, base)
+        return format(difference, "+" + form) if share is None else f"{share:+.1%}"
+
+    difference = score.mean - base.mean
+    same = format(score.mean, form) == format(base.mean, form)
+    return Cell(
+        format(score.mean, form),
+        "" if same else signed(difference),
+        ""
+        if score.low is None or score.high is None
+        else f"{signed(score.low)} to {signed(score.high)}",
+        "" if same or _in_doubt(score) else "better" if difference < 0 else "worse",
+    )
+
+
+def _share(difference: float, base: Score) -> float | None:
+    return difference / base.mean if base.mean > 1e-3 else None
+
+
+def _in_doubt(score: Score) -> bool:
+    return score.low is not None and score.high is not None and score.low <= 0 <= score.high

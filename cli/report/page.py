@@ -1,0 +1,60 @@
+"""Puts the report's parts into its template."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from cli.report.assumptions import assumptions
+from cli.report.charts import line_diagrams, time_charts
+from cli.report.findings import cautions, headline, indicator_rows, scores
+from cli.terminal import provenance
+from models.errors import InputError
+from models.scenario import Scenario
+from plant.results import Run
+from service.console.figure import LOAD_BANDS, STATIC, plotly_script
+
+
+def write_report(
+    path: Path,
+    scenario: Scenario,
+    runs: Sequence[Run],
+    *,
+    comparison: Mapping[str, Any] | None = None,
+) -> None:
+    """`runs[0]` is the timetable's run, and the others are set beside it.
+
+    With `comparison`, the output of `metrompc compare`, the headline and the indicators are its
+    means over the seeds, and `runs` are those of the first seed.
+    """
+    environment = Environment(
+        loader=FileSystemLoader([Path(__file__).parent, STATIC]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    results, summary = scores(runs, comparison), runs[0].summary
+    seeds = [summary["seed"]] if comparison is None else comparison["seeds"]
+    page = environment.get_template("report.html").render(
+        scenario=scenario.name,
+        provenance=provenance(summary),
+        disturbance=summary["disturbance"],
+        seeds=seeds,
+        headline=headline(results),
+        cautions=cautions(runs),
+        scored=[name for name, _ in results],
+        indicators=indicator_rows(results),
+        controllers=[run.summary["controller"] for run in runs],
+        load_bands=LOAD_BANDS,
+        lines=line_diagrams(scenario, runs),
+        charts=time_charts(scenario, runs),
+        assumptions=assumptions(scenario, runs[-1].summary),
+        plotly=plotly_script().read_text(encoding="utf-8"),
+    )
+    try:
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the report: {error.strerror}") from error
