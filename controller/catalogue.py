@@ -8,7 +8,7 @@ from models.errors import InputError
 
 _HOMES = {
     "journey": "controller.journey.search:journey",
-    "liu2023": "controller.liu2023:liu2023",
+    "liu2023": "controller.liu2023.control:liu2023",
     "timetable": "controller.rules:timetable",
     "headway": "controller.rules:headway",
 }

@@ -54,7 +54,7 @@ def solve_with_cbc(program: Program, effort: Effort) -> Floats:
             command.append("-dualSimplex")
         _run([*command, "-solution", _path(answer)], (model, start, answer), deadline)
         answer.seek(0)
-        return _read_answer(answer, len(program.cost))
+        return _read_answer(answer, program)
 
 
 def _executable() -> str:
@@ -134,14 +134,15 @@ def _run(command: list[str], files: tuple[IO[str], ...], deadline: float) -> Non
         raise SolveError(FallbackReason.SOLVER_FAILED, f"CBC ended with status {status}")
 
 
-def _read_answer(file: IO[str], columns: int) -> Floats:
+def _read_answer(file: IO[str], program: Program) -> Floats:
     try:
         verdict = file.readline().split(" - objective")[0].strip()
-        if "no integer solution" in verdict or verdict.startswith("Stopped on iterations"):
+        # A stopped MILP still has its best point. A stopped LP has nothing of use.
+        if verdict.startswith("Stopped") and ("no integer" in verdict or not program.integer.any()):
             raise SolveError(FallbackReason.DEADLINE, f"CBC: {verdict}")
         if not verdict.startswith(("Optimal", "Stopped")):
             raise SolveError(FallbackReason.SOLVER_FAILED, f"CBC: {verdict[:80] or 'no answer'}")
-        values = np.zeros(columns)
+        values = np.zeros(len(program.cost))
         for line in file:
             _, name, value, *_ = line.removeprefix("**").split()
             values[int(name[1:])] = float(value)

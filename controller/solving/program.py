@@ -65,7 +65,9 @@ class Builder:
     ) -> Ints:
         """A column for each place that wants one, and NONE for the others."""
         columns = np.full(len(wanted), NONE)
-        lower, upper, cost, _ = _flat(lower, upper, cost, wanted)
+        lower, upper, cost = (
+            np.broadcast_to(np.ravel(a), len(wanted)) for a in (lower, upper, cost)
+        )
         columns[wanted] = self.columns(lower[wanted], upper[wanted], cost[wanted])
         return columns
 
@@ -79,6 +81,20 @@ class Builder:
         for columns, coefficients in terms:
             self.add_terms(rows, columns, coefficients)
         return rows
+
+    def convex_cost(self, terms: list[Term], breaks: Floats, slopes: Floats) -> Ints:
+        """Charge a convex piecewise-linear function of each row of terms, zero at zero.
+
+        A row of `breaks` rises through zero, and its ends bound the terms. `slopes` holds one
+        fewer. Returns the column of each piece, which is how far the terms reach into it.
+        """
+        widths = np.diff(breaks, axis=1)
+        below = breaks[:, :-1] < 0
+        lower, upper = np.where(below, -widths, 0), np.where(below, 0, widths)
+        pieces = self.columns_where(widths.ravel() > 0, lower, upper, slopes.ravel())
+        pieces = pieces.reshape(widths.shape)
+        self.add_terms(self.rows(terms, 0, 0)[:, None], pieces, -1)
+        return pieces
 
     def add_terms(self, rows: ArrayLike, columns: ArrayLike, coefficients: ArrayLike) -> None:
         self._entries.append(_flat(rows, columns, coefficients))

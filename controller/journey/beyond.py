@@ -1,0 +1,74 @@
+"""What lateness at the end of the horizon is worth.
+
+A train may leave only a little early, so one that is on time must sit out its scheduled dwells. A
+late one can cut them short where it is fullest. This is why `journey` starts trips late.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from models.arrays import Floats
+from models.energy import run_energy_kwh
+from models.nominal import nominal_flows
+from models.passengers import boarding_time_s
+from models.scenario import Scenario
+
+_RUN_CHOICES = 9
+_PRICES = np.geomspace(10, 1e6, 121)
+
+
+@dataclass(frozen=True, eq=False)
+class Savings:
+    """By call of the day, for its dwell and then the run that follows."""
+
+    price: float
+    """Passenger-seconds for a kWh at which the best runs just use the budget."""
+    seconds: Floats
+    worth: Floats
+    """Passenger-seconds for each of those seconds."""
+
+    def of(self, calls: range, lateness_s: Floats) -> Floats:
+        """The most that these calls can save, for each amount of lateness to make up."""
+        worth = self.worth[calls.start : calls.stop].ravel()
+        order = np.argsort(-worth)
+        seconds = self.seconds[calls.start : calls.stop].ravel()[order]
+        saved = np.concatenate(([0], np.cumsum(seconds * worth[order])))
+        return np.interp(lateness_s, np.concatenate(([0], np.cumsum(seconds))), saved)
+
+
+@lru_cache(maxsize=4)
+def find_savings(scenario: Scenario) -> Savings:
+    timetable, settings, flows = scenario.timetable, scenario.settings, nominal_flows(scenario)
+    runs = np.flatnonzero((flows.load > 0) & (timetable.run_s > 0))
+    load, distance_m, scheduled_s = (
+        flows.load[runs],
+        timetable.distance_m[runs],
+        timetable.run_s[runs],
+    )
+    choices_s = np.linspace(timetable.min_run_s[runs], timetable.max_run_s[runs], _RUN_CHOICES)
+    extra_kwh = run_energy_kwh(settings.trains, distance_m, choices_s, load)
+    scheduled_kwh = run_energy_kwh(settings.trains, distance_m, scheduled_s, load)
+    extra_kwh -= scheduled_kwh
+    longer = (choices_s - scheduled_s) * load * settings.control.weights.on_board
+
+    def best(price: float) -> tuple[np.ndarray, np.ndarray]:
+        return (longer + price * extra_kwh).argmin(axis=0), np.arange(len(runs))
+
+    price = settings.control.energy_price
+    if price is None:
+        spare_kwh = (settings.control.energy_budget - 1) * scheduled_kwh.sum()
+        enough = bisect_left(_PRICES, True, key=lambda p: extra_kwh[best(p)].sum() <= spare_kwh)
+        price = float(_PRICES[min(enough, len(_PRICES) - 1)])
+
+    seconds, worth = np.zeros((2, len(timetable), 2))
+    needed_s = boarding_time_s(settings.trains, flows.alighted, flows.boarded, flows.crowd)
+    dwell_s = timetable.departure_s - timetable.arrival_s
+    seconds[:, 0] = np.maximum(dwell_s - np.maximum(needed_s, timetable.min_dwell_s), 0)
+    worth[:, 0] = (flows.load - flows.boarded) * settings.control.weights.on_board
+    seconds[runs, 1] = np.maximum(scheduled_s - choices_s[best(price)], 0)
+    gain = np.maximum(-(longer + price * extra_kwh)[best(price)], 0)
+    worth[runs, 1] = gain / np.maximum(seconds[runs, 1], 1)
+    return Savings(price, seconds, worth)

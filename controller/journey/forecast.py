@@ -1,0 +1,71 @@
+"""What will happen if the last plan carries on. The optimiser works close to this."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.situation import Situation
+from models.arrays import NONE, Bools, Floats
+from models.events import DEPARTURES
+from models.passengers import Flows
+
+_INHERITED = 0.9
+"""A new trip starts this much as late as the train before it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    situation: Situation
+    times_s: Floats
+    """By event of the window. Feasible, with time for boarding."""
+    overdue_s: Floats
+    """How much of each time comes from expecting an overdue train to stay on."""
+    flows: Flows
+    boarding_s: Floats
+    free: Bools
+    """By call: within the horizon, and on a line that is optimised."""
+
+
+def forecast(situation: Situation, wanted_s: Floats) -> Forecast:
+    window = situation.window
+    wanted_s = situation.with_rules(wanted_s)
+    overdue_until_s = situation.overdue_until_s
+    first_s = window.settle(wanted_s, not_before_s=overdue_until_s)
+    dwell_s = situation.boarding_time_s(situation.flows(first_s))
+    times_s = prompt_s = window.settle(wanted_s, dwell_s)
+    if not np.isnan(overdue_until_s).all():
+        times_s = window.settle(wanted_s, dwell_s, overdue_until_s)
+    flows = situation.flows(times_s)
+    horizon_s = situation.now_s + situation.scenario.settings.control.horizon_s
+    free = (times_s[DEPARTURES] <= horizon_s) & np.isnan(situation.ruled_s[DEPARTURES])
+    return Forecast(
+        situation, times_s, times_s - prompt_s, flows, situation.boarding_time_s(flows), free
+    )
+
+
+def extend_last_plan(situation: Situation) -> Floats:
+    """Calls that are new to the window gain and lose time as the train before them did."""
+    window, timetable = situation.window, situation.window.timetable
+    late_s = situation.known_s - timetable.times_s
+    new = window.calls[np.isnan(situation.last_plan_s[DEPARTURES])]
+    for call in new[np.argsort(timetable.departure_s[new], kind="stable")].tolist():
+        before = timetable.succession.before[call]
+        arrives, model = 2 * call, 2 * before
+        run_change_s = dwell_change_s = 0.0
+        if before != NONE and not (timetable.is_first[before] or timetable.is_last[before]):
+            run_change_s = _or_zero(late_s[model] - late_s[model - 1])
+            dwell_change_s = min(_or_zero(late_s[model + 1] - late_s[model]), 0)
+        if timetable.is_first[call]:
+            inherited_s = 0 if before == NONE else _INHERITED * _or_zero(late_s[model + 1])
+            late_s[arrives + 1] = inherited_s
+            late_s[arrives] = np.fmin(late_s[arrives], inherited_s)
+            continue
+        if np.isnan(late_s[arrives]):
+            late_s[arrives] = _or_zero(late_s[arrives - 1]) + run_change_s
+        earliest_s = timetable.earliest_departure_s[call] - timetable.departure_s[call]
+        late_s[arrives + 1] = max(late_s[arrives] + dwell_change_s, earliest_s)
+    return window.scheduled_s + np.nan_to_num(late_s[window.events])
+
+
+def _or_zero(value: float) -> float:
+    return 0.0 if np.isnan(value) else value

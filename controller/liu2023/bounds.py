@@ -1,0 +1,106 @@
+"""How small and how large each count can get within the time windows.
+
+These replace the paper's big-M of ten trainloads, and show which binaries cannot flip.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import NONE, Floats
+from models.cycle_time import NEAR_MISS_S, Cycles, Transfer
+from models.events import DEPARTURES
+
+_PASSES = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Connection:
+    """A transfer group, and the cycles of its platform that it may be in time for."""
+
+    transfer: Transfer
+    cycles: list[int]
+    """In order. It is sure to be in time for the last one if `certain`, and for no other."""
+    certain: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """The first axis holds the least and the most."""
+
+    before: Floats
+    load: Floats
+    after: Floats
+    connections: list[Connection]
+
+
+def find_ranges(cycles: Cycles, limits_s: Floats, with_capacity: bool) -> Ranges:
+    """`limits_s` holds the earliest and the latest time of each event."""
+    connections = _connections(cycles, limits_s)
+    into: dict[int, list[Connection]] = {}
+    for connection in connections:
+        for cycle in connection.cycles:
+            into.setdefault(cycle, []).append(connection)
+    before, load, carried = np.zeros((3, 2, *cycles.rates.shape))
+    after = np.zeros((2, len(cycles.calls)))
+    leaves_s = limits_s[:, DEPARTURES]
+    capacity = cycles.capacity if with_capacity else np.inf
+
+    def arriving(cycle: int) -> Floats:
+        if cycles.follows_on[cycle]:
+            return load[:, cycle - 1]
+        return np.array([cycles.riders[cycle]] * 2)
+
+    # A feeder may come later in this order than the train that it feeds, so go round again.
+    for _ in range(_PASSES):
+        earlier = load.copy()
+        for cycle in np.lexsort((cycles.start_s, leaves_s[1])).tolist():
+            previous = cycles.previous[cycle]
+            queue = cycles.queue[cycle] if previous == NONE else carried[:, previous]
+            crowd = queue + np.outer(
+                leaves_s[:, cycle] - cycles.start_s[cycle], cycles.rates[cycle]
+            )
+            for connection in into.get(cycle, ()):
+                transfer = connection.transfer
+                feeding = np.ones((2, 1)) if transfer.feeder == NONE else arriving(transfer.feeder)
+                people = transfer.share * feeding
+                sure = connection.certain and len(connection.cycles) == 1
+                crowd += people if sure else [np.minimum(people[0], 0), np.maximum(people[1], 0)]
+            before[:, cycle] = crowd
+            boarding = crowd * cycles.boards[cycle]
+            remain = cycles.stays[cycle] * arriving(cycle)
+            after[:, cycle] = np.maximum((remain + boarding).sum(axis=1) - capacity, 0)
+            left = np.outer(after[:, cycle], cycles.left_shares[cycle])
+            load[:, cycle] = remain + boarding - left[::-1]
+            # No destination's load can stray far from what a train holds.
+            load[:, cycle] = np.clip(load[:, cycle], -capacity, 2 * capacity)
+            later = np.outer(cycles.end_s[cycle] - leaves_s[::-1, cycle], cycles.rates[cycle])
+            carried[:, cycle] = crowd - boarding + left + later
+        if np.allclose(load, earlier, rtol=0, atol=1e-9):
+            break
+    return Ranges(before, load, after, connections)
+
+
+def ready_range_s(transfer: Transfer, limits_s: Floats) -> Floats:
+    """The earliest and the latest that a group can reach its platform."""
+    since_s = np.zeros(2) if transfer.feeder == NONE else limits_s[:, 2 * transfer.feeder]
+    return since_s + transfer.walk_s
+
+
+def _connections(cycles: Cycles, limits_s: Floats) -> list[Connection]:
+    leaves_s = limits_s[:, DEPARTURES]
+    at_platform: dict[int, list[int]] = {}
+    for cycle in np.lexsort((cycles.end_s, cycles.start_s)).tolist():
+        at_platform.setdefault(cycles.platform[cycle], []).append(cycle)
+    connections = []
+    for transfer in cycles.transfers:
+        soonest_s, latest_s = ready_range_s(transfer, limits_s) - NEAR_MISS_S / 2
+        possible, certain = [], False
+        for cycle in at_platform.get(transfer.platform, ()):
+            if soonest_s <= leaves_s[1, cycle]:
+                possible.append(cycle)
+                if certain := bool(latest_s <= leaves_s[0, cycle]):
+                    break
+        if possible:
+            connections.append(Connection(transfer, possible, certain))
+    return connections
