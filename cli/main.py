@@ -7,7 +7,9 @@ import typer
 from cli.check import check
 from cli.export import export
 from cli.init import init
+from cli.plant import plant
 from cli.run import run
+from cli.serve import serve
 from models.errors import InputError
 
 app = typer.Typer(
@@ -20,6 +22,8 @@ app = typer.Typer(
 app.command()(init)
 app.command()(check)
 app.command()(run)
+app.command()(serve)
+app.command()(plant)
 app.command()(export)
 
 

@@ -1,0 +1,82 @@
+"""`metrompc plant`: the test bench against a running service."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from cli.options import (
+    ComplianceOption,
+    CountsOption,
+    DemandFactorOption,
+    DisturbanceOption,
+    OutOption,
+    ScenarioArgument,
+    SeedOption,
+)
+from cli.terminal import print_summary, progress
+from models.errors import InputError
+from models.reading import load_actual_demand, load_scenario
+from plant.bench import Conditions, run_bench
+from plant.disturbances import Disturbance
+from plant.results import make_folder, write_results
+
+NetworkOption = Annotated[str, typer.Option(metavar="ID", help="The service's network.")]
+
+
+def plant(
+    scenario_file: ScenarioArgument,
+    url: Annotated[list[str], typer.Option(help="The service. Repeat it for replicas.")],
+    disturbance: DisturbanceOption = Disturbance.CALM,
+    seed: SeedOption = 1,
+    out: OutOption = None,
+    network: NetworkOption = "default",
+    reset: Annotated[
+        bool, typer.Option("--reset", help="First clear the network's state, orders and history.")
+    ] = False,
+    pace: Annotated[
+        float | None, typer.Option(help="Simulated seconds to a real one. Default: flat out.")
+    ] = None,
+    step: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Simulated time between measurements.")
+    ] = None,
+    compliance: ComplianceOption = 1.0,
+    counts: CountsOption = True,
+    demand_factor: DemandFactorOption = 1.0,
+) -> None:
+    """Play the dispatch system against a running service. The key comes from METROMPC_API_KEY."""
+    from plant.client import connect
+
+    if pace is not None and not pace >= 0.01:
+        raise InputError("pace: give at least 0.01; 1 is real time")
+    scenario = load_scenario(scenario_file).with_control(step_s=step)
+    actual = load_actual_demand(scenario_file, scenario)
+    conditions = Conditions(disturbance, seed, compliance, counts, demand_factor)
+    if out is not None:
+        make_folder(out)
+    with connect(url, network) as service, progress("plant") as advance:
+        service.wait_until_ready()
+        if reset:
+            service.reset()
+        on_step = _paced(advance, scenario.settings.control.step_s / pace if pace else 0)
+        ask = partial(service.ask, scenario.day.date)
+        result = run_bench(scenario, actual, ask, conditions, on_step)
+    if out is not None:
+        write_results(out, scenario.timetable, result)
+    print_summary(result.summary)
+
+
+def _paced(advance: Callable[[float], None], interval_s: float) -> Callable[[float], None]:
+    """Waits between steps, so that the wait is no part of a step's measured time."""
+    due = time.monotonic()
+
+    def on_step(done: float) -> None:
+        nonlocal due
+        advance(done)
+        due = max(due + interval_s, time.monotonic())
+        if done < 1:
+            time.sleep(max(due - time.monotonic(), 0))
+
+    return on_step

@@ -1,0 +1,56 @@
+"""The FastAPI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+
+from service.config import Config
+from service.errors import add_error_handlers, refusals
+from service.gate import Gate
+from service.routes import health, networks, orders, steps
+from service.runtime import Runtime
+
+_DESCRIPTION = """\
+Post where a metro's trains are, and get their next arrival and departure times. This is advice to \
+a supervision system, not a safety function. Where the service has keys, send one as \
+`Authorization: Bearer KEY`."""
+
+
+def create_app(config: Config) -> FastAPI:
+    """Loads the scenario and opens the store, so bad input raises InputError here."""
+    app = bare_app()
+    app.state.runtime = runtime = Runtime(config)
+    app.add_middleware(Gate, config=config, metrics=runtime.metrics)
+    return app
+
+
+def bare_app() -> FastAPI:
+    """The routes with nothing behind them, which is enough to describe them."""
+    app = FastAPI(
+        title="metrompc",
+        version="1",
+        description=_DESCRIPTION,
+        lifespan=_lifespan,
+        generate_unique_id_function=lambda route: route.name,
+        separate_input_output_schemas=False,
+        # These pages would load their scripts from another site.
+        docs_url=None,
+        redoc_url=None,
+    )
+    add_error_handlers(app)
+    for module in (steps, orders, networks):
+        app.include_router(
+            module.router, prefix="/v1/networks", responses=refusals(401, 422, 429, 503)
+        )
+    app.include_router(health.router)
+    return app
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    runtime: Runtime = app.state.runtime
+    try:
+        yield
+    finally:
+        runtime.close()

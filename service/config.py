@@ -1,0 +1,71 @@
+"""The service's settings. Each can be given as an environment variable METROMPC_<NAME>."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
+
+from models.errors import InputError
+
+DEFAULT_NETWORK = "default"
+DEFAULT_STORE = "sqlite:///metrompc.sqlite"
+
+
+def _fits_a_header(key: SecretStr) -> SecretStr:
+    text = key.get_secret_value().strip()
+    if not (text and text.isascii() and text.isprintable()):
+        raise ValueError("a key must be printable ASCII")
+    return SecretStr(text)
+
+
+_Key = Annotated[SecretStr, AfterValidator(_fits_a_header)]
+
+
+class Config(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="METROMPC_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
+    )
+
+    scenario: Path | None = None
+    store: str = Field(default=DEFAULT_STORE, repr=False)
+    controller: str | None = None
+    solver: str | None = None
+    deadline_s: float | None = Field(default=None, gt=0)
+
+    api_key: _Key | None = None
+    read_key: _Key | None = None
+
+    feeds: dict[str, list[str]] = Field(default={}, repr=False)
+    """GTFS-Realtime URLs to poll, by network."""
+    feed_headers: dict[str, SecretStr] = {}
+    poll_s: float | None = Field(default=None, gt=0)
+
+    history_steps: int = Field(default=1000, ge=1)
+    max_networks: int = Field(default=20, ge=0)
+    max_body_bytes: int = Field(default=4_000_000, ge=1)
+    max_upload_bytes: int = Field(default=50_000_000, ge=1)
+    requests_per_s: float = Field(default=250, gt=0)
+
+    @property
+    def control(self) -> dict[str, Any]:
+        """What replaces each scenario's own `[control]` settings, where it is not None."""
+        return {"controller": self.controller, "solver": self.solver, "deadline_s": self.deadline_s}
+
+    @property
+    def keyless(self) -> bool:
+        return self.api_key is None and self.read_key is None
+
+
+def read_config(**options: Any) -> Config:
+    """The environment's settings, under those of `options` that are not None."""
+    given = {name: value for name, value in options.items() if value is not None}
+    try:
+        return Config(**given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        name = str(first["loc"][0])
+        where = name if name in given else f"METROMPC_{name.upper()}"
+        raise InputError(f"{where}: {first['msg'].removeprefix('Value error, ')}") from None
+    except SettingsError:
+        raise InputError("METROMPC_FEEDS and METROMPC_FEED_HEADERS must be JSON objects") from None

@@ -1,0 +1,72 @@
+"""Whether this process can do its job: the store answers, and the solver solves."""
+
+import logging
+import threading
+import time
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from controller.solving.outcome import Effort, SolveError
+from controller.solving.program import Builder
+from controller.solving.solve import solve
+from service.store import Store, StoreDownError
+
+_OK = "ok"
+_SOLVE_S = 3.0
+_TRUSTED_S = 5.0
+"""The route needs no key, so a verdict is reused rather than a solver started for each request."""
+
+_log = logging.getLogger(__name__)
+
+
+class Ready(BaseModel):
+    ready: bool
+    store: str = Field(description="`ok`, or what is wrong.")
+    solver: str = Field(description="`ok`, or what is wrong.")
+
+
+class Readiness:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._solving = threading.Lock()
+        self._verdict, self._trusted_until = "not tried yet", 0.0
+        self._advised: set[str] = set()
+
+    def check(self, solvers: set[str]) -> Ready:
+        store, solver = self._check_store(), self._check_solvers(solvers)
+        return Ready(ready=store == solver == _OK, store=store, solver=solver)
+
+    def _check_store(self) -> str:
+        try:
+            for advice in set(self._store.check()) - self._advised:
+                self._advised.add(advice)
+                _log.warning(advice)
+        except StoreDownError:
+            return "it does not answer"
+        return _OK
+
+    def _check_solvers(self, solvers: set[str]) -> str:
+        if time.monotonic() > self._trusted_until and self._solving.acquire(blocking=False):
+            try:
+                faults = [fault for solver in sorted(solvers) if (fault := _try(solver))]
+                self._verdict = "; ".join(faults) or _OK
+                self._trusted_until = time.monotonic() + _TRUSTED_S
+            finally:
+                self._solving.release()
+        return self._verdict
+
+
+def _try(solver: str) -> str | None:
+    """Maximise 5x + 4y over whole numbers with 6x + 4y <= 24 and x + 2y <= 6.
+
+    The answer is (4, 0). Without the whole numbers it would be (3, 1.5).
+    """
+    builder = Builder()
+    x, y = builder.columns(0, 10, [-5, -4], integer=True)
+    builder.rows([(x, [6, 1]), (y, [4, 2])], upper=[24, 6])
+    try:
+        solution = solve(builder.build(), solver, Effort(_SOLVE_S))
+    except SolveError as error:
+        return str(error)
+    return None if np.allclose(solution.values, [4, 0], atol=1e-3) else f"{solver} answered wrongly"

@@ -1,0 +1,99 @@
+"""What is stored for a network. The store's own version covers the names; each record has its own.
+
+| Name      | Holds                                                   |
+|-----------|---------------------------------------------------------|
+| `upload`  | The SHA-256 of the uploaded scenario, in hex            |
+| `archive` | That upload, as it came                                 |
+| `head`    | `Head`, as JSON                                         |
+| `state`   | The controller's state after the last step              |
+| `plan`    | The last reply, byte for byte                           |
+| `orders`  | `OrderList`, as JSON                                    |
+
+The history holds a `StepRecord` for each step, as JSON compressed with zlib.
+"""
+
+import zlib
+from collections.abc import Iterator
+from datetime import date
+from typing import Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
+
+from models.measurement import Measurement
+from models.orders import Order
+from models.plan import FeedState, Plan
+from service.store import Store
+
+RUN_VALUES = ("head", "state", "plan", "orders")
+"""What a reset forgets."""
+_BATCH = 20
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    format: Literal[1] = 1
+
+    def to_bytes(self) -> bytes:
+        return self.model_dump_json().encode()
+
+
+class Head(_Record):
+    """The last step in brief. A step is stored only if the head that it started from still is."""
+
+    step: int
+    time: AwareDatetime
+    received: AwareDatetime
+    """By the service's own clock."""
+    service_date: date
+    timetable: str
+    """The fingerprint of the scenario's timetable on its own date."""
+    measurement: str
+    """Its SHA-256, by which a repeated request is known."""
+    feed: FeedState
+    stale_trains: int
+    mean_late_s: float
+    max_late_s: float
+
+
+class StoredOrder(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    id: str
+    order: Order
+    expires: AwareDatetime | None = Field(
+        description="When it runs out, in the measurements' time. Null: it holds until revoked."
+    )
+
+
+class OrderList(_Record):
+    orders: list[StoredOrder] = []
+
+
+class StepRecord(_Record):
+    step: int
+    received: AwareDatetime = Field(description="By the service's own clock.")
+    took_s: float
+    service_date: date
+    pinned: bool = Field(description="Whether the request named the service date.")
+    measurement: Measurement
+    orders: list[StoredOrder]
+    plan: Plan
+    checkpoint: str | None = Field(
+        default=None, description="Opaque. Some steps have one, from which a replay can start."
+    )
+
+
+def pack(record: StepRecord) -> bytes:
+    return zlib.compress(record.to_bytes(), 1)
+
+
+def history_json(store: Store, network_id: str, after: int = 0) -> Iterator[tuple[int, bytes]]:
+    """The number and the JSON of each retained step after that one, oldest first."""
+    while batch := store.history(network_id, after, _BATCH):
+        for after, data in batch:
+            yield after, zlib.decompress(data)
+
+
+def read_history(store: Store, network_id: str, after: int = 0) -> Iterator[StepRecord]:
+    return (StepRecord.model_validate_json(d) for _, d in history_json(store, network_id, after))

@@ -1,0 +1,62 @@
+"""The parts of one running service. Slow work goes to threads, so the event loop never waits."""
+
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+from datetime import date
+from weakref import WeakValueDictionary
+
+from fastapi import HTTPException
+from starlette.concurrency import run_in_threadpool
+
+from models.measurement import Measurement
+from models.orders import Order
+from service.config import Config
+from service.errors import RETRY_SOON
+from service.metrics import Metrics
+from service.networks import Networks, own_days
+from service.order_book import OrderBook
+from service.readiness import Readiness
+from service.stepping import Arrival, Stepper
+from service.store import open_store
+from service.what_if import WhatIf, what_if
+
+
+class Runtime:
+    def __init__(self, config: Config) -> None:
+        own = own_days(config)
+        self.config = config
+        self.store = open_store(config.store)
+        self.networks = Networks(config, self.store, own)
+        self.orders = OrderBook(self.networks, self.store)
+        self.metrics = Metrics(self.networks)
+        self.readiness = Readiness(self.store)
+        self._stepper = Stepper(self.networks, self.store, self.metrics, config.history_steps)
+        # Steps have threads of their own, so that no crowd of readers can keep one waiting.
+        self._solving = ThreadPoolExecutor(config.max_networks + 2, "step")
+        self._preparing = ThreadPoolExecutor(1, "prepare")
+        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._predicting = asyncio.Lock()
+
+    async def step(
+        self, network_id: str, measurement: Measurement, pinned: date | None, arrival: Arrival
+    ) -> bytes:
+        """Steps of one network take turns here. Between processes, the store decides."""
+        async with self._turns.setdefault(network_id, asyncio.Lock()):
+            reply = await asyncio.wrap_future(
+                self._solving.submit(self._stepper.step, network_id, measurement, pinned, arrival)
+            )
+        if pinned is None and (days := self.networks.loaded().get(network_id)):
+            self._preparing.submit(days.prepare, measurement.time)
+        return reply
+
+    async def what_if(self, network_id: str, order: Order) -> WhatIf:
+        """One at a time, since predictions compete with real steps for the processor."""
+        if self._predicting.locked():
+            raise HTTPException(429, "another what-if is being worked out", RETRY_SOON)
+        async with self._predicting:
+            return await run_in_threadpool(what_if, self.networks, self.store, network_id, order)
+
+    def close(self) -> None:
+        self._solving.shutdown()
+        self._preparing.shutdown(cancel_futures=True)
+        self.store.close()

@@ -1,0 +1,21 @@
+"""Where the service keeps everything that must outlive a process."""
+
+from pathlib import Path
+
+from models.errors import InputError
+from service.store.contract import Change, Entry, Store, StoreDownError
+
+__all__ = ["Change", "Entry", "Store", "StoreDownError", "open_store"]
+
+
+def open_store(url: str, *, create: bool = True) -> Store:
+    """A Redis server need not be up yet. Without `create`, an SQLite file must exist."""
+    if url.startswith("sqlite:///"):
+        from service.store.sqlite import SqliteStore
+
+        return SqliteStore(Path(url.removeprefix("sqlite:///")), create)
+    if url.startswith(("redis://", "rediss://")):
+        from service.store.redis import RedisStore
+
+        return RedisStore(url)
+    raise InputError("store: write it like sqlite:///FILE or redis://HOST:PORT/0")
