@@ -10,8 +10,22 @@ const charts = [...document.querySelectorAll(".chart")];
 const drawAll = (elements, figures) =>
   Promise.all(elements.map((element, at) => plot(element, figures[at], { doubleClick: "reset" })));
 
+// Stations are named once for each pair of diagrams, which still get the same width.
+function shareStationNames(figures) {
+  const paired = diagrams.length > 1 && !matchMedia("(max-width: 900px)").matches;
+  const { width } = stationLabels(diagrams[0], figures[0].layout);
+  const columns = paired ? `calc(50% + ${width / 2 - 9}px) minmax(0, 1fr)` : "";
+  document.getElementById("pairs").style.gridTemplateColumns = columns;
+  figures.forEach(({ layout }, at) => {
+    layout.yaxis.showticklabels = !paired || at % 2 === 0;
+    const caption = diagrams[at].previousElementSibling;
+    caption.style.paddingLeft = `${layout.yaxis.showticklabels ? width : 18}px`;
+  });
+  return figures;
+}
+
 async function draw() {
-  await drawAll(diagrams, figuresByLine[line?.selectedIndex]);
+  if (line) await drawAll(diagrams, shareStationNames(figuresByLine[line.selectedIndex]));
   await drawAll(charts, chartFigures);
 }
 

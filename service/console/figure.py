@@ -146,7 +146,7 @@ class TimeDistanceFigure:
     def json(self) -> Json:
         rows = self._diagram.rows
         layout = time_layout(self._diagram.timetable.network.day, self._start_s, self._end_s)
-        layout["meta"]["rows"] = len(rows)
+        layout["meta"]["names"] = [row.name for row in rows]
         layout["yaxis"] = {
             "range": [1.02, -0.02],
             "tickvals": [row.position for row in rows],

@@ -2,6 +2,7 @@
 
 const GRID = "#e6eaef";
 const SMALLEST_LABEL_PX = 10;
+const ruler = document.createElement("canvas").getContext("2d");
 
 export function plot(element, { data, layout }, config = {}) {
   // A date without a zone, so that the axis shows the metro's clock wherever the browser is.
@@ -11,14 +12,14 @@ export function plot(element, { data, layout }, config = {}) {
       : new Date((seconds + layout.meta.clock_offset_s) * 1000).toISOString().slice(0, 23);
   const style = getComputedStyle(element);
   const size = parseFloat(style.fontSize);
-  const rows = layout.meta.rows;
-  if (rows) element.style.minHeight = `${rows * (SMALLEST_LABEL_PX + 2) + 4 * size}px`;
+  const labels = layout.yaxis.ticktext && stationLabels(element, layout);
+  const left = labels && layout.yaxis.showticklabels !== false ? labels.width : 1.4 * size;
 
   return Plotly.react(
     element,
     data.map((trace) => ({ ...trace, x: trace.x.map(clock) })),
     {
-      margin: { l: 8, r: 1.4 * size, t: 1.7 * size, b: 1.9 * size, pad: 3 },
+      margin: { l: left, r: 1.4 * size, t: 1.7 * size, b: 1.9 * size, pad: 3 },
       ...layout,
       width: element.clientWidth,
       height: element.clientHeight,
@@ -36,24 +37,30 @@ export function plot(element, { data, layout }, config = {}) {
         range: layout.xaxis.range.map(clock),
         tickformat: "%H:%M",
         tickangle: 0,
-        nticks: Math.round(element.clientWidth / (6 * size)),
+        nticks: Math.round((element.clientWidth - left) / (4.5 * size)),
         gridcolor: GRID,
       },
       yaxis: {
         ...layout.yaxis,
-        automargin: true,
+        automargin: !labels,
         zeroline: false,
         gridcolor: GRID,
-        tickfont: { size: rows ? labelSize(element, layout.yaxis.tickvals, size) : size },
+        tickfont: { size: labels?.size ?? size },
       },
     },
     { displayModeBar: false, showTips: false, ...config },
   );
 }
 
-// As large as the two closest stations allow.
-function labelSize(element, positions, size) {
-  const closest = Math.min(...positions.slice(1).map((at, row) => at - positions[row]));
-  const room = (0.88 * closest * (element.clientHeight - 4 * size)) / 1.04;
-  return Math.max(SMALLEST_LABEL_PX, Math.min(size, Math.floor(room)));
+// Makes the element tall enough for every station's name, and returns the size of their type and
+// the width that they need.
+export function stationLabels(element, { meta, yaxis: { tickvals } }) {
+  const style = getComputedStyle(element);
+  const usual = parseFloat(style.fontSize);
+  element.style.minHeight = `${tickvals.length * (SMALLEST_LABEL_PX + 2) + 4 * usual}px`;
+  const closest = Math.min(...tickvals.slice(1).map((at, row) => at - tickvals[row]));
+  const room = Math.floor(0.85 * closest * (element.clientHeight - 4 * usual));
+  const size = Math.max(SMALLEST_LABEL_PX, Math.min(usual, room));
+  ruler.font = `${size}px ${style.fontFamily}`;
+  return { size, width: Math.max(...meta.names.map((name) => ruler.measureText(name).width)) + 14 };
 }

@@ -1,0 +1,69 @@
+"""Small metros for the diagram, the report and the console."""
+
+import json
+from datetime import date
+from pathlib import Path
+
+from models.clock import ServiceDay
+from models.network import Network, Route, Station, Trip
+from models.settings import Limits, Trains
+from models.timetable import Timetable, build_timetable
+
+MARKUP = "<img src=x onerror=alert(1)><b>A&amp;B</b></script>"
+CHINESE = "丰台东大街"
+STATIONS = ("North", MARKUP, CHINESE, "South")
+
+
+def write_line(folder: Path, capacity: int = 1000) -> Path:
+    """Four stations, a train each way every 300 s, and synthetic demand from 07:00 to 07:20."""
+    path = folder / "scenario.toml"
+    path.write_text(
+        f"""
+        name = "<i>Test</i> line"
+        timetable.date = 2026-03-04
+        period = {{ start = "07:00", end = "07:20" }}
+        trains.capacity = {capacity}
+        control = {{ controller = "timetable", step_s = 60, horizon_s = 1200 }}
+
+        [line]
+        stations = {json.dumps(STATIONS)}
+        distances_m = [1000, 2000, 1000]
+        headways_s = {{ "06:30" = 300 }}
+        last_departure = "09:00"
+        timezone = "Asia/Shanghai"
+        """,
+        encoding="utf-8",
+    )
+    return path
+
+
+def timetable_of(*patterns: str, lengths_m: dict[str, float] | None = None) -> Timetable:
+    """A trip for each pattern of one-letter stations, 1,000 s apart, from time 0.
+
+    A train stands for 20 s and runs for 80 s. Stations are 1,000 m apart unless `lengths_m` says.
+    """
+    letters = sorted(set("".join(patterns)))
+    trips = [
+        Trip(
+            id=f"{stops}{number}",
+            route_id="R",
+            direction_id=0,
+            stop_ids=tuple(stops),
+            stop_sequences=tuple(range(len(stops))),
+            arrivals_s=tuple(1000 * number + 100 * at for at in range(len(stops))),
+            departures_s=tuple(1000 * number + 100 * at + 20 for at in range(len(stops))),
+            distances_m=tuple(
+                (lengths_m or {}).get(stops[at : at + 2], 1000) for at in range(len(stops) - 1)
+            ),
+        )
+        for number, stops in enumerate(patterns)
+    ]
+    network = Network(
+        day=ServiceDay(date(2026, 3, 4), "UTC"),
+        stations=tuple(Station(letter, letter) for letter in letters),
+        station_of_stop={letter: letter for letter in letters},
+        routes=(Route("R", "Red"),),
+        trips=tuple(trips),
+        walks_s={},
+    )
+    return build_timetable(network, Limits(), Trains())
