@@ -27,6 +27,8 @@ _CODE_PAGES = (
     *("gb18030", "cp950", "cp932", "cp949", "cp850", "cp866", "koi8_r", "mac_roman"),
 )
 _SAMPLE_BYTES = 200_000
+_MIXED = "UTF-8 with stray cp1252 bytes"
+_STRAY = re.compile("[\udc80-\udcff]")
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,9 @@ def guess_code_page(data: bytes, expected: Collection[str] = ()) -> str:
     """The code page in which most of the `expected` words appear, else the likeliest one."""
     lines = dict.fromkeys(line for line in data.splitlines() if not line.isascii())
     sample = b"\n".join(lines)[:_SAMPLE_BYTES]
+    text = sample.decode(errors="surrogateescape")
+    if 2 * len(_STRAY.findall(text)) <= sum(not letter.isascii() for letter in text):
+        return _MIXED
     words = {word.casefold() for word in expected if not word.isascii()}
 
     def found(code_page: str) -> int:
@@ -119,7 +124,10 @@ def guess_code_page(data: bytes, expected: Collection[str] = ()) -> str:
 
 def to_utf8(data: bytes, encoding: str, source: str) -> bytes:
     """The text with no byte-order mark or end-of-file mark, and with Unix line ends."""
-    if encoding != "utf-8":
+    if encoding == _MIXED:
+        text = data.decode(errors="surrogateescape")
+        data = _STRAY.sub(_from_cp1252, text).encode()
+    elif encoding != "utf-8":
         try:
             data = data.decode(encoding).encode()
         except UnicodeError as error:
@@ -133,5 +141,10 @@ def to_utf8(data: bytes, encoding: str, source: str) -> bytes:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data.rstrip(b"\x1a\0")
     if b"\0" in data:
-        raise InputError(f"{source}: this is not a text file; save it as text in UTF-8")
+        line = data.count(b"\n", 0, data.index(0)) + 1
+        raise InputError(f"{source}, line {line}: a NUL byte is not text; save the file as UTF-8")
     return data
+
+
+def _from_cp1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")

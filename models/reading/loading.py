@@ -15,11 +15,12 @@ from models.reading.gtfs.feed import read_feed
 from models.reading.gtfs.stops import Stops
 from models.reading.labels import Label, StationFinder
 from models.reading.line import build_line
-from models.reading.notebook import Notebook, counted
+from models.reading.notebook import Notebook, counted, nearest, quoted
 from models.reading.scenario_file import read_scenario_file
 from models.reading.sections import ScenarioFile
 from models.routing import Routing, build_routing
 from models.scenario import Scenario
+from models.settings import Incident
 from models.timetable import Timetable, build_timetable
 
 _WEIGHTY = {
@@ -33,8 +34,8 @@ _WEIGHTY = {
 def load_scenario(path: Path, *, day: date | None = None, confined: bool = False) -> Scenario:
     """Read a scenario, its timetable and its forecast. The actual demand is not opened.
 
-    `day` replaces `timetable.date`. With `confined`, no file outside the scenario's own folder
-    may be named.
+    `day` replaces `timetable.date`, and need not serve the platform of `[incident]`. With
+    `confined`, no file outside the scenario's own folder may be named.
     """
     file = read_scenario_file(path)
     folder = Folder(path.parent, confined)
@@ -44,7 +45,7 @@ def load_scenario(path: Path, *, day: date | None = None, confined: bool = False
     network, labels = _read_network(path, folder, file, day or file.timetable.date, notebook)
     settings, section = file.settings, file.demand
     timetable = build_timetable(network, settings.limits, settings.trains)
-    routing = _route(path, timetable, file)
+    routing = _route(path, timetable, file, check_incident=day is None)
     name = file.name or path.resolve().parent.name
     if section.forecast is None:
         pattern = gravity_demand(timetable, routing, settings.period)
@@ -109,7 +110,7 @@ def _note_defaults(file: ScenarioFile, notebook: Notebook) -> None:
         notebook.assumed(f"Defaults: {', '.join(defaults)}.")
 
 
-def _route(path: Path, timetable: Timetable, file: ScenarioFile) -> Routing:
+def _route(path: Path, timetable: Timetable, file: ScenarioFile, check_incident: bool) -> Routing:
     """The routing, once the period and the incident are known to fit the timetable."""
     departure_s, period = timetable.departure_s[~timetable.is_last], file.period
     try:
@@ -120,10 +121,19 @@ def _route(path: Path, timetable: Timetable, file: ScenarioFile) -> Routing:
                 f"service, which runs from {format_clock(departure_s.min())} to "
                 f"{format_clock(departure_s.max())}"
             )
-        if (incident := file.incident) is not None:
-            timetable.require_platforms(
-                incident.station, incident.route, incident.direction, "incident"
-            )
+        if check_incident and file.incident is not None:
+            _check_incident(file.incident, timetable)
         return build_routing(timetable, file)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
+
+
+def _check_incident(incident: Incident, timetable: Timetable) -> None:
+    network, line = timetable.network, (incident.route, incident.direction)
+    try:
+        timetable.require_platforms(incident.station, *line, "incident")
+    except InputError as error:
+        ids = [network.stations[p.station].id for p in timetable.platforms if line in p.lines]
+        choices = nearest(incident.station, ids) or ids or [route.id for route in network.routes]
+        what = "one of its station ids" if ids else "a route id and a direction that runs"
+        raise InputError(f"{error}; give {what}, such as {quoted(choices)}") from error

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import polars as pl
 
+from models.clock import format_clock
 from models.reading.tables import Table
 
 DAY_S = 86_400
@@ -47,8 +48,7 @@ def fold(text: str) -> str:
 
 def parse_time(text: str) -> int:
     """Seconds for 7, 7:30, 07:30:00, 7.30, 7h30, 0730, 7:30 pm or 25:10."""
-    plain = unicodedata.normalize("NFKC", text).lower().strip()
-    plain = re.sub(r"^(\d+)[.,]0+$", r"\1", plain)
+    plain = _whole(unicodedata.normalize("NFKC", text).lower().strip())
     if match := _TIME.fullmatch(plain):
         hours, minutes, seconds = (int(part or 0) for part in match.groups()[:3])
         if match[4] and hours <= 12:
@@ -62,13 +62,16 @@ def parse_time(text: str) -> int:
 
 def split_stamp(text: str) -> tuple[str | None, str, str | None]:
     """The date, the time and the UTC offset in a text that may be only a time."""
+    if serial := re.fullmatch(r"([3-6]\d{4})(?:[.,](\d+))?", text):
+        # A spreadsheet's count of days.
+        return serial[1], format_clock(float(f"0.{serial[2] or 0}") * DAY_S), None
     match = _STAMP.fullmatch(unicodedata.normalize("NFKC", text))
     return (match[1], match[2], match[3]) if match else (None, text, None)
 
 
 def date_readings(text: str) -> dict[DateOrder, date]:
     """The date that a text means if days come first, and if months do."""
-    plain = _WEEKDAY.sub("", split_stamp(text)[0] or text).strip(" ,()")
+    plain = _whole(_WEEKDAY.sub("", split_stamp(text)[0] or text).strip(" ,()"))
     found: dict[DateOrder, date] = {}
     if match := _YEAR_LAST.fullmatch(plain):
         first, second, year = map(int, match.groups())
@@ -82,6 +85,22 @@ def date_readings(text: str) -> dict[DateOrder, date]:
     if not found:
         raise ValueError(f'"{text}" is not a date; write it like 2026-03-04')
     return found
+
+
+def is_date(text: str) -> bool:
+    try:
+        date_readings(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _whole(text: str) -> str:
+    """7 for the 7.0 or 7E+00 that a whole number becomes in a table of floats."""
+    if re.fullmatch(r"\d{1,9}([.,]0+|(\.\d+)?[eE]\+?0?\d)", text):
+        number = float(text.replace(",", "."))
+        return f"{number:.0f}" if number.is_integer() else text
+    return text
 
 
 def _unambiguous_date(text: str) -> date | None:
@@ -133,7 +152,9 @@ def parse_numbers(
     With neither, 1,234 is refused, with `cure`.
     """
     cells = table.frame[column]
-    plain = cells.str.replace_all("[ '’\u00a0\u202f\u2009]", "").str.replace("−", "-", literal=True)
+    if (whole := cells.cast(pl.Int64, strict=False)).null_count() == cells.null_count():
+        return whole.cast(pl.Float64)
+    plain = cells.str.normalize("NFKC").str.replace_all("[ '’]", "").str.replace("−", "-")
     mark = decimal or _shown_mark(plain) or usual
     if mark is None:
         table.refuse(

@@ -15,6 +15,7 @@ from models.clock import format_clock
 from models.errors import InputError
 from models.reading.demand.binning import Spans
 from models.reading.demand.counts import read_counts
+from models.reading.demand.header import PLACES
 from models.reading.demand.places import UNKNOWN, find_places
 from models.reading.files import Folder
 from models.reading.gtfs.feed import read_feed
@@ -24,6 +25,8 @@ from models.reading.sections import FORMAT, ScenarioFile
 from models.timetable import Timetable, build_timetable
 
 _HOUR_S = 3600
+_STOPS_RIDDEN = 10
+"""By a usual passenger. It tells a day's counts from an hour's by what the trains can carry."""
 _MORNING_S = (6 * _HOUR_S, 9 * _HOUR_S + 1800)
 """When the morning's peak hour may start."""
 
@@ -45,6 +48,7 @@ class _Ridership:
     spans: Spans | None = None
     """Absent where the counts have no times."""
     has_unknown_stations: bool = False
+    per_day: float = 0
 
 
 def starter_text(request: StarterRequest) -> str:
@@ -61,6 +65,9 @@ def starter_text(request: StarterRequest) -> str:
     if request.demand is not None:
         ridership = _survey(request.demand, file, StationFinder(network, labels, {}, ""))
     start_s, end_s = _period_s(request, timetable, ridership.spans)
+
+    calls = ((timetable.departure_s >= start_s) & (timetable.departure_s < end_s)).sum()
+    most_riders = file.trains.capacity * calls / _STOPS_RIDDEN
 
     day = network.day.date
     typical = ", chosen as a typical day of the feed" if request.day is None else ""
@@ -81,7 +88,7 @@ def starter_text(request: StarterRequest) -> str:
         f'end = "{_clock(end_s)}"',
         "",
         "[demand]",
-        *_demand_lines(request, ridership, file),
+        *_demand_lines(request, ridership, file, most_riders),
         "",
         "[trains]",
         f"capacity = {file.trains.capacity:g}  # ASSUMED: people in a full train",
@@ -95,17 +102,18 @@ def starter_text(request: StarterRequest) -> str:
 def _survey(path: Path, file: ScenarioFile, finder: StationFinder) -> _Ridership:
     try:
         table = read_counts(path, file.demand, "all", finder, Notebook())
-        columns = [c for c in ("origin", "destination", "station") if c in table.frame.columns]
+        columns = [c for c in PLACES if c in table.frame.columns]
         places = find_places(table, columns, finder, skip=True)
     except InputError as error:
         if "[demand]" in str(error):
             return _Ridership()  # The cure is a key of the scenario, so the user needs the file.
         raise
     unknown = np.logical_or.reduce([row == UNKNOWN for row in places.of_row.values()])
-    timed = not table.frame["start_s"].has_nulls()
-    spans = Spans.of(table, "entries" if "station" in columns else "passengers") if timed else None
+    column = "entries" if "station" in columns else "passengers"
+    spans = None if table.frame["start_s"].has_nulls() else Spans.of(table, column)
+    per_day = float(table.frame[column].sum()) / table.frame["date"].n_unique()
     # When most rows are unknown, the file is for another feed or names its stations another way.
-    return _Ridership(spans, bool(0 < unknown.mean() < 0.5))
+    return _Ridership(spans, bool(0 < unknown.mean() < 0.5), per_day)
 
 
 def _period_s(
@@ -132,7 +140,9 @@ def _period_s(
     return start_s, start_s + _HOUR_S
 
 
-def _demand_lines(request: StarterRequest, ridership: _Ridership, file: ScenarioFile) -> list[str]:
+def _demand_lines(
+    request: StarterRequest, ridership: _Ridership, file: ScenarioFile, most_riders: float
+) -> list[str]:
     if request.demand is None:
         return [
             '# forecast = "ridership.csv"  # without real counts, the demand is synthetic',
@@ -143,10 +153,9 @@ def _demand_lines(request: StarterRequest, ridership: _Ridership, file: Scenario
         f"forecast = {_toml(_relative(request.demand, request.folder))}",
         f'counted_at = "{request.counted_at}"' + (remark and f"  # {remark}"),
     ]
-    if ridership.spans is None:
-        lines.append(
-            'covers = "period"  # ASSUMED for counts with no times: "day" if they are daily'
-        )
+    if ridership.spans is None and ridership.per_day:
+        covers = "day" if ridership.per_day > most_riders else "period"
+        lines.append(f'covers = "{covers}"  # ASSUMED: the counts have no times; "period" or "day"')
     if ridership.has_unknown_stations:
         lines.append('unknown_stations = "skip"  # ASSUMED: `metrompc check` names and counts them')
         lines.append('# aliases = { "Name in the file" = "stop_id" }')

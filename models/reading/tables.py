@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -138,6 +139,8 @@ def read_grid(text: bytes, source: str) -> Table:
     text = text.rstrip(b"\n")
     lines = text.count(b"\n") + 1
     refuse_oversize(lines, 1, source)
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.decode()).encode()
     head = text[:2_000_000].decode(errors="ignore").split("\n")[:HEAD_ROWS]
     try:
         separator, width = _find_separator(head)

@@ -7,13 +7,14 @@ import polars as pl
 
 from models.errors import InputError
 from models.reading.demand.days import choose_days
+from models.reading.demand.header import PLACES, NoHeaderError, find_layout, refuse_unnamed_hours
 from models.reading.demand.intervals import is_time, with_intervals
-from models.reading.demand.layouts import NoHeaderError, one_count_a_row
+from models.reading.demand.layouts import describe, one_count_a_row
 from models.reading.demand.sheets import Sheet, read_sheets
 from models.reading.labels import StationFinder
 from models.reading.notebook import Notebook, quoted
 from models.reading.sections import Days, DemandSection
-from models.reading.spellings import date_readings, parse_numbers
+from models.reading.spellings import is_date, parse_numbers
 from models.reading.tables import Table
 
 _MOST_PASSENGERS = 1e9
@@ -27,10 +28,14 @@ def read_counts(
     others: dict[str, NoHeaderError] = {}
     for sheet in read_sheets(path, section, finder.served_texts, notebook):
         try:
-            table = one_count_a_row(sheet.grid, section.columns, finder)
+            layout = find_layout(sheet.grid, section.columns, finder)
         except NoHeaderError as error:
             others[sheet.name] = error
         else:
+            if "covers" not in section.model_fields_set:
+                refuse_unnamed_hours(sheet.grid, layout)
+            notebook.read(f"{path.name} has {describe(layout)}.")
+            table = one_count_a_row(sheet.grid, layout, finder)
             tables[sheet.name] = _with_numbers(table, sheet, section)
     if others and not tables:
         raise next(iter(others.values()))
@@ -45,7 +50,7 @@ def read_counts(
 
 def _with_numbers(table: Table, sheet: Sheet, section: DemandSection) -> Table:
     columns = table.frame.columns
-    table.require(*(part for part in ("origin", "destination", "station") if part in columns))
+    table.require(*(part for part in PLACES if part in columns))
     for column in ("passengers", "entries", "exits"):
         if column in columns:
             table = _with_count(table, column, sheet, section)
@@ -53,7 +58,9 @@ def _with_numbers(table: Table, sheet: Sheet, section: DemandSection) -> Table:
 
 
 def _with_count(table: Table, column: str, sheet: Sheet, section: DemandSection) -> Table:
-    table.refuse(pl.col(column).is_null(), lambda _: f"{column} is empty; write 0 for nobody")
+    table.refuse(
+        pl.col(column).is_null(), lambda _: f"{column} holds no number; write 0 for nobody"
+    )
     dashes = pl.col(column).replace(dict.fromkeys("-–—", "0"))
     table = replace(table, frame=table.frame.with_columns(dashes))
     cure = 'set decimal = "." or "," under [demand] to say which is the decimal mark'
@@ -71,31 +78,21 @@ def _with_count(table: Table, column: str, sheet: Sheet, section: DemandSection)
 def _stacked(tables: dict[str, Table], source: str) -> Table:
     """Several sheets are one table if each is named for its date, or each for its time."""
     first, *rest = tables.values()
-    if not rest:
-        return first
     columns = set(first.frame.columns)
-    if all(set(table.frame.columns) == columns for table in rest):
-        for part, fits, taken in (
-            ("date", _is_date, set()),
-            ("start", is_time, {"start", "end", "hour"}),
-        ):
-            if all(map(fits, tables)) and not taken & columns:
-                frames = [
-                    table.frame
-                    if part in columns
-                    else table.frame.with_columns(**{part: pl.lit(name)})
-                    for name, table in tables.items()
-                ]
-                return Table(source, pl.concat(frames, how="diagonal"))
-    raise InputError(
-        f"{source}: several sheets hold counts ({quoted(tables)}); "
-        'choose one with sheet = "…" under [demand]'
-    )
-
-
-def _is_date(text: str) -> bool:
-    try:
-        date_readings(text)
-    except ValueError:
-        return False
-    return True
+    part = None
+    if all(map(is_date, tables)):
+        part = "date"
+    elif all(is_time(name) and not name.isdigit() for name in tables):
+        part = "hour" if "hour" in columns else "start"
+    if part is not None and all(set(table.frame.columns) == columns for table in rest):
+        frames = [
+            table.frame if part in columns else table.frame.with_columns(pl.lit(name).alias(part))
+            for name, table in tables.items()
+        ]
+        return Table(source if rest else first.source, pl.concat(frames, how="diagonal"))
+    if rest:
+        raise InputError(
+            f"{source}: several sheets hold counts ({quoted(tables)}); "
+            'choose one with sheet = "…" under [demand]'
+        )
+    return first

@@ -7,7 +7,7 @@ import polars as pl
 from models.errors import InputError
 from models.reading.notebook import listed
 from models.reading.sections import Days
-from models.reading.spellings import DateOrder, date_orders, date_readings, parse_date
+from models.reading.spellings import DateOrder, date_orders, date_readings, is_date, parse_date
 from models.reading.tables import Table
 
 
@@ -22,8 +22,8 @@ def choose_days(table: Table, days: Days, order: DateOrder | None) -> Table:
             )
         return table
     table.require("date")
-    if days == "all" and not any(letter.isdigit() for text in texts for letter in text):
-        return table  # Names of days, such as "Monday".
+    if not any(map(is_date, texts)):
+        return _choose_named_days(table, days, texts)
 
     table.parsed("date", lambda text: bool(date_readings(text)), pl.Boolean)
     orders = [order] if order else date_orders(texts)
@@ -54,3 +54,19 @@ def choose_days(table: Table, days: Days, order: DateOrder | None) -> Table:
         )
     frame = table.frame.with_columns(date=dates.cast(pl.String)).filter(dates.is_in(wanted))
     return Table(table.source, frame)
+
+
+def _choose_named_days(table: Table, days: Days, names: list[str]) -> Table:
+    """For days that are called "Monday" or "Weekday", not dated."""
+    if days == "all":
+        return table
+    starts = {
+        "weekdays": ("mon", "tue", "wed", "thu", "fri", "weekday"),
+        "weekends": ("sat", "sun", "weekend"),
+    }.get(str(days), ())
+    if wanted := [name for name in names if name.lower().startswith(starts)]:
+        return table.where(pl.col("date").is_in(wanted))
+    raise InputError(
+        f"{table.source}: demand.days matches none of the file's days ({listed(names)}); "
+        "remove the key, or write the days as dates"
+    )

@@ -17,10 +17,6 @@ from models.reading.tables import ROW, Table
 UNKNOWN, LEFT_OUT = -1, -2
 
 
-class UnknownStationError(InputError):
-    """A station that `unknown_stations = "skip"` would pass over."""
-
-
 @dataclass(frozen=True, eq=False)
 class Places:
     """A place is a station, or several with one name that make an interchange."""
@@ -77,7 +73,7 @@ def find_places(table: Table, columns: Sequence[str], finder: StationFinder, ski
         text = unknown[0]
         more = f" Also unknown: {quoted(unknown[1:], 5)}." if unknown[1:] else ""
         or_skip = ' or unknown_stations = "skip"' if numbers else ""
-        raise UnknownStationError(
+        raise InputError(
             f'{table.source}, row {row_of[text]}: no station is called "{text}" (nearest: '
             f"{finder.nearest(text)}). Correct it, or under [demand] set aliases = "
             f'{{ "{text}" = "ID" }}{or_skip}.{more}'

@@ -62,6 +62,13 @@ class RidershipReader:
                 f"{format_clock(spans.start_s.min())} to {format_clock(spans.end_s.max())}; "
                 "set [period] to a time with passengers"
             )
+        first_s, last_s = spans.start_s.min(), spans.end_s.max()
+        needed_s = self.period.end + (timed and self.section.counted_at == "exit")
+        if last_s - first_s < DAY_S - 3600 and (first_s > self.period.start or last_s < needed_s):
+            self.notebook.assumed(
+                f"{path.name} counts only from {format_clock(first_s)} to {format_clock(last_s)}, "
+                "so some of the period's passengers may be missing."
+            )
         self.notebook.read(
             f"{path.name}: {counted(counts.frame.height, 'count')}, of which "
             f"{counted(demand.total, 'passenger')} enter from {period}."

@@ -15,11 +15,10 @@ from models.timetable import Timetable
 _DETERRENCE_S = 1800.0
 """A journey this much longer is made 1/e as often."""
 _LONGEST_JOURNEY_S = 2 * 3600.0
-_BUSIEST = 0.99
-"""The quantile of the loads that stands for the busiest trains. A lone train after a long gap in
-the service must not set the scale for a whole network."""
+_BUSIEST, _FULLEST = 0.99, 0.999
+"""Quantiles of the loads. A lone train after a gap in the service must not set the scale."""
 _OVERLOAD = 1.25
-"""How much fuller than those the very fullest may be."""
+"""How much more than the busiest trains the fullest may carry."""
 
 
 def gravity_demand(timetable: Timetable, routing: Routing, period: Period) -> Demand:
@@ -45,5 +44,5 @@ def scaled_to_service(trial: Scenario, load: float, source: str) -> Demand:
         raise InputError(
             f"{source}: period: no train carries anyone anywhere in it; choose a time with service"
         )
-    busiest = max(np.quantile(loads[loads > 0], _BUSIEST), loads.max() / _OVERLOAD)
-    return few.scaled(float(load * capacity / busiest))
+    busiest, fullest = np.quantile(loads[loads > 0], (_BUSIEST, _FULLEST))
+    return few.scaled(float(load * capacity / max(busiest, fullest / _OVERLOAD)))

@@ -25,7 +25,7 @@ def _times(words: str) -> str:
 
 _TITLES = {
     "date": """date day servicedate businessdate traveldate operatingday serviceday transitdate
-        fecha dia datum data jour 日期""",
+        fecha dia datum data jour 日期 dayofweek weekday daytype""",
     "start": f"""{_times("start begin from")} time timestamp datetime interval period timeperiod
         timeinterval timeslot slot timeband timebin timeofday halfhour quarterhour entrytime
         exittime transittimestamp inicio franja zeit uhrzeit debut 时间 时段 开始时间""",
@@ -52,6 +52,13 @@ _RANKS = {
     part: {title: rank for rank, title in enumerate(dict.fromkeys(titles.split()))}
     for part, titles in _TITLES.items()
 }
+_TELLING = {
+    "origin": "^origin(?!al)",
+    "destination": "^destination",
+    "passengers": "passengers$|ridership$",
+}
+"""What marks a title that is not in the list."""
+
 _TOTALS = re.compile("(grand|sub|row|column)?totals?|sum|all|entries|exits|summe|gesamt|合计|总计")
 
 
@@ -59,8 +66,18 @@ def is_total(text: str) -> bool:
     return _TOTALS.fullmatch(fold(text)) is not None
 
 
+def names_destination_first(corner: str) -> bool:
+    """Whether a matrix's corner, such as "To \\ From", says that its rows are destinations."""
+    return bool(columns_for("destination", re.split(r"[\\/|]", corner)[:1]))
+
+
 def columns_for(part: str, titles: Sequence[str]) -> list[int]:
     """The positions of the titles that could mean this part, likeliest first."""
     ranks = _RANKS[part]
-    keys = [fold(re.sub(r"\(.*\)|\[.*\]", "", title)) for title in titles]
-    return sorted((at for at, key in enumerate(keys) if key in ranks), key=lambda a: ranks[keys[a]])
+    keys = [fold(re.sub(r"\(.*\)|\[.*\]", "", title[:200])) for title in titles]
+    exact = sorted(
+        (at for at, key in enumerate(keys) if key in ranks), key=lambda a: ranks[keys[a]]
+    )
+    if exact or part not in _TELLING:
+        return exact
+    return [at for at, key in enumerate(keys) if re.search(_TELLING[part], key)]

@@ -64,6 +64,10 @@ class Calendar:
         ):
             self._exceptions.setdefault(day, {})[service] = kind == 1
 
+    @property
+    def known_services(self) -> set[str]:
+        return {weekly.service for weekly in self._weekly}.union(*self._exceptions.values())
+
     def services(self, day: date) -> frozenset[str]:
         runs = {
             weekly.service: True

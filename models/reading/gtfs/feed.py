@@ -16,7 +16,7 @@ from models.reading.gtfs.blocks import with_blocks
 from models.reading.gtfs.calendar import Calendar
 from models.reading.gtfs.directions import with_directions
 from models.reading.gtfs.dwells import with_dwells
-from models.reading.gtfs.fields import require_known, unique_by
+from models.reading.gtfs.fields import note_unknown, require_known, unique_by
 from models.reading.gtfs.routes import choose_routes
 from models.reading.gtfs.stop_times import read_trips
 from models.reading.gtfs.stops import Stops
@@ -41,6 +41,7 @@ def read_feed(
     chosen = choose_routes(archive, section.routes, notebook)
     trip_table = _read_trip_table(archive, [route.id for route in chosen])
     calendar = Calendar(archive, Counter(trip_table.frame["service_id"]))
+    note_unknown(trip_table, "service_id", calendar.known_services, "either calendar", notebook)
     if day is None:
         day = calendar.typical_weekday()
         notebook.assumed(f"No date was given: {day:%A} {day} is a typical day of the feed.")
@@ -132,7 +133,7 @@ def _trips_of_day(
     service_of = dict(table.frame.select("trip_id", "service_id").iter_rows())
     published, passes = read_trips(archive, table, stops, notebook)
     published = with_directions(published, stops.station_of, notebook)
-    frequencies = service.read_frequencies(archive, published)
+    frequencies = service.read_frequencies(archive, published, notebook)
 
     def trips_on(day: date) -> list[Trip]:
         running = (trip for trip in published if service_of[trip.id] in services[day])

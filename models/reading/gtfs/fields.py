@@ -1,15 +1,18 @@
-"""The field types of GTFS."""
+"""The field types of GTFS, and the references between its tables."""
 
 from collections.abc import Collection
+from pathlib import PurePath
 
 import polars as pl
 
+from models.reading.gtfs.archive import Archive
+from models.reading.notebook import Notebook, counted
 from models.reading.spellings import parse_numbers, parse_time, split_stamp
-from models.reading.tables import Table
+from models.reading.tables import ROW, Table
 
 
 def integers(table: Table, column: str, allowed: Collection[int] = ()) -> pl.Series:
-    values = decimals(table, column)
+    values = parse_numbers(table, column, None, "write it like 1234")
     bad = ~values.is_in([float(v) for v in allowed]) if allowed else ~values.is_between(0, 2**53)
     wanted = f"one of {', '.join(map(str, allowed))}" if allowed else "a whole number from 0 up"
     table.refuse(
@@ -59,3 +62,25 @@ def require_known(table: Table, column: str, known: Collection[str], home: str) 
         ~pl.col(column).is_in(list(known)),
         lambda row: f'{column} "{row[column]}" is not in {home}; add it there or correct the id',
     )
+
+
+def note_unknown(
+    table: Table, column: str, known: Collection[str], home: str, notebook: Notebook
+) -> None:
+    """Report rows that refer to nothing. Feeds that were cut from larger ones have many."""
+    orphans = table.frame.filter(~pl.col(column).is_in(list(known)))
+    for row, value in orphans.select(ROW, column).head(1).iter_rows():
+        notebook.skipped(
+            f"{counted(orphans.height, 'row')} of {PurePath(table.source).name} whose {column} is "
+            f'not in {home}. First: row {row}, "{value}".'
+        )
+
+
+def of_trips(
+    table: Table, trip_ids: Collection[str], archive: Archive, notebook: Notebook
+) -> Table:
+    """The rows for these trips."""
+    table.require("trip_id")
+    every = archive.table("trips", ["trip_id"]).frame["trip_id"].to_list()
+    note_unknown(table, "trip_id", every, "trips.txt", notebook)
+    return table.where(pl.col("trip_id").is_in(list(trip_ids)))

@@ -21,8 +21,9 @@ def choose_routes(archive: Archive, chosen: Sequence[str], notebook: Notebook) -
     types = integers(table, "route_type")
     rail = table.where(types.is_in(list(_RAIL))).frame.to_dicts()
     if not rail:
+        present = listed(sorted(set(types))) or "none"
         raise InputError(
-            f"{table.source}: no route runs on rails (route_type is {listed(sorted(set(types)))}); "
+            f"{table.source}: no route runs on rails (route_type: {present}); "
             "give a feed with a metro, tram or railway, whose route_type is 0, 1, 2 or 12"
         )
     if others := table.where(~types.is_in(list(_RAIL))).frame["route_id"].to_list():

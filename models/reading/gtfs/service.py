@@ -5,13 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
-import polars as pl
-
 from models.clock import format_clock
 from models.errors import InputError
 from models.network import Trip
 from models.reading.gtfs.archive import Archive
-from models.reading.gtfs.fields import integers, times_s
+from models.reading.gtfs.fields import integers, of_trips, times_s
 from models.reading.notebook import Notebook, counted
 from models.reading.spellings import DAY_S
 from models.reading.tables import ROW
@@ -27,11 +25,13 @@ def refuse_too_many_calls(calls: int, source: str) -> None:
         )
 
 
-def read_frequencies(archive: Archive, trips: Sequence[Trip]) -> dict[str, list[int]]:
+def read_frequencies(
+    archive: Archive, trips: Sequence[Trip], notebook: Notebook
+) -> dict[str, list[int]]:
     """For each trip that is a template, when its trains leave the first stop."""
     columns = ("trip_id", "start_time", "end_time", "headway_secs")
     stops = {trip.id: len(trip.stop_ids) for trip in trips}
-    table = archive.table_if_any("frequencies", columns).where(pl.col("trip_id").is_in(list(stops)))
+    table = of_trips(archive.table_if_any("frequencies", columns), stops, archive, notebook)
     table.require(*columns)
     starts: dict[str, set[int]] = {}
     calls = 0
@@ -64,7 +64,9 @@ def written_out(trips: Iterable[Trip], frequencies: Mapping[str, list[int]]) -> 
             found.append(trip)
         for start_s in frequencies.get(trip.id, ()):
             instance = _shifted(trip, start_s - trip.departures_s[0])
-            found.append(replace(instance, id=f"{trip.id}@{format_clock(start_s)}", block_id=None))
+            arrivals_s = (max(instance.arrivals_s[0], 0), *instance.arrivals_s[1:])
+            name = f"{trip.id}@{format_clock(start_s)}"
+            found.append(replace(instance, id=name, arrivals_s=arrivals_s, block_id=None))
     return found
 
 

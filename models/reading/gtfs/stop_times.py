@@ -12,7 +12,7 @@ from models.errors import InputError
 from models.network import Trip
 from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.distances import Distances
-from models.reading.gtfs.fields import decimals, integers, require_known, times_s
+from models.reading.gtfs.fields import decimals, integers, of_trips, require_known, times_s
 from models.reading.gtfs.stops import Stops
 from models.reading.notebook import Notebook, counted
 from models.reading.spellings import DAY_S
@@ -33,7 +33,7 @@ def read_trips(
 ) -> tuple[list[Trip], list[tuple[str, str]]]:
     """The trips of these rows of trips.txt, in its order, and each trip id and stop id where the
     train only runs through. A direction may be unknown."""
-    calls = _read_calls(archive, trips.frame["trip_id"].to_list(), stops)
+    calls = _read_calls(archive, trips.frame["trip_id"].to_list(), stops, notebook)
     by_trip = (
         trips.frame.drop(ROW)
         .with_columns(integers(trips, "direction_id", (0, 1)).fill_null(UNKNOWN_DIRECTION))
@@ -57,14 +57,13 @@ def read_trips(
     return built, calls.frame.filter(~pl.col("served")).select("trip_id", "stop_id").rows()
 
 
-def _read_calls(archive: Archive, trip_ids: list[str], stops: Stops) -> Table:
+def _read_calls(archive: Archive, trip_ids: list[str], stops: Stops, notebook: Notebook) -> Table:
     table = archive.table(
         "stop_times",
         ("trip_id", "arrival_time", "departure_time", "stop_id", "stop_sequence"),
         ("pickup_type", "drop_off_type", "shape_dist_traveled"),
     )
-    table.require("trip_id")
-    table = table.where(pl.col("trip_id").is_in(trip_ids))
+    table = of_trips(table, trip_ids, archive, notebook)
     require_known(table, "stop_id", stops.station_of, "stops.txt")
     table.require("stop_sequence")
     arrival, departure = times_s(table, "arrival_time"), times_s(table, "departure_time")
