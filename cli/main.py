@@ -5,9 +5,11 @@ import sys
 import typer
 
 from cli.check import check
+from cli.demo import demo
 from cli.export import export
 from cli.init import init
 from cli.plant import plant
+from cli.replay import replay
 from cli.run import run
 from cli.serve import serve
 from models.errors import InputError
@@ -19,11 +21,13 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
+app.command()(demo)
 app.command()(init)
 app.command()(check)
 app.command()(run)
 app.command()(serve)
 app.command()(plant)
+app.command()(replay)
 app.command()(export)
 
 

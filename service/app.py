@@ -6,9 +6,11 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 
 from service.config import Config
+from service.console import add_console
 from service.errors import add_error_handlers, refusals
 from service.gate import Gate
-from service.routes import health, networks, orders, steps
+from service.realtime.polling import polling
+from service.routes import health, networks, orders, realtime, steps
 from service.runtime import Runtime
 
 _DESCRIPTION = """\
@@ -39,11 +41,12 @@ def bare_app() -> FastAPI:
         redoc_url=None,
     )
     add_error_handlers(app)
-    for module in (steps, orders, networks):
+    for module in (steps, orders, realtime, networks):
         app.include_router(
             module.router, prefix="/v1/networks", responses=refusals(401, 422, 429, 503)
         )
     app.include_router(health.router)
+    add_console(app)
     return app
 
 
@@ -51,6 +54,7 @@ def bare_app() -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     runtime: Runtime = app.state.runtime
     try:
-        yield
+        async with polling(runtime):
+            yield
     finally:
         runtime.close()

@@ -14,12 +14,12 @@ const drawAll = (elements, figures) =>
 function shareStationNames(figures) {
   const paired = diagrams.length > 1 && !matchMedia("(max-width: 900px)").matches;
   const { width } = stationLabels(diagrams[0], figures[0].layout);
-  const columns = paired ? `calc(50% + ${width / 2 - 9}px) minmax(0, 1fr)` : "";
+  const columns = paired ? `calc(50% + ${(width - UNLABELLED_PX) / 2}px) minmax(0, 1fr)` : "";
   document.getElementById("pairs").style.gridTemplateColumns = columns;
   figures.forEach(({ layout }, at) => {
     layout.yaxis.showticklabels = !paired || at % 2 === 0;
     const caption = diagrams[at].previousElementSibling;
-    caption.style.paddingLeft = `${layout.yaxis.showticklabels ? width : 18}px`;
+    caption.style.paddingLeft = `${layout.yaxis.showticklabels ? width : UNLABELLED_PX}px`;
   });
   return figures;
 }

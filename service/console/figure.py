@@ -22,7 +22,9 @@ Json = dict[str, Any]
 
 STATIC = Path(__file__).parent / "static"
 INK = "#1b2430"
-_PREVIEW = "#8e24aa"
+_ORDER = "#8e24aa"
+_TRAINS_NAMED, _SHORT_NAME = 16, 10
+"""More trains or longer ids would hide the plan, so they are named only under the pointer."""
 
 
 class LoadBand(NamedTuple):
@@ -96,10 +98,6 @@ class TimeDistanceFigure:
     def add_plan(self, movements: Movements, now_s: float) -> None:
         self._add_movements("plan", movements, now_s, self._end_s)
 
-    def add_preview(self, times_s: Floats, now_s: float) -> None:
-        strokes = self._diagram.strokes(times_s, now_s, self._end_s)
-        self._traces.append(_path("preview", strokes, {"color": _PREVIEW, "width": 2.2}))
-
     def add_now(self, times_s: Floats, now_s: float, label: str) -> None:
         """The line for now, with a dot for each train on it."""
         timetable = self._diagram.timetable
@@ -107,6 +105,7 @@ class TimeDistanceFigure:
             timetable.trip_id(stroke.call): stroke.start_position
             for stroke in self._diagram.strokes(times_s, now_s, now_s + 1e-3)
         }
+        named = len(trains) <= _TRAINS_NAMED and all(len(name) <= _SHORT_NAME for name in trains)
         span = {"x0": now_s, "yref": "paper", "y0": 0, "y1": 1}
         self._shapes += [
             span | {"x1": self._end_s, "layer": "below"} | _shade("rgba(0, 96, 168, 0.045)"),
@@ -119,7 +118,9 @@ class TimeDistanceFigure:
         self._traces.append(
             {
                 "name": "trains",
-                "mode": "markers",
+                "mode": "markers+text" if named else "markers",
+                "textposition": "middle right",
+                "textfont": {"weight": "bold", "shadow": "0 0 3px white, " * 3 + "0 0 3px white"},
                 "x": [now_s] * len(trains),
                 "y": [round(position, 4) for position in trains.values()],
                 "text": [plain(trip_id) for trip_id in trains],
@@ -140,7 +141,7 @@ class TimeDistanceFigure:
                 )
                 self._annotations.append(
                     {"x": start_s, "y": row.position, "xanchor": "right", "showarrow": False}
-                    | {"text": plain(label), "font": {"color": "white"}, "bgcolor": _PREVIEW}
+                    | {"text": plain(label), "font": {"color": "white"}, "bgcolor": _ORDER}
                 )
 
     def json(self) -> Json:
@@ -205,6 +206,13 @@ class TimeDistanceFigure:
             "hovertemplate": "%{text}<br>%{y}, %{x|%H:%M:%S}<extra></extra>",
             "marker": marker,
         }
+
+
+def preview_trace(diagram: Diagram, times_s: Floats, now_s: float) -> Json:
+    """Where trains would go, to lay over a figure of the same diagram."""
+    return _path(
+        "preview", diagram.strokes(times_s, now_s, np.inf), {"color": _ORDER, "width": 2.5}
+    )
 
 
 def _path(name: str, strokes: Iterable[Stroke], line: Json) -> Json:

@@ -1,5 +1,6 @@
 // Draws a figure whose x values are seconds of the service day. Reports embed this file too.
 
+export const UNLABELLED_PX = 18; // the left margin, where stations are not named
 const GRID = "#e6eaef";
 const SMALLEST_LABEL_PX = 10;
 const ruler = document.createElement("canvas").getContext("2d");
@@ -13,7 +14,7 @@ export function plot(element, { data, layout }, config = {}) {
   const style = getComputedStyle(element);
   const size = parseFloat(style.fontSize);
   const labels = layout.yaxis.ticktext && stationLabels(element, layout);
-  const left = labels && layout.yaxis.showticklabels !== false ? labels.width : 1.4 * size;
+  const left = labels && layout.yaxis.showticklabels !== false ? labels.width : UNLABELLED_PX;
 
   return Plotly.react(
     element,

@@ -1,0 +1,78 @@
+"""What the console's page reads. These routes are private, and may change in any release."""
+
+from datetime import UTC, datetime
+
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.responses import JSONResponse
+from pydantic import TypeAdapter, ValidationError
+from starlette.concurrency import run_in_threadpool
+
+from models.errors import InputError
+from models.orders import Order
+from service.access import Right
+from service.config import DEFAULT_NETWORK
+from service.console.figure import Json
+from service.console.preview import preview_of
+from service.console.snapshot import Snapshot, take_snapshot
+from service.console.view import view_of
+from service.dependencies import MayRead, NetworkView, Service, View
+from service.order_book import in_force
+from service.status import status_of
+
+router = APIRouter(prefix="/console", dependencies=[MayRead])
+
+_ORDER: TypeAdapter[Order] = TypeAdapter(Order)
+
+
+@router.get("/pulse")
+def pulse(request: Request, service: Service, network: str | None = None) -> Json:
+    """Cheap enough to ask for every second. `version` changes whenever the view would."""
+    ids = service.networks.ids()
+    name = network or (DEFAULT_NETWORK if DEFAULT_NETWORK in ids else min(ids, default=None))
+    reply: Json = {
+        "networks": ids,
+        "network": name,
+        "may_write": request.state.right is Right.WRITE,
+        "version": None,
+    }
+    if name not in ids:
+        return reply
+    found = service.networks.find(name, "orders")
+    head, last = found.last, status_of(found, datetime.now(UTC)).last_step
+    if head is None or last is None:
+        return reply
+    orders = [kept.id for kept in in_force(found)]
+    return reply | {
+        "version": f"{head.received.isoformat()} {found.values['upload']!r} {orders}",
+        "age_s": last.age_s,
+        "silent": last.feed is not head.feed,
+    }
+
+
+@router.get("/networks/{network_id}/view")
+def view(network: View, route: str | None = None, direction: str = "0") -> JSONResponse:
+    """An unknown route or direction, as from an old bookmark, gives the first."""
+    return JSONResponse(view_of(_snapshot(network), route, direction))
+
+
+@router.post("/networks/{network_id}/preview")
+async def preview(request: Request, network: View, service: Service, route: str) -> JSONResponse:
+    """The body is an order. It is read here, after the key, so a stranger's is never read."""
+    try:
+        order = _ORDER.validate_json(await request.body())
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(
+            f"{fault['loc'][-1] if fault['loc'] else 'body'}: {fault['msg']}"
+        ) from error
+    prediction = await service.what_if(network.network.id, order)
+    return await run_in_threadpool(
+        lambda: JSONResponse(preview_of(_snapshot(network), route, prediction))
+    )
+
+
+def _snapshot(network: NetworkView) -> Snapshot:
+    snapshot = take_snapshot(network)
+    if snapshot is None:
+        raise HTTPException(409, "there is nothing to show yet; post a measurement first")
+    return snapshot
