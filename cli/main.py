@@ -8,8 +8,10 @@ from cli.check import check
 from cli.demo import demo
 from cli.export import export
 from cli.init import init
+from cli.plan import plan
 from cli.plant import plant
 from cli.replay import replay
+from cli.reproduce import reproduce
 from cli.run import run
 from cli.serve import serve
 from models.errors import InputError
@@ -28,6 +30,8 @@ app.command()(run)
 app.command()(serve)
 app.command()(plant)
 app.command()(replay)
+app.command()(plan)
+app.command()(reproduce)
 app.command()(export)
 
 

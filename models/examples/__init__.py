@@ -3,3 +3,5 @@
 from pathlib import Path
 
 BEIJING = Path(__file__).parent / "beijing" / "scenario.toml"
+YIZHUANG = Path(__file__).parent / "yizhuang" / "scenario.toml"
+TWO_LOOPS = Path(__file__).parent / "two-loops" / "scenario.toml"

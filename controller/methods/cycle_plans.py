@@ -1,0 +1,67 @@
+"""The methods of Liu 2023 over a scenario's period, on the assumption that each plan is kept."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from controller.liu2023.control import prepare
+from controller.methods.controllers import by_milp, by_sqp, descend_by_lines
+from controller.methods.cycle import Horizon
+from controller.methods.request import Planned, Request
+from controller.observation import observe
+from controller.state import State
+from models.arrays import Floats
+from models.errors import InputError
+from models.events import DEPARTURES
+from models.measurement import Measurement
+from models.scenario import Scenario
+
+_ITERATIONS = 20
+_MOST_SQP_CALLS = 300
+
+
+def cycle_sqp(scenario: Scenario, request: Request) -> Planned:
+    def solve(horizon: Horizon) -> Floats:
+        if len(horizon.free_calls) > _MOST_SQP_CALLS:
+            raise InputError(
+                f"{len(horizon.free_calls):,} stop calls at once are too many for this method; "
+                "lower control.cycles, or use --method smilp or milp"
+            )
+        return by_sqp(horizon, horizon.step.reference_s, request.starts, request.seed, _ITERATIONS)
+
+    return _plan(scenario, request, solve)
+
+
+def smilp(scenario: Scenario, request: Request) -> Planned:
+    def solve(horizon: Horizon) -> Floats:
+        start_s = by_milp(horizon, request.deadline / 2, with_capacity=False)
+        return descend_by_lines(horizon, horizon.on_cycle_model, start_s)
+
+    return _plan(scenario, request, solve)
+
+
+def milp(scenario: Scenario, request: Request) -> Planned:
+    return _plan(scenario, request, lambda horizon: by_milp(horizon, request.deadline))
+
+
+def milp_int(scenario: Scenario, request: Request) -> Planned:
+    return _plan(scenario, request, lambda h: by_milp(h, request.deadline, whole_passengers=True))
+
+
+def _plan(scenario: Scenario, request: Request, solve: Callable[[Horizon], Floats]) -> Planned:
+    """Plan `control.cycles` trains at each platform, keep the first half, and plan again."""
+    period, control = scenario.settings.period, scenario.settings.control
+    day_s, now_s = scenario.timetable.times_s.copy(), float(period.start)
+    state: State | None = None
+    while now_s < period.end:
+        seen = observe(scenario, state, Measurement(time=scenario.day.moment(now_s)))
+        situation = seen.situation(request.deadline, time.monotonic() + request.deadline)
+        horizon = Horizon(prepare(situation))
+        times_s = situation.window.settle(solve(horizon))
+        day_s[situation.window.events] = times_s
+        state = seen.remember(1, times_s)
+        reach_s = times_s[DEPARTURES][horizon.step.planned].max(initial=now_s) - now_s
+        now_s += max(np.floor(reach_s / 2), control.step_s)
+        request.on_progress(min((now_s - period.start) / (period.end - period.start), 1))
+    return Planned(scenario, day_s)

@@ -1,0 +1,29 @@
+"""What `metrompc plan` asks of a method, and what it gets back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from models.arrays import Floats
+from models.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Request:
+    seed: int = 1
+    starts: int = 1
+    time_weight: float | None = None
+    """Of travel time against energy. Absent, it is the paper's."""
+    max_headway: float = np.inf
+    deadline: float = 20.0
+    """Seconds for each solve of one of Liu's MILPs."""
+    on_progress: Callable[[float], None] = lambda done: None
+
+
+class Planned(NamedTuple):
+    scenario: Scenario
+    """With the splitting rates that were chosen."""
+    times_s: Floats
+    """By event of the day."""
