@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
 
 from service.config import Config
 from service.console import add_console
@@ -29,15 +30,13 @@ def create_app(config: Config) -> FastAPI:
 
 def bare_app() -> FastAPI:
     """The routes with nothing behind them, which is enough to describe them."""
-    app = FastAPI(
+    app = FastAPIOffline(
         title="metrompc",
         version="1",
         description=_DESCRIPTION,
         lifespan=_lifespan,
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
-        # These pages would load their scripts from another site.
-        docs_url=None,
         redoc_url=None,
     )
     add_error_handlers(app)

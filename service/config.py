@@ -1,9 +1,9 @@
 """The service's settings. Each can be given as an environment variable METROMPC_<NAME>."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, SecretStr, ValidationError
+from pydantic import AfterValidator, Field, HttpUrl, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
 
 from models.errors import InputError
@@ -19,7 +19,16 @@ def _fits_a_header(key: SecretStr) -> SecretStr:
     return SecretStr(text)
 
 
+def _is_a_web_address(url: str) -> str:
+    try:
+        HttpUrl(url)
+    except ValidationError:
+        raise ValueError("write a feed's URL like https://HOST/PATH") from None
+    return url
+
+
 _Key = Annotated[SecretStr, AfterValidator(_fits_a_header)]
+_Urls = Annotated[list[Annotated[str, AfterValidator(_is_a_web_address)]], Field(min_length=1)]
 
 
 class Config(BaseSettings):
@@ -30,15 +39,15 @@ class Config(BaseSettings):
     scenario: Path | None = None
     store: str = Field(default=DEFAULT_STORE, repr=False)
     controller: str | None = None
-    solver: str | None = None
+    solver: Literal["cbc", "highs"] | None = None
     deadline_s: float | None = Field(default=None, gt=0)
 
     api_key: _Key | None = None
     read_key: _Key | None = None
 
-    feeds: dict[str, list[str]] = Field(default={}, repr=False)
+    feeds: dict[str, _Urls] = Field(default={}, repr=False)
     """GTFS-Realtime URLs to poll, by network."""
-    feed_headers: dict[str, SecretStr] = {}
+    feed_headers: dict[str, _Key] = {}
     poll_s: float | None = Field(default=None, gt=0)
 
     history_steps: int = Field(default=1000, ge=1)

@@ -37,6 +37,16 @@ class Day:
             for trip in self.scenario.network.trips
         }
 
+    @cached_property
+    def starts(self) -> dict[tuple[str, int, int | None], str]:
+        """The agency's id for a trip, by its route, direction and first departure."""
+        starts: dict[tuple[str, int, int | None], str] = {}
+        for trip in self.scenario.network.trips:
+            trip_id, own_date = self.names.published(trip.id)
+            start_s = trip.departures_s[0] + (self.date - own_date).days * 86_400
+            starts.setdefault((trip.route_id, trip.direction_id, start_s), trip_id)
+        return starts
+
     @property
     def date(self) -> date:
         return self.scenario.day.date

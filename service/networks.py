@@ -2,15 +2,14 @@
 
 import hashlib
 import threading
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
-from functools import partial
+from pathlib import Path
+from typing import Any
 
 from fastapi import HTTPException
 
 from models.reading import load_scenario
-from models.scenario import Scenario
 from service.config import DEFAULT_NETWORK, Config
 from service.days import Day, Days
 from service.records import RUN_VALUES, Head
@@ -125,7 +124,8 @@ class Networks:
             return days
 
     def _load(self, network_id: str, upload: bytes) -> Days:
-        return _days(self._config, partial(load_upload, upload, network_id))
+        control = self._config.control
+        return Days(lambda day: load_upload(upload, network_id, day).with_control(**control))
 
     def _refuse_own(self, network_id: str) -> None:
         if network_id in self._own:
@@ -136,12 +136,5 @@ class Networks:
             )
 
 
-def own_days(config: Config) -> Days | None:
-    """The scenario from the command line."""
-    if (path := config.scenario) is None:
-        return None
-    return _days(config, lambda day: load_scenario(path, day=day))
-
-
-def _days(config: Config, load: Callable[[date | None], Scenario]) -> Days:
-    return Days(lambda day: load(day).with_control(**config.control))
+def days_from_file(path: Path, control: Mapping[str, Any]) -> Days:
+    return Days(lambda day: load_scenario(path, day=day).with_control(**control))

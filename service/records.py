@@ -84,6 +84,11 @@ class StepRecord(_Record):
     )
 
 
+class StepPage(BaseModel):
+    steps: list[StepRecord]
+    next: int | None = Field(description="The `after` of the next page; null on the last.")
+
+
 def pack(record: StepRecord) -> bytes:
     return zlib.compress(record.to_bytes(), 1)
 

@@ -8,12 +8,13 @@ from weakref import WeakValueDictionary
 from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 
+from controller.catalogue import find_controller
 from models.measurement import Measurement
 from models.orders import Order
 from service.config import Config
 from service.errors import RETRY_SOON
 from service.metrics import Metrics
-from service.networks import Networks, own_days
+from service.networks import Networks, days_from_file
 from service.order_book import OrderBook
 from service.readiness import Readiness
 from service.stepping import Arrival, Stepper
@@ -23,7 +24,9 @@ from service.what_if import WhatIf, what_if
 
 class Runtime:
     def __init__(self, config: Config) -> None:
-        own = own_days(config)
+        if config.controller is not None:
+            find_controller(config.controller)
+        own = days_from_file(config.scenario, config.control) if config.scenario else None
         self.config = config
         self.store = open_store(config.store)
         self.networks = Networks(config, self.store, own)

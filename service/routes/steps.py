@@ -5,13 +5,12 @@ from itertools import islice
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
-from pydantic import BaseModel, Field
 
 from models.measurement import Measurement
 from models.plan import Plan
 from service.dependencies import MayRead, MayWrite, NetworkId, Service
 from service.errors import refusals
-from service.records import StepRecord, history_json
+from service.records import StepPage, history_json
 
 router = APIRouter(tags=["steps"])
 
@@ -37,11 +36,6 @@ _PLAN_EXAMPLE = {
 _A_PLAN: dict[int | str, dict] = {
     200: {"content": {"application/json": {"example": _PLAN_EXAMPLE}}}
 }
-
-
-class StepPage(BaseModel):
-    steps: list[StepRecord]
-    next: int | None = Field(description="The `after` of the next page; null on the last.")
 
 
 def json_reply(data: bytes) -> Response:

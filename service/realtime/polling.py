@@ -1,0 +1,88 @@
+"""Fetches configured feeds, and makes a step from each new message."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from datetime import UTC, datetime
+
+import httpx
+from fastapi import HTTPException
+from starlette.concurrency import run_in_threadpool
+
+from models.errors import InputError
+from service.realtime.reading import read_measurement
+from service.runtime import Runtime
+from service.stepping import Arrival
+from service.store import StoreDownError
+
+_FETCH_S = 10.0
+_RETRY_S = 10.0
+
+_log = logging.getLogger(__name__)
+
+
+@asynccontextmanager
+async def polling(runtime: Runtime) -> AsyncIterator[None]:
+    feeds = runtime.config.feeds
+    tasks = [asyncio.create_task(_keep_polling(runtime, *feed)) for feed in feeds.items()]
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def _keep_polling(runtime: Runtime, network_id: str, urls: Sequence[str]) -> None:
+    config = runtime.config
+    headers = {name: value.get_secret_value() for name, value in config.feed_headers.items()}
+    async with httpx.AsyncClient(headers=headers, timeout=None) as http:
+        while True:
+            try:
+                wait_s = await _poll_if_due(runtime, http, network_id, urls)
+            except Exception as error:
+                foreseen = isinstance(error, InputError | HTTPException | StoreDownError)
+                facts = {"network": network_id, "cause": str(error)}
+                _log.warning("poll failed", extra=facts, exc_info=not foreseen)
+                runtime.metrics.polls.labels(network_id, "failed").inc()
+                wait_s = min(config.poll_s or _RETRY_S, _RETRY_S)
+            await asyncio.sleep(wait_s)
+
+
+async def _poll_if_due(
+    runtime: Runtime, http: httpx.AsyncClient, network_id: str, urls: Sequence[str]
+) -> float:
+    """Returns how long to wait. Replicas take their beat from the stored step, so that together
+    they make no more steps than one would."""
+    network = await run_in_threadpool(runtime.networks.find, network_id)
+    interval_s = runtime.config.poll_s or network.days.own.scenario.settings.control.step_s
+    if network.last is not None:
+        age_s = (datetime.now(UTC) - network.last.received).total_seconds()
+        if 0 <= age_s < interval_s:
+            return interval_s - age_s
+    messages = [await _fetch(http, url, runtime.config.max_body_bytes) for url in urls]
+    arrival = Arrival()
+    measurement = await run_in_threadpool(read_measurement, network, messages)
+    if network.last is not None and measurement.time == network.last.time:
+        runtime.metrics.polls.labels(network_id, "unchanged").inc()
+        return min(interval_s, _RETRY_S)
+    await runtime.step(network_id, measurement, None, arrival)
+    runtime.metrics.polls.labels(network_id, "new").inc()
+    return 0
+
+
+async def _fetch(http: httpx.AsyncClient, url: str, limit_bytes: int) -> bytes:
+    """Messages name only the host, since the rest of a feed's URL often holds a key."""
+    host, body = httpx.URL(url).host, bytearray()
+    try:
+        async with asyncio.timeout(_FETCH_S), http.stream("GET", url) as reply:
+            if reply.status_code != 200:
+                raise InputError(f"{host} answered {reply.status_code}")
+            async for chunk in reply.aiter_bytes():
+                body += chunk
+                if len(body) > limit_bytes:
+                    raise InputError(f"{host} sent more than the limit of {limit_bytes:,} bytes")
+    except (httpx.HTTPError, TimeoutError) as error:
+        raise InputError(f"{host} does not answer: {type(error).__name__}") from None
+    return bytes(body)

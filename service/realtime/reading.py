@@ -1,0 +1,228 @@
+"""VehiclePositions and TripUpdates as a measurement.
+
+A trip or stop that matches nothing is passed on as it came, so that the step warns of it.
+"""
+
+from collections.abc import Iterator, Sequence
+from datetime import UTC, date, datetime, timedelta
+from itertools import chain, product
+from typing import Any
+
+import numpy as np
+from google.protobuf.message import DecodeError
+from google.transit import gtfs_realtime_pb2 as pb
+
+from models.arrays import Floats
+from models.clock import format_clock, parse_clock
+from models.errors import InputError
+from models.events import by_event
+from models.measurement import MAX_TRAINS, Measurement, TrainReport
+from models.network import Trip
+from models.reading.notebook import counted, listed
+from service.days import Day
+from service.networks import Network
+
+_FRESH_S = 300
+"""A report that is older than this is left out, and its train is predicted."""
+_YEARS_1971_TO_2999 = range(31_622_400, 32_503_593_600)
+_UNSTATED = "(none)"
+_NOT_RUNNING = (pb.TripDescriptor.CANCELED, pb.TripDescriptor.DELETED)
+_NO_TIMES = (pb.TripUpdate.StopTimeUpdate.SKIPPED, pb.TripUpdate.StopTimeUpdate.NO_DATA)
+
+
+def read_measurement(network: Network, messages: Sequence[bytes]) -> Measurement:
+    """One measurement from all the messages, at the time of the newest."""
+    feeds = [_parse(message) for message in messages]
+    stamp = max(map(_timestamp, feeds))
+    moment = datetime.fromtimestamp(stamp, UTC)
+    parts = list(_fresh_parts(feeds, stamp))
+    if len(parts) > 2 * MAX_TRAINS:
+        raise InputError(f"entity: the feed is over the limit of {MAX_TRAINS:,} trips")
+    try:
+        day = network.days.at(moment, network.last.service_date if network.last else None)
+    except InputError as error:
+        trips = list(dict.fromkeys(_text(part.trip.trip_id) for part in parts))
+        unmatched = f"{counted(len(trips), 'trip')} unmatched: {listed(trips)}"
+        raise InputError(f"{error}. That leaves {unmatched}") from error
+
+    reader = _Reader(day, moment)
+    for part in parts:
+        reader.take(part)
+    if len(reader.reports) > MAX_TRAINS:
+        raise InputError(f"entity: the feed is over the limit of {MAX_TRAINS:,} trips")
+    local = day.scenario.day.moment(day.scenario.day.seconds(moment))
+    return Measurement(time=local, trains=list(reader.reports.values()))
+
+
+def _fresh_parts(feeds: Sequence[Any], stamp: int) -> Iterator[Any]:
+    """Trip updates first, so that a vehicle's own position replaces what they imply."""
+    for kind, feed in product(("trip_update", "vehicle"), feeds):
+        made = _timestamp(feed)
+        for entity in feed.entity:
+            part = getattr(entity, kind)
+            running = part.HasField("trip") and part.trip.schedule_relationship not in _NOT_RUNNING
+            if running and not entity.is_deleted and stamp - (part.timestamp or made) <= _FRESH_S:
+                yield part
+
+
+class _Reader:
+    def __init__(self, day: Day, moment: datetime) -> None:
+        self._day, self._moment = day, moment
+        self._network = day.scenario.network
+        self._now_s = self._network.day.seconds(moment)
+        self.reports: dict[str, TrainReport] = {}
+
+    def take(self, part: Any) -> None:
+        trip_id = self._trip_id(part.trip)
+        index = self._network.trip_index.get(self._day.names.nearest(trip_id, self._moment))
+        if index is None:
+            self.reports[trip_id] = _unplaced(trip_id, _UNSTATED)
+            return
+        trip = self._network.trips[index]
+        if isinstance(part, pb.VehiclePosition):
+            self.reports[trip_id] = self._from_position(trip_id, trip, part)
+        elif report := self._from_update(trip_id, trip, part):
+            self.reports[trip_id] = report
+
+    def _trip_id(self, descriptor: Any) -> str:
+        """The agency's id, with its start time if the trip is one of frequencies.txt."""
+        trip_id, start_s = _text(descriptor.trip_id), _clock(descriptor.start_time)
+        start = "" if start_s is None else format_clock(start_s)
+        if not trip_id:
+            line = _text(descriptor.route_id), descriptor.direction_id, start_s
+            trip_id = self._day.starts.get(line) or f"route {line[0]} at {start or _UNSTATED}"
+        elif (
+            self._day.names.nearest(f"{trip_id}@{start}", self._moment) in self._network.trip_index
+        ):
+            trip_id = f"{trip_id}@{start}"
+        # Agencies disagree on the date of a trip that starts after midnight, so a day is allowed.
+        started = _date(descriptor.start_date)
+        if started and abs(started - self._day.date) > timedelta(days=1):
+            trip_id = f"{trip_id}@{started}"
+        return trip_id[:256]
+
+    def _from_position(self, trip_id: str, trip: Trip, vehicle: Any) -> TrainReport:
+        earlier = self.reports.get(trip_id)
+        sequence = _optional(vehicle, "current_stop_sequence")
+        position = self._position(trip, _text(vehicle.stop_id), sequence)
+        if position is None:
+            report = earlier or _unplaced(trip_id, _text(vehicle.stop_id) or _UNSTATED)
+        else:
+            stopped = vehicle.current_status == pb.VehiclePosition.STOPPED_AT
+            report = _placed(trip_id, trip, 2 * position + stopped, None)
+            # The vehicle's timestamp says when it was seen, not when it arrived or left.
+            if earlier and earlier.model_copy(update={"since": None}) == report:
+                report = earlier
+            elif sequence is None and trip.stop_ids.count(report.stop_id) > 1:
+                report = report.model_copy(update={"stop_sequence": None})
+        if (percentage := _optional(vehicle, "occupancy_percentage")) is None:
+            return report
+        load = min(percentage / 100 * self._day.scenario.settings.trains.capacity, 1e7)
+        return report.model_copy(update={"load": load})
+
+    def _from_update(self, trip_id: str, trip: Trip, update: Any) -> TrainReport | None:
+        times_s = self._expected_s(trip, update)
+        if times_s is None:
+            timed = (u for u in update.stop_time_update if u.schedule_relationship not in _NO_TIMES)
+            strange = [u for u in timed if self._stop_of(trip, u, 0) is None]
+            return _unplaced(trip_id, _text(strange[0].stop_id) or _UNSTATED) if strange else None
+        made = int(np.searchsorted(times_s, self._now_s, side="right"))
+        if made == len(times_s) or (made == 0 and trip.arrivals_s[0] > self._now_s):
+            return None
+        since = self._network.day.moment(float(times_s[made - 1])) if made else None
+        return _placed(trip_id, trip, made, since)
+
+    def _expected_s(self, trip: Trip, update: Any) -> Floats | None:
+        """By event of the trip. A delay holds until the next is stated; the first holds backwards
+        too, unless the trip states one of its own."""
+        scheduled_s = by_event(trip.arrivals_s, trip.departures_s)
+        delays_s: dict[int, float] = {0: update.delay} if update.HasField("delay") else {}
+        origin_s, start = self._moment.timestamp() - self._now_s, 0
+        for stop in update.stop_time_update:
+            position = self._stop_of(trip, stop, start)
+            if position is None or stop.schedule_relationship in _NO_TIMES:
+                continue
+            start = position + 1
+            for event, stated in enumerate((stop.arrival, stop.departure), 2 * position):
+                if stated.time:
+                    delays_s[event] = stated.time - origin_s - scheduled_s[event]
+                elif stated.HasField("delay"):
+                    delays_s[event] = stated.delay
+        events = sorted(event for event, delay_s in delays_s.items() if abs(delay_s) < 86_400)
+        if not events:
+            return None
+        latest = np.maximum(np.searchsorted(events, range(len(scheduled_s)), side="right") - 1, 0)
+        return np.maximum.accumulate(scheduled_s + np.array([delays_s[e] for e in events])[latest])
+
+    def _stop_of(self, trip: Trip, stop: Any, start: int) -> int | None:
+        return self._position(trip, _text(stop.stop_id), _optional(stop, "stop_sequence"), start)
+
+    def _position(
+        self, trip: Trip, stop_id: str, sequence: int | None, start: int = 0
+    ) -> int | None:
+        """Where the two disagree, the stop is believed: some feeds number stops their own way."""
+        station_of = self._network.station_of_stop
+        station, later = station_of.get(stop_id, stop_id), range(start, len(trip.stop_ids))
+        there = [at for at in later if station_of[trip.stop_ids[at]] == station]
+        numbered = (at for at in there or later if trip.stop_sequences[at] == sequence)
+        return next(chain(numbered, there), None)
+
+
+def _placed(trip_id: str, trip: Trip, next_event: int, since: datetime | None) -> TrainReport:
+    return TrainReport(
+        trip_id=trip_id,
+        stop_id=trip.stop_ids[next_event // 2],
+        stop_sequence=trip.stop_sequences[next_event // 2],
+        status="stopped_at" if next_event % 2 else "in_transit_to",
+        since=since,
+    )
+
+
+def _unplaced(trip_id: str, stop_id: str) -> TrainReport:
+    return TrainReport(trip_id=trip_id, stop_id=stop_id[:256], status="in_transit_to")
+
+
+def _parse(message: bytes) -> Any:
+    feed = pb.FeedMessage()
+    try:
+        feed.ParseFromString(message)
+    except DecodeError:
+        feed.Clear()
+    if not feed.HasField("header"):
+        raise InputError("body: this is not a GTFS-Realtime FeedMessage in protocol buffers")
+    if feed.header.incrementality != pb.FeedHeader.FULL_DATASET:
+        raise InputError("header.incrementality: only FULL_DATASET is read")
+    return feed
+
+
+def _timestamp(feed: Any) -> int:
+    stamp = feed.header.timestamp or max(
+        (max(entity.vehicle.timestamp, entity.trip_update.timestamp) for entity in feed.entity),
+        default=0,
+    )
+    if stamp not in _YEARS_1971_TO_2999:
+        raise InputError("header.timestamp: give the feed's time in seconds since 1970")
+    return stamp
+
+
+def _optional(message: Any, name: str) -> int | None:
+    return getattr(message, name) if message.HasField(name) else None
+
+
+def _text(value: str | bytes) -> str:
+    """The library gives bytes for a string that is not UTF-8."""
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+def _clock(value: str | bytes) -> int | None:
+    try:
+        return parse_clock(_text(value))
+    except ValueError:
+        return None
+
+
+def _date(value: str | bytes) -> date | None:
+    try:
+        return date.fromisoformat(_text(value))
+    except ValueError:
+        return None

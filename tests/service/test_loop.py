@@ -1,0 +1,160 @@
+"""`metrompc plant` against the service, `metrompc replay`, and what the commands refuse."""
+
+import json
+import socket
+import time
+from functools import partial
+
+import pytest
+
+from cli import plant as plant_command
+from models.reading import load_actual_demand, load_scenario
+from plant import client
+from plant.bench import Conditions, run_bench
+from service import stepping
+from tests.service import tiny
+from tests.service.rig import NETWORK, free_port
+from tests.service.tiny import AT_0710, at, seen
+
+
+def table(output):
+    rows = (line.split("│") for line in output.splitlines() if "│" in line)
+    return {label.strip(): float(value) for _, label, value, _ in rows}
+
+
+def test_the_loop_over_http_gives_the_same_events_as_in_one_process(
+    serve, store_url, scenario, command, tmp_path, monkeypatch
+):
+    api = serve(store=store_url, controller="journey", api_key="writer")
+    monkeypatch.setenv("METROMPC_API_KEY", "writer")
+    conditions = (scenario, "--disturbance", "incident", "--seed", 3, "--out")
+    assert command("plant", *conditions, tmp_path / "http", "--url", api.url)[0] == 0
+    assert command("run", *conditions, tmp_path / "local", "--controller", "journey")[0] == 0
+    assert (tmp_path / "http/events.csv").read_text() == (tmp_path / "local/events.csv").read_text()
+    summary = json.loads((tmp_path / "http/summary.json").read_text())
+    assert (summary["passengers"], summary["stranded"], summary["violations"]) == (1440, 0, 0)
+    assert (summary["controller"], summary["fallback_steps"]) == ("journey", 0)
+
+
+def test_a_refusal_tells_the_plants_user_the_cure(serve, scenario, command, monkeypatch, tmp_path):
+    api = serve(api_key="writer")
+    plant = partial(command, "plant", scenario, "--url", api.url, "--step", 600)
+
+    def complaint(*options):
+        status, _, errors = plant(*options)
+        assert (status, errors.count("\n")) == (2, 1)
+        return errors
+
+    assert "set METROMPC_API_KEY" in complaint()
+    monkeypatch.setenv("METROMPC_API_KEY", "writer")
+    assert "--network" in complaint("--network", "other")
+    assert "http://127.0.0.1:8000" in complaint("--url", "localhost:8000")
+    assert "pace" in complaint("--pace", 0)
+    other = tiny.write_scenario(tmp_path / "other", starts_s=[start + 60 for start in tiny.MORNING])
+    api.put("/v1/networks/other", content=tiny.zipped(other.parent))
+    assert "the same scenario" in complaint("--network", "other")
+    assert plant()[0] == 0
+    assert "--reset" in complaint()
+    assert plant("--reset")[0] == 0
+    assert [record["measurement"]["time"] for record in api.history()[:2]] == [
+        at("07:00"),
+        at("07:10"),
+    ]
+
+
+def test_with_no_answer_the_plant_says_so_and_keeps_to_the_timetable(scenario, capsys):
+    loaded = load_scenario(scenario)
+    with client.connect([f"http://127.0.0.1:{free_port()}"], "default") as service:
+        service.wait_until_ready(0)
+        ask = partial(service.ask, loaded.day.date)
+        run = run_bench(loaded, load_actual_demand(scenario, loaded), ask, Conditions())
+    assert run.summary["unanswered_steps"] == run.summary["steps"] > 10
+    assert (run.made.departure == loaded.timetable.departure_s[run.made.calls]).all()
+    assert "no answer at 07:02:00" in capsys.readouterr().err
+
+
+def test_the_plant_repeats_a_request_while_the_store_is_down(serve, redis_server, monkeypatch):
+    api = serve(store=redis_server.url)
+    redis_server.kill()
+    monkeypatch.setattr(client, "time", _Clock(lambda _: redis_server.start()))
+    with client.connect([api.url], "default") as service:
+        plan = service.ask(tiny.MIDNIGHT.date(), client.Measurement.model_validate(AT_0710))
+    assert (plan.step, api.metric("requests_total", status="503")) == (1, 1)
+
+
+class _Clock:
+    """Stands still but for sleeping, which `on_sleep` hears of."""
+
+    def __init__(self, on_sleep):
+        self._now, self._on_sleep = time.monotonic(), on_sleep
+
+    def monotonic(self):
+        return self._now
+
+    def sleep(self, seconds):
+        self._now += seconds
+        self._on_sleep(seconds)
+
+
+def test_a_paced_plant_waits_between_steps(api, scenario, command, monkeypatch):
+    waits_s = []
+    monkeypatch.setattr(plant_command, "time", _Clock(waits_s.append))
+    assert command("plant", scenario, "--url", api.url, "--step", 600, "--pace", 60)[0] == 0
+    assert waits_s[:2] == pytest.approx([10, 10])
+
+
+def test_a_replay_repeats_the_recorded_plans_or_shows_another_controllers(
+    serve, scenario, sqlite_url, command, tmp_path
+):
+    api = serve(controller="headway")
+    api.order("hold", trip_id="R0715", stop_id="B", until=at("07:21"))
+    command("plant", scenario, "--url", api.url, "--disturbance", "incident")
+    recorded = [record["plan"] for record in api.history()]
+    (tmp_path / "pages").write_bytes(api.get(f"{NETWORK}/steps?limit=100").content)
+
+    for source in (("--store", sqlite_url), ("--url", api.url), ("--file", tmp_path / "pages")):
+        status, output, _ = command("replay", scenario, *source, "--out", tmp_path)
+        assert (status, table(output)["Same as recorded"]) == (0, len(recorded))
+        assert list(map(json.loads, (tmp_path / "plans.jsonl").open())) == recorded
+    other = table(command("replay", scenario, "--url", api.url, "--controller", "timetable")[1])
+    assert other["Same as recorded"] < other["Steps"] == len(recorded)
+    assert other["Largest shift (s)"] > 0
+
+
+def test_a_replay_of_a_trimmed_history_is_exact_from_its_first_checkpoint(
+    serve, scenario, sqlite_url, command, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(stepping, "CHECKPOINT_STEPS", 3)
+    api = serve(history_steps=4)
+    crowd = [{"stop_id": "A", "route_id": "R", "direction_id": 0, "waiting": 450}]
+    plans = [api.step(seen(f"07:0{minute}", platforms=crowd)) for minute in range(1, 7)]
+    output = command("replay", scenario, "--store", sqlite_url, "--out", tmp_path)[1]
+    again = list(map(json.loads, (tmp_path / "plans.jsonl").open()))
+    assert (again[0] != plans[2], again[1:]) == (True, plans[3:])
+    assert table(output)["Without their earlier state"] == 1
+
+
+def test_bad_input_to_serve_and_replay_gets_one_message(scenario, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "junk").write_text("neither a database nor a history\n" * 9)
+    serve = ("serve", scenario, "--port", 0)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        for arguments, cause in [
+            ((*serve, "--port", taken.getsockname()[1]), "cannot listen"),
+            ((*serve, "--store", "postgres://x"), "sqlite:///FILE"),
+            ((*serve, "--store", "redis://127.0.0.1:port"), "redis://"),
+            ((*serve, "--store", "sqlite:///junk"), "cannot be used as a store"),
+            ((*serve, "--controller", "magic"), "choose from"),
+            ((*serve, "--deadline", 0), "deadline"),
+            ((*serve, "--feed", "nowhere"), "feed's URL"),
+            (("replay", scenario), "no such store"),
+            (
+                ("replay", scenario, "--store", f"redis://127.0.0.1:{free_port()}"),
+                "does not answer",
+            ),
+            (("replay", scenario, "--file", "junk"), "junk, line 1"),
+        ]:
+            status, _, errors = command(*arguments)
+            assert (status, errors.count("metrompc: "), cause in errors) == (2, 1, True), errors
+    monkeypatch.setenv("METROMPC_HISTORY_STEPS", "many")
+    assert "METROMPC_HISTORY_STEPS" in command(*serve)[2]
