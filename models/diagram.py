@@ -1,8 +1,9 @@
 """The geometry of a time-distance diagram: where a line's stations and trains go on the page.
 
-Stations lie on *strips*. The longest stopping pattern makes the first. Short turns and expresses
-run along it, and a loop shows its first station at both ends. A branch gets a strip of its own,
-which repeats the junction, so a train leaves the page at one row and comes back at another.
+Stations lie on *strips*. The stopping pattern with the most calls makes the main one. Short turns
+and expresses run along it, and a loop shows its first station at both ends. A branch gets a strip
+of its own, which repeats the junction, so a train leaves the page at one row and comes back at
+another.
 """
 
 from collections import Counter
@@ -19,6 +20,8 @@ from models.timetable import Timetable
 
 _LABELS_ON_A_PAGE = 36
 """Stations too close for their names to fit on such a page are moved apart."""
+_OFTEN = 0.25
+"""A second terminus is named if more than this share of the trips end there."""
 
 _Strip = list[str]
 _Hop = tuple[str, str]
@@ -112,7 +115,7 @@ def lay_out(timetable: Timetable, trips: Iterable[int]) -> Diagram:
     }
     uses = Counter(pattern_of.values())
     strips: list[_Strip] = []
-    for pattern in sorted(uses, key=lambda pattern: (-len(pattern), -uses[pattern], pattern)):
+    for pattern in sorted(uses, key=lambda pattern: (-len(pattern) * uses[pattern], pattern)):
         _add_pattern(strips, pattern)
 
     positions = _positions(strips, lengths_m)
@@ -139,8 +142,15 @@ def _stations(network: Network, trip: int) -> tuple[str, ...]:
 def _heading(network: Network, trips: Sequence[int]) -> str:
     uses = Counter(_stations(network, trip) for trip in trips)
     usual = max(uses, key=lambda pattern: uses[pattern] * len(pattern))
-    second, last = (network.stations[network.station_index[usual[at]]].name for at in (1, -1))
-    return f"loop, {last} to {second}" if usual[0] == usual[-1] else f"to {last}"
+
+    def name(station: str) -> str:
+        return network.stations[network.station_index[station]].name
+
+    if usual[0] == usual[-1]:
+        return f"loop, {name(usual[0])} to {name(usual[1])}"
+    ends = Counter(pattern[-1] for pattern in uses.elements() if pattern[-1] not in usual)
+    branches = [end for end, count in ends.most_common(1) if count > _OFTEN * len(trips)]
+    return "to " + " or ".join(map(name, (usual[-1], *branches)))
 
 
 def _find(strips: list[_Strip], hop: _Hop) -> list[tuple[int, int, int]]:
@@ -174,7 +184,9 @@ def _add_stretch(strips: list[_Strip], stretch: _Strip) -> None:
         if strip[0] == stretch[-1]:
             strip[:0] = stretch[:-1]
             return
-    strips.append(stretch)
+    # A branch that only joins the others goes above them, since its trains come from there.
+    joins = strips and not any(stretch[0] in strip for strip in strips)
+    strips.insert(0 if joins else len(strips), stretch)
 
 
 def _positions(strips: list[_Strip], lengths_m: dict[_Hop, float]) -> list[list[float]]:

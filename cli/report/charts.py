@@ -68,7 +68,7 @@ def line_diagrams(scenario: Scenario, runs: Sequence[Run]) -> list[LineDiagrams]
         figures = []
         for made in movements:
             figure = TimeDistanceFigure(diagram, settings.trains.capacity, start_s, end_s)
-            figure.add_past(made, end_s)
+            figure.add_past(made, start_s, end_s)
             if incident is not None and has_incident(line):
                 station = scenario.network.station_of_stop.get(incident.station, incident.station)
                 figure.add_closure(

@@ -4,6 +4,7 @@ Loads differ in lightness and in line width as well as in hue, so colour is neve
 """
 
 import html
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC
@@ -23,7 +24,7 @@ Json = dict[str, Any]
 STATIC = Path(__file__).parent / "static"
 INK = "#1b2430"
 _ORDER = "#8e24aa"
-_TRAINS_NAMED, _SHORT_NAME = 16, 10
+_TRAINS_NAMED, _SHORT_NAME = 24, 10
 """More trains or longer ids would hide the plan, so they are named only under the pointer."""
 
 
@@ -92,8 +93,8 @@ class TimeDistanceFigure:
         scheduled = diagram.strokes(diagram.timetable.times_s, start_s, end_s)
         self._traces = [_path("timetable", scheduled, {"color": "#b4bcc6", "width": 1})]
 
-    def add_past(self, movements: Movements, until_s: float) -> None:
-        self._add_movements("happened", movements, self._start_s, until_s)
+    def add_past(self, movements: Movements, since_s: float, until_s: float) -> None:
+        self._add_movements("happened", movements, max(since_s, self._start_s), until_s)
 
     def add_plan(self, movements: Movements, now_s: float) -> None:
         self._add_movements("plan", movements, now_s, self._end_s)
@@ -120,7 +121,7 @@ class TimeDistanceFigure:
                 "name": "trains",
                 "mode": "markers+text" if named else "markers",
                 "textposition": "middle right",
-                "textfont": {"weight": "bold", "shadow": "0 0 3px white, " * 3 + "0 0 3px white"},
+                "textfont": {"shadow": ", ".join(["0 0 3px white"] * 6)},
                 "x": [now_s] * len(trains),
                 "y": [round(position, 4) for position in trains.values()],
                 "text": [plain(trip_id) for trip_id in trains],
@@ -148,10 +149,13 @@ class TimeDistanceFigure:
         rows = self._diagram.rows
         layout = time_layout(self._diagram.timetable.network.day, self._start_s, self._end_s)
         layout["meta"]["names"] = [row.name for row in rows]
+        # Bold leads the eye from one row of a junction, or of a loop's start, to its other.
+        shown = Counter(row.station_id for row in rows)
+        styles = ["<b>{}</b>" if shown[row.station_id] > 1 else "{}" for row in rows]
         layout["yaxis"] = {
             "range": [1.02, -0.02],
             "tickvals": [row.position for row in rows],
-            "ticktext": [plain(row.name) for row in rows],
+            "ticktext": [s.format(plain(row.name)) for s, row in zip(styles, rows, strict=True)],
             "fixedrange": True,
         }
         layout |= {"shapes": self._shapes, "annotations": self._annotations, "showlegend": False}

@@ -26,6 +26,8 @@ class Loads:
     received: datetime
     """With `step`, tells that step from one of the same number before a reset."""
     took_s: float
+    since_s: float
+    """Before the first step nothing was seen; the state only assumes the timetable there."""
     load: Floats
     """By call, on leaving; NaN if no plan has said."""
     left_behind: Floats
@@ -53,17 +55,21 @@ def recall_loads(view: NetworkView) -> Loads | None:
         return known
     after = _step_before(view, head.time - timedelta(seconds=PAST_S))
     if known is not None and after <= known.step < head.step and _in_history(view, known):
-        after, load, left_behind = known.step, known.load.copy(), known.left_behind.copy()
+        after, since_s = known.step, known.since_s
+        load, left_behind = known.load.copy(), known.left_behind.copy()
     else:
+        since_s = -np.inf
         load, left_behind = np.full((2, len(day.scenario.timetable)), np.nan)
     last = None
     for last in takewhile(lambda record: record.step <= head.step, view.history(after)):
+        if last.step == 1:
+            since_s = day.scenario.day.seconds(last.plan.time)
         if last.service_date == day.date:
             for call, entry in calls_of(day, last.plan):
                 load[call], left_behind[call] = entry.expected_load, entry.expected_left_behind
     if last is None:
         return None
-    _latest[day] = loads = Loads(last.step, last.received, last.took_s, load, left_behind)
+    _latest[day] = loads = Loads(last.step, last.received, last.took_s, since_s, load, left_behind)
     return loads
 
 

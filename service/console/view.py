@@ -96,7 +96,7 @@ def _figure(snapshot: Snapshot, line: Line, diagram: Diagram) -> Json:
     movements, now_s = snapshot.movements, snapshot.state.time_s
     capacity = snapshot.scenario.settings.trains.capacity
     figure = TimeDistanceFigure(diagram, capacity, *snapshot.span_s)
-    figure.add_past(movements, now_s)
+    figure.add_past(movements, snapshot.loads.since_s, now_s)
     figure.add_plan(movements, now_s)
     figure.add_now(movements.times_s, now_s, f"now {snapshot.clock(now_s)}")
     mark_orders(figure, snapshot, line)

@@ -14,7 +14,7 @@ CHINESE = "丰台东大街"
 STATIONS = ("North", MARKUP, CHINESE, "South")
 
 
-def write_line(folder: Path, capacity: int = 1000) -> Path:
+def write_line(folder: Path, step_s: int = 60) -> Path:
     """Four stations, a train each way every 300 s, and synthetic demand from 07:00 to 07:20."""
     path = folder / "scenario.toml"
     path.write_text(
@@ -22,8 +22,8 @@ def write_line(folder: Path, capacity: int = 1000) -> Path:
         name = "<i>Test</i> line"
         timetable.date = 2026-03-04
         period = {{ start = "07:00", end = "07:20" }}
-        trains.capacity = {capacity}
-        control = {{ controller = "timetable", step_s = 60, horizon_s = 1200 }}
+        trains.capacity = 1000
+        control = {{ controller = "timetable", step_s = {step_s}, horizon_s = 1200 }}
 
         [line]
         stations = {json.dumps(STATIONS)}

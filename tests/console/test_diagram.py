@@ -26,7 +26,7 @@ def rows(diagram: Diagram) -> str:
         pytest.param(("AD", "ABCD"), "ABCD", id="an express"),
         pytest.param(("ADEFG", "ABCD"), "ABCDEFG", id="an express longer than the local"),
         pytest.param(("ABCD", "ABX"), "ABCD|BX", id="a branch out"),
-        pytest.param(("ABCD", "XCD"), "ABCD|XC", id="a branch in"),
+        pytest.param(("ABCD", "XCD"), "XC|ABCD", id="a branch in"),
         pytest.param(("ABCDE", "ABXD"), "ABCDE|BXD", id="two ways between the same stations"),
         pytest.param(("ABCA", "BCAB"), "ABCA", id="a loop, joined anywhere"),
         pytest.param(("ABCDBA",), "ABCDBA", id="out, round and back"),
@@ -65,6 +65,7 @@ def test_an_unknown_time_leaves_a_gap():
 
 def test_a_line_is_named_for_where_its_trains_go():
     assert find_lines(timetable_of("AB", "ABCD").network)[0].title == "Red to D"
+    assert find_lines(timetable_of("ABCD", "ABX").network)[0].title == "Red to D or X"
     assert find_lines(timetable_of("ABCA").network)[0].title == "Red loop, A to B"
 
 

@@ -21,8 +21,9 @@ export function choose(changes) {
 
 export function showNetworks(ids, current) {
   const select = byId("network");
-  fill(select, ids.map((id) => new Option(id, id)));
-  select.hidden = ids.length < 2;
+  const offered = [...new Set([...ids, current ?? ""])];
+  fill(select, offered.map((id) => new Option(id, id)));
+  select.hidden = offered.length < 2;
   if (document.activeElement !== select) select.value = current;
 }
 

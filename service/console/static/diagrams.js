@@ -53,6 +53,7 @@ async function draw() {
     layouts[1].yaxis = { ...layouts[1].yaxis, range: [...range].reverse(), showticklabels: false };
     widths[1] = UNLABELLED_PX;
   }
+  if (holder.scrollHeight > holder.clientHeight) layouts.filter(Boolean).forEach(putTimesOnTop);
   holder.style.gridTemplateColumns =
     layouts.length > 1 ? `calc(50% + ${(widths[0] - widths[1]) / 2}px) minmax(0, 1fr)` : "";
   await Promise.all(
@@ -67,6 +68,12 @@ function zoomed(layout) {
   const [share, now] = [Number(byId("span").value), view.step.time_s];
   const range = layout.xaxis.range.map((edge) => now + share * (edge - now));
   return { ...layout, xaxis: { range, fixedrange: true } };
+}
+
+// The foot of a very long line is out of sight until it is scrolled to.
+function putTimesOnTop(layout) {
+  layout.xaxis.side = "top";
+  layout.annotations = layout.annotations.filter((note) => note.yref !== "paper");
 }
 
 function mirrored(out, back) {

@@ -4,7 +4,7 @@ import { byId, count, duration, fill, make } from "./dom.js";
 import { openOrderForm } from "./order_form.js";
 
 const REASONS = {
-  gap_behind: "to even the gap behind",
+  gap_behind: "for the gap behind",
   connection: "for a connection",
   train_ahead: "for the train ahead",
   timetable: "for the timetable",
@@ -15,6 +15,8 @@ const ON_TIME_S = 15;
 
 const cell = (...children) => make("td", {}, ...children);
 const small = (text) => text && make("small", { className: "quiet" }, text);
+// Long ids begin alike.
+const shortened = (id) => (id.length > 16 ? `…${id.slice(-15)}` : id);
 const nothing = (text) => make("tr", {}, make("td", { colSpan: 5, className: "quiet" }, text));
 
 export function showPanels(view) {
@@ -39,8 +41,8 @@ function departureRow(entry, heading) {
     { className: hold_reason ?? "" },
     cell(entry.leaves, small(Math.abs(delay_s) < ON_TIME_S ? "on time" : lateness)),
     cell(
-      make("span", { className: "place", title: entry.station }, entry.station),
-      small([entry.stale && "not reported", trip_id, heading].filter(Boolean).join(" · ")),
+      make("span", { className: "place", title: `${entry.station}, ${trip_id}` }, entry.station),
+      small([entry.stale && "not reported", shortened(trip_id), heading].filter(Boolean).join(" · ")),
     ),
     cell(make(routine ? "span" : "b", {}, advice), small(REASONS[hold_reason])),
     make(

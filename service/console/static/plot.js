@@ -2,6 +2,7 @@
 
 export const UNLABELLED_PX = 18; // the left margin, where stations are not named
 const GRID = "#e6eaef";
+const USUAL_TYPE_PX = 13;
 const SMALLEST_LABEL_PX = 10;
 const ruler = document.createElement("canvas").getContext("2d");
 
@@ -18,13 +19,14 @@ export function plot(element, { data, layout }, config = {}) {
 
   return Plotly.react(
     element,
-    data.map((trace) => ({ ...trace, x: trace.x.map(clock) })),
+    data.map((trace) => ({ ...enlarged(trace, size / USUAL_TYPE_PX), x: trace.x.map(clock) })),
     {
       margin: { l: left, r: 1.4 * size, t: 1.7 * size, b: 1.9 * size, pad: 3 },
       ...layout,
       width: element.clientWidth,
       height: element.clientHeight,
       font: { family: style.fontFamily, size, color: style.color },
+      hoverlabel: { bgcolor: "white", bordercolor: style.color, font: { size } },
       hovermode: layout.hovermode ?? "closest",
       shapes: (layout.shapes ?? []).map((shape) =>
         shape.xref === "paper" ? shape : { ...shape, x0: clock(shape.x0), x1: clock(shape.x1) },
@@ -53,15 +55,32 @@ export function plot(element, { data, layout }, config = {}) {
   );
 }
 
+// On a wall display, lines and marks grow with the type.
+function enlarged(trace, scale) {
+  if (scale <= 1) return trace;
+  const times = (px) => (Array.isArray(px) ? px.map(times) : px * scale);
+  const stroke = (line) =>
+    line && { ...line, width: times(line.width), dash: line.dash?.replace(/\d+/g, times) };
+  const { line, marker } = trace;
+  return {
+    ...trace,
+    line: stroke(line),
+    marker: marker && { ...marker, size: times(marker.size ?? 6), line: stroke(marker.line) },
+  };
+}
+
 // Makes the element tall enough for every station's name, and returns the size of their type and
 // the width that they need.
-export function stationLabels(element, { meta, yaxis: { tickvals } }) {
+export function stationLabels(element, { meta, yaxis: { tickvals, ticktext } }) {
   const style = getComputedStyle(element);
   const usual = parseFloat(style.fontSize);
-  element.style.minHeight = `${tickvals.length * (SMALLEST_LABEL_PX + 2) + 4 * usual}px`;
+  element.style.minHeight = `${tickvals.length * (SMALLEST_LABEL_PX + 1) + 4 * usual}px`;
   const closest = Math.min(...tickvals.slice(1).map((at, row) => at - tickvals[row]));
   const room = Math.floor(0.85 * closest * (element.clientHeight - 4 * usual));
   const size = Math.max(SMALLEST_LABEL_PX, Math.min(usual, room));
-  ruler.font = `${size}px ${style.fontFamily}`;
-  return { size, width: Math.max(...meta.names.map((name) => ruler.measureText(name).width)) + 14 };
+  const widths = meta.names.map((name, row) => {
+    ruler.font = `${ticktext[row].startsWith("<b>") ? "bold" : ""} ${size}px ${style.fontFamily}`;
+    return ruler.measureText(name).width;
+  });
+  return { size, width: Math.max(...widths) + 14 };
 }
