@@ -26,22 +26,22 @@ _ROWS = (20_000, 200_000, 2_000_000)
 _REPEATS = 3
 
 
-def _load(path: Path) -> tuple[float, float]:
-    """Seconds to load a scenario, and the process's peak memory in MB."""
-    started = time.perf_counter()
+def _load(path: Path) -> tuple[float, float, float]:
+    """Seconds of CPU and on the clock to load a scenario, and the process's peak memory in MB."""
+    started, cpu_started = time.perf_counter(), time.process_time()
     load_scenario(path)
-    took_s = time.perf_counter() - started
+    took_s, cpu_s = time.perf_counter() - started, time.process_time() - cpu_started
     unit_bytes = 1 if sys.platform == "darwin" else 1024
-    return took_s, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
+    return cpu_s, took_s, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit_bytes / 1e6
 
 
 def _split_s(feed: Path) -> float:
     """The yardstick: seconds for Python's csv module merely to split the feed into cells."""
-    started = time.perf_counter()
+    started = time.process_time()
     with zipfile.ZipFile(feed) as archive:
         for name in archive.namelist():
             list(csv.reader(io.StringIO(archive.read(name).decode(errors="replace"), newline="")))
-    return time.perf_counter() - started
+    return time.process_time() - started
 
 
 def _scenario(folder: Path, feed: Path, day: str, rest: str = "") -> Path:
@@ -53,10 +53,11 @@ def _scenario(folder: Path, feed: Path, day: str, rest: str = "") -> Path:
 def measure_feed(folder: Path, feed: Path, day: str) -> None:
     # A new process, so that the peak memory is the load's own.
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        took_s, peak_mb = pool.submit(_load, _scenario(folder, feed, day)).result()
+        cpu_s, took_s, peak_mb = pool.submit(_load, _scenario(folder, feed, day)).result()
     print(
         f"{feed.name}, with routing and two hours of synthetic demand: {took_s:.1f} s and "
-        f"{peak_mb:.0f} MB, {took_s / _split_s(feed):.1f} times as long as splitting its cells"
+        f"{peak_mb:.0f} MB; {cpu_s:.1f} s of CPU, {cpu_s / _split_s(feed):.1f} times that of "
+        "splitting its cells"
     )
 
 
@@ -78,7 +79,7 @@ def measure_demand(folder: Path) -> None:
         ).write_csv(folder / "riders.csv")
         took_s = min(_load(path)[0] for _ in range(_REPEATS))
         growth = f", {took_s / before_s:.1f} times a tenth of them" if before_s else ""
-        print(f"{rows:,} rows of synthetic demand: {took_s:.2f} s{growth}")
+        print(f"{rows:,} rows of synthetic demand: {took_s:.2f} s of CPU{growth}")
         before_s = took_s
 
 

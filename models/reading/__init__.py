@@ -2,8 +2,8 @@
 
 from models.reading.events import load_events
 from models.reading.loading import load_actual_demand, load_scenario
-from models.reading.sections import parse_service_date
 from models.reading.source import Source, load_source
+from models.reading.spellings import parse_service_date
 from models.reading.starter import StarterRequest, starter_text
 
 __all__ = [

@@ -5,17 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from models.reading.spellings import DateOrder, DecimalMark, parse_date, parse_zone
+from models.reading.spellings import DateOrder, DecimalMark, parse_service_date, parse_zone
 from models.settings import Clock, Name, NonNegative, Positive, Section, Settings
 
 FORMAT = 1
-
-
-def parse_service_date(value: object) -> datetime.date:
-    day = parse_date(str(value))
-    if not 1971 <= day.year <= 2999:
-        raise ValueError("the year must be from 1971 to 2999")
-    return day
 
 
 def _codec(name: str) -> str:

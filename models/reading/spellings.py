@@ -125,6 +125,14 @@ def parse_date(text: str, order: DateOrder | None = None) -> date:
     return next(iter(readings.values()))
 
 
+def parse_service_date(value: object) -> date:
+    """An unambiguous date on which trains could run."""
+    day = parse_date(str(value))
+    if not 1971 <= day.year <= 2999:
+        raise ValueError(f'"{value}": the year must be from 1971 to 2999')
+    return day
+
+
 def date_orders(texts: Iterable[str]) -> list[DateOrder]:
     """The orders in which all of these dates can be read."""
     readings = [date_readings(text) for text in texts]

@@ -5,7 +5,7 @@ import pytest
 
 from models.nominal import nominal_flows
 from models.reading import load_actual_demand, load_scenario
-from tests.reading.metro import TABLES, load, notes, pairs, refusal, with_demand
+from tests.reading.metro import TABLES, calls, load, notes, pairs, refusal, with_demand
 
 HOURLY = "hour,origin,destination,passengers\n"
 DAYS = "date,hour,origin,destination,passengers\n{},7,A,D,10\n{},7,A,D,20\n{},7,A,B,60\n"
@@ -154,3 +154,13 @@ def test_synthetic_demand_fills_the_busiest_trains_as_asked_and_says_so(tmp_path
     assert nominal_flows(scenario).load.max() == pytest.approx(300, rel=0.01)
     assert scenario.forecast.synthetic
     assert "synthetic" in notes(scenario, "assumed")
+
+
+def test_synthetic_demand_avoids_a_station_whose_trains_stop_during_the_period(tmp_path):
+    scenario = load(
+        tmp_path,
+        stops=TABLES["stops"] + "E,,Elm,40.04,-3.7\n",
+        trips=TABLES["trips"] + "R,week,peak,1\n",
+        stop_times=TABLES["stop_times"] + calls("peak", "07:31", "EDCBA"),
+    )
+    assert {pair[0] for pair in pairs(scenario)} == set("ABCD")

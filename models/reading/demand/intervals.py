@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from models.reading.notebook import Notebook
-from models.reading.spellings import DAY_S, parse_date, parse_time, split_stamp
+from models.reading.spellings import DAY_S, parse_service_date, parse_time, split_stamp
 from models.reading.tables import Table
 
 _RANGE = re.compile(r"\s*(?:[-–—~]|\bto\b)\s*")
@@ -29,7 +29,9 @@ def _span(text: str, zone: str) -> dict[str, str | int | None]:
     """A time, a date with a time, or a range of times."""
     day, clock, offset = split_stamp(text)
     if day is not None and offset is not None:
-        moment = datetime.combine(parse_date(day), time()) + timedelta(seconds=parse_time(clock))
+        moment = datetime.combine(parse_service_date(day), time()) + timedelta(
+            seconds=parse_time(clock)
+        )
         offset = "Z" if offset.isalpha() else offset
         local = datetime.fromisoformat(f"{moment.isoformat()}{offset}").astimezone(ZoneInfo(zone))
         day, clock = local.date().isoformat(), f"{local:%H:%M:%S}"

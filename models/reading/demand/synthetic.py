@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.arrays import Bools
 from models.demand import Demand
 from models.errors import InputError
-from models.nominal import nominal_flows
+from models.passengers import Group, Passengers
 from models.routing import Routing
 from models.scenario import Scenario
 from models.settings import Period
@@ -35,14 +36,37 @@ def gravity_demand(timetable: Timetable, routing: Routing, period: Period) -> De
 
 
 def scaled_to_service(trial: Scenario, load: float, source: str) -> Demand:
-    """The trial's forecast, scaled so that the busiest trains are at `load` of their capacity."""
-    capacity = trial.settings.trains.capacity
+    """The trial's forecast, scaled so that the busiest trains are at `load` of their capacity, and
+    without the journeys whose service stops before the last of their passengers is through."""
+    timetable, period = trial.timetable, trial.settings.period
+    times_s = timetable.times_s.copy()
+    times_s[(times_s < period.start) | (times_s > period.end + _LONGEST_JOURNEY_S)] = np.nan
     # So few people that no train fills, and loads are in proportion to them.
+    capacity = trial.settings.trains.capacity
     few = trial.forecast.scaled(capacity / 2)
-    loads = nominal_flows(replace(trial, forecast=few)).load
-    if not loads.any():
+    passengers = Passengers(trial, trial.inflow(few), period.start)
+    flows = passengers.follow(np.arange(len(timetable)), times_s)
+    if not flows.load.any():
         raise InputError(
             f"{source}: period: no train carries anyone anywhere in it; choose a time with service"
         )
-    busiest, fullest = np.quantile(loads[loads > 0], (_BUSIEST, _FULLEST))
+    passengers.advance_all(period.end + _LONGEST_JOURNEY_S)
+    served = few.passengers * ~_cut_off(trial.routing, passengers.queues > 0, flows.groups)
+    # At the close of service every journey is cut off, and leaving them all out would not help.
+    if 2 * served.sum() > few.total:
+        few = replace(few, passengers=served)
+    busiest, fullest = np.quantile(flows.load[flows.load > 0], (_BUSIEST, _FULLEST))
     return few.scaled(float(load * capacity / max(busiest, fullest / _OVERLOAD)))
+
+
+def _cut_off(routing: Routing, stranded: Bools, groups: list[Group]) -> Bools:
+    """By origin and destination, from who is `stranded` by platform and destination."""
+    pairs = np.zeros(routing.journey_s.shape, bool)
+    for origin, walks in enumerate(routing.entries):
+        for walk in walks:
+            pairs[origin] |= stranded[walk.platform] & (walk.share > 0)
+    # Those who were changing trains may have come from anywhere.
+    for group in groups:
+        if stranded[group.platform].any():
+            pairs[:, stranded[group.platform] & (group.people > 0)] = True
+    return pairs
