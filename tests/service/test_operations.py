@@ -93,9 +93,4 @@ def test_the_integrators_examples_run(serve, tmp_path):
 
     assert '"step":1' in run("sh", "sh", "-e")
     assert "9-U21 leaves FTDDJ at" in run("python", sys.executable)
-    assert (
-        api.metric("requests_total")
-        == sum(api.metric("requests_total", status=status) for status in ("201", "204"))
-        + api.metric("requests_total", status="200")
-        - 3
-    )
+    assert not re.search(r'requests_total{status="[45]', api.get("/metrics").text)

@@ -1,0 +1,55 @@
+# The Beijing example under an incident. Run `docker compose up --build`, and watch the console at
+# http://127.0.0.1:8000. At the default pace, the run takes about eight minutes.
+x-metrompc: &metrompc
+  build: .
+  init: true
+  environment:
+    METROMPC_API_KEY: ${METROMPC_API_KEY:-}
+    METROMPC_READ_KEY: ${METROMPC_READ_KEY:-}
+    METROMPC_CONTROLLER: ${METROMPC_CONTROLLER:-}
+
+services:
+  redis:
+    image: redis:7-alpine
+    command: redis-server --appendonly yes --appendfsync always
+    init: true
+    restart: unless-stopped
+    volumes:
+      - store:/data
+    healthcheck:
+      test: ["CMD", "redis-cli", "ping"]
+      interval: 2s
+      retries: 30
+
+  service:
+    <<: *metrompc
+    # Without a key, only this machine and these containers can reach it. Set a key before you
+    # publish the port more widely.
+    command: >-
+      metrompc serve /examples/beijing/scenario.toml --store redis://redis:6379/0
+      --host 0.0.0.0 --port 8000 --allow-no-key
+    ports:
+      - "127.0.0.1:8000:8000"
+    restart: unless-stopped
+    stop_grace_period: 30s
+    depends_on:
+      redis:
+        condition: service_healthy
+
+  plant:
+    <<: *metrompc
+    # Redis keeps the last run's state, so a second `up` needs --reset to start the morning again.
+    command: >-
+      metrompc plant /examples/beijing/scenario.toml --url http://service:8000 --reset
+      --disturbance incident --pace ${PACE:-20} --step ${STEP:-120} --out /data/results
+    volumes:
+      - results:/data
+    healthcheck:
+      disable: true
+    depends_on:
+      service:
+        condition: service_healthy
+
+volumes:
+  store:
+  results:
