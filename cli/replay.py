@@ -1,5 +1,6 @@
 """`metrompc replay`: a recorded history, run again."""
 
+from array import array
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -37,33 +38,33 @@ def replay(
     """Run a network's recorded steps again, under the recorded controller or another."""
     from service.config import read_config
     from service.networks import days_from_file
+    from service.records import pack, unpack
     from service.replay import replay as run_again
 
-    if sum(source is not None for source in (store, url, file)) > 1:
+    if sum(given is not None for given in (store, url, file)) > 1:
         raise InputError("give only one of --store, --url and --file")
     config = read_config(store=store, solver=solver, deadline_s=deadline)
-    history = list(
-        _from_file(file)
-        if file
-        else _from_service(url, network)
-        if url
-        else _from_store(config.store, network)
-    )
+    source = _from_store(config.store, network)
+    if file or url:
+        source = _from_file(file) if file else _from_service(url or "", network)
+    # All of it is read first, since a live store drops old steps. Packed, it fits in memory.
+    history = list(map(pack, source))
     if not history:
         raise InputError(f"{file or f'network {network}'}: no step is recorded")
-    recorded = history[-1].plan.controller
+    first, last = unpack(history[0]), unpack(history[-1])
+    recorded = last.plan.controller
     days = days_from_file(scenario_file, config.control | {"controller": controller or recorded})
     same = cold = fallbacks = 0
-    shifts_s: list[float] = []
+    shifts_s = array("f")
     with ExitStack() as stack:
         if out is not None:
             make_folder(out)
             plans = stack.enter_context((out / "plans.jsonl").open("w", encoding="utf-8"))
         advance = stack.enter_context(progress("replay"))
-        for done, step in enumerate(run_again(days, history), 1):
+        for done, step in enumerate(run_again(days, map(unpack, history)), 1):
             same, cold = same + step.same, cold + (not step.warm)
             fallbacks += step.plan.source == "fallback"
-            shifts_s += map(abs, step.shifts_s)
+            shifts_s.extend(map(abs, step.shifts_s))
             if out is not None:
                 print(step.plan.model_dump_json(), file=plans)
             advance(done / len(history))
@@ -80,7 +81,7 @@ def replay(
     ):
         table.add_row(label, str(value))
     console = Console(highlight=False, markup=False)
-    console.print(f"Steps {history[0].step} to {history[-1].step}, recorded under {recorded}")
+    console.print(f"Steps {first.step} to {last.step}, recorded under {recorded}")
     console.print(table)
 
 

@@ -5,7 +5,7 @@ import sys
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from datetime import date
 from typing import Any
 from urllib.parse import quote
@@ -22,6 +22,7 @@ _PATIENCE_S = 5.0
 """How long a request is repeated. Once that has failed, each is tried only once until one works."""
 _PAUSE_S = 0.2
 _BEYOND_DEADLINE_S = 10.0
+_LOOPBACK = ("127.0.0.1", "::1", "localhost")
 _TRY_AGAIN = (408, 429)
 _CURES = {
     401: "set METROMPC_API_KEY to the service's key",
@@ -122,7 +123,9 @@ def connect(urls: Sequence[str], network_id: str) -> Iterator[ServiceClient]:
     if not (key.isascii() and key.isprintable()):
         raise InputError("METROMPC_API_KEY: a key must be printable ASCII")
     headers = {"Authorization": f"Bearer {key}"} if key else {}
-    with closing(httpx.Client(headers=headers, timeout=_BEYOND_DEADLINE_S)) as http:
+    # A proxy from the environment could not reach this machine's loopback.
+    remote = any(httpx.URL(_checked_url(url)).host not in _LOOPBACK for url in urls)
+    with httpx.Client(headers=headers, timeout=_BEYOND_DEADLINE_S, trust_env=remote) as http:
         yield ServiceClient(urls, network_id, http)
 
 

@@ -75,7 +75,7 @@ class Days:
 
     def at(self, moment: datetime, current: date | None) -> Day:
         """The day for a measurement, when the last one belonged to `current`."""
-        local = moment.astimezone(ZoneInfo(self.own.scenario.day.timezone))
+        local = self._local(moment)
         today, yesterday = local.date(), local.date() - _DAY
         if current == yesterday or (current != today and local.hour < _NIGHT_ENDS_H):
             before = self._find(yesterday)
@@ -84,9 +84,12 @@ class Days:
         return self.on(today)
 
     def prepare(self, moment: datetime) -> None:
-        """Load the day that an hour from now belongs to, so that no step has to wait for it."""
-        zone = ZoneInfo(self.own.scenario.day.timezone)
-        self._find((moment + timedelta(hours=1)).astimezone(zone).date())
+        """Load the days of the coming hour, so that no step has to wait for them."""
+        for soon in (moment, moment + timedelta(hours=1)):
+            self._find(self._local(soon).date())
+
+    def _local(self, moment: datetime) -> datetime:
+        return moment.astimezone(ZoneInfo(self.own.scenario.day.timezone))
 
     def _find(self, day: date) -> Day | str:
         """The day, or why it cannot be loaded."""

@@ -62,15 +62,17 @@ class _FromStore(Collector):
             statuses, up = [], False
         yield GaugeMetricFamily("metrompc_store_up", "Whether the store answers.", value=up)
         age = gauge("feed_age_seconds", "Since the last new measurement arrived.")
+        measured = gauge("feed_timestamp_seconds", "The last measurement's own time.")
         feed = gauge("feed_state", "1 for the state that the feed is in.", "state")
         stale = gauge("stale_trains", "Trains that are predicted for want of a report.")
         late = gauge("lateness_seconds", "Of running trains at their next departure.", "statistic")
         for status in statuses:
             if (last := status.last_step) is not None:
                 age.add_metric([status.id], last.age_s)
+                measured.add_metric([status.id], last.time.timestamp())
                 stale.add_metric([status.id], last.stale_trains)
                 late.add_metric([status.id, "mean"], last.mean_late_s)
                 late.add_metric([status.id, "max"], last.max_late_s)
                 for state in FeedState:
                     feed.add_metric([status.id, state.value], state is last.feed)
-        yield from (age, feed, stale, late)
+        yield from (age, measured, feed, stale, late)

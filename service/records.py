@@ -93,6 +93,10 @@ def pack(record: StepRecord) -> bytes:
     return zlib.compress(record.to_bytes(), 1)
 
 
+def unpack(data: bytes) -> StepRecord:
+    return StepRecord.model_validate_json(zlib.decompress(data))
+
+
 def history_json(store: Store, network_id: str, after: int = 0) -> Iterator[tuple[int, bytes]]:
     """The number and the JSON of each retained step after that one, oldest first."""
     while batch := store.history(network_id, after, _BATCH):

@@ -2,7 +2,8 @@
 
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date
+from contextlib import suppress
+from datetime import UTC, date, datetime
 from weakref import WeakValueDictionary
 
 from fastapi import HTTPException
@@ -16,9 +17,10 @@ from service.errors import RETRY_SOON
 from service.metrics import Metrics
 from service.networks import Networks, days_from_file
 from service.order_book import OrderBook
-from service.readiness import Readiness
+from service.readiness import Readiness, Ready
+from service.status import read_statuses
 from service.stepping import Arrival, Stepper
-from service.store import open_store
+from service.store import StoreDownError, open_store
 from service.what_if import WhatIf, what_if
 
 
@@ -32,13 +34,28 @@ class Runtime:
         self.networks = Networks(config, self.store, own)
         self.orders = OrderBook(self.networks, self.store)
         self.metrics = Metrics(self.networks)
-        self.readiness = Readiness(self.store)
+        self._readiness = Readiness(self.store)
         self._stepper = Stepper(self.networks, self.store, self.metrics, config.history_steps)
         # Steps have threads of their own, so that no crowd of readers can keep one waiting.
         self._solving = ThreadPoolExecutor(config.max_networks + 2, "step")
         self._preparing = ThreadPoolExecutor(1, "prepare")
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
         self._predicting = asyncio.Lock()
+
+    def warm_up(self) -> Ready:
+        """Load what the first steps would otherwise load within their deadline: the solver, each
+        network, and the day that it was on, or else today."""
+        now, last = datetime.now(UTC), {}
+        with suppress(StoreDownError):
+            last = {status.id: status.last_step for status in read_statuses(self.networks, now)}
+        for network_id, days in self.networks.loaded().items():
+            days.prepare(step.time if (step := last.get(network_id)) else now)
+        return self.ready()
+
+    def ready(self) -> Ready:
+        loaded = self.networks.loaded().values()
+        solvers: set[str] = {days.own.scenario.settings.control.solver for days in loaded}
+        return self._readiness.check(solvers or {self.config.solver or "cbc"})
 
     async def step(
         self, network_id: str, measurement: Measurement, pinned: date | None, arrival: Arrival

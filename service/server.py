@@ -37,8 +37,11 @@ def run_service(config: Config, host: str, port: int, allow_no_key: bool) -> Non
             listener.bind(address)
         except OSError as error:
             raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from error
-        server = make_server(create_app(config))
+        app = create_app(config)
+        server = make_server(app)
         log_as_json()
+        if not (verdict := app.state.runtime.warm_up()).ready:
+            _log.warning("not ready", extra={"store": verdict.store, "solver": verdict.solver})
         sys.setswitchinterval(_SWITCH_S)
         gc.freeze()  # A full collection would otherwise walk every library, and stall all threads.
         # uvicorn raises the signal again when it has stopped, which would end in a failure status.

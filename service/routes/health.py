@@ -26,9 +26,7 @@ async def alive() -> Alive:
 @router.get("/readyz", responses={503: {"model": Ready, "description": "Not ready."}})
 def ready(response: Response, service: Service) -> Ready:
     """The store answers, and the solver gets a tiny integer program right. Needs no key."""
-    loaded = service.networks.loaded().values()
-    solvers: set[str] = {days.own.scenario.settings.control.solver for days in loaded}
-    verdict = service.readiness.check(solvers or {service.config.solver or "cbc"})
+    verdict = service.ready()
     if not verdict.ready:
         response.status_code = 503
         response.headers.update(RETRY_SOON)

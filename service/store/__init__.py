@@ -13,6 +13,8 @@ def open_store(url: str, *, create: bool = True) -> Store:
     if url.startswith("sqlite:///"):
         from service.store.sqlite import SqliteStore
 
+        if url.endswith("/:memory:"):
+            raise InputError("store: it must outlive the process, so name a file")
         return SqliteStore(Path(url.removeprefix("sqlite:///")), create)
     if url.startswith(("redis://", "rediss://")):
         from service.store.redis import RedisStore

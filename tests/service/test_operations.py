@@ -14,7 +14,7 @@ from service.config import Config
 from service.runtime import Runtime
 from service.status import read_statuses
 from tests.service.rig import ROOT, environment, ok
-from tests.service.tiny import AT_0710, heading, seen, standing
+from tests.service.tiny import AT_0710, heading, moment, seen, standing
 
 
 @pytest.mark.parametrize("solver_name", ["cbc", "highs"])
@@ -40,6 +40,7 @@ def test_metrics_give_step_time_feed_age_and_lateness(api):
     assert api.metric("steps_total", source="optimised") == api.metric("store_up") == 1
     assert api.metric("lateness_seconds", statistic="max") == 90
     assert api.metric("lateness_seconds", statistic="mean") == 45
+    assert api.metric("feed_timestamp_seconds") == moment("07:11:30").timestamp()
     assert 0 < api.metric("feed_age_seconds") < api.metric("feed_age_seconds")
 
 
