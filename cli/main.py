@@ -5,6 +5,7 @@ import sys
 import typer
 
 from cli.check import check
+from cli.compare import compare
 from cli.demo import demo
 from cli.export import export
 from cli.init import init
@@ -27,6 +28,7 @@ app.command()(demo)
 app.command()(init)
 app.command()(check)
 app.command()(run)
+app.command()(compare)
 app.command()(serve)
 app.command()(plant)
 app.command()(replay)

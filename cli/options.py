@@ -13,7 +13,10 @@ ControllerOption = Annotated[
     typer.Option(help="journey (the default), liu2023, timetable, headway, sqp or smilp."),
 ]
 SolverOption = Annotated[str | None, typer.Option(help="cbc (the default) or highs.")]
-DeadlineOption = Annotated[float | None, typer.Option(help="Seconds that a step may take.")]
+DeadlineOption = Annotated[
+    float | None,
+    typer.Option(help="Seconds that a step may take. Given this, `journey` uses them."),
+]
 DisturbanceOption = Annotated[Disturbance, typer.Option(help="What goes wrong.")]
 SeedOption = Annotated[int, typer.Option(min=0, help="Chooses the delays and count errors.")]
 ComplianceOption = Annotated[
@@ -22,5 +25,12 @@ ComplianceOption = Annotated[
 CountsOption = Annotated[bool, typer.Option(help="Whether sensors count passengers.")]
 DemandFactorOption = Annotated[
     float, typer.Option(min=0, max=100, help="Multiplies the actual demand, not the forecast.")
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on, like tcp://HOST:8786."),
+]
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, help="Local processes to work on; by default one a core.")
 ]
 OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write the results.")]

@@ -9,15 +9,13 @@ from cli.options import (
     DisturbanceOption,
     OutOption,
     ScenarioArgument,
+    SchedulerOption,
     SeedOption,
     SolverOption,
+    WorkersOption,
 )
 from cli.terminal import print_summary, progress
-from controller.local import LocalController
-from models.reading import load_actual_demand, load_scenario
-from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
-from plant.results import make_folder, write_results
 
 
 def run(
@@ -31,18 +29,33 @@ def run(
     compliance: ComplianceOption = 1.0,
     counts: CountsOption = True,
     demand_factor: DemandFactorOption = 1.0,
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
 ) -> None:
-    """Run a controller against the plant, in one process."""
+    """Run a controller against the plant, with no service, and show it beside the timetable."""
+    from cli.report import write_report
+    from cli.trials import Trial, run_trial
+    from controller.catalogue import find_controller
+    from controller.workers import Workers
+    from models.reading import load_actual_demand, load_scenario
+    from plant.bench import Conditions
+    from plant.results import make_folder, write_results
+
     scenario = load_scenario(scenario_file).with_control(
         controller=controller, solver=solver, deadline_s=deadline
     )
+    name = scenario.settings.control.controller
+    find_controller(name)
     actual = load_actual_demand(scenario_file, scenario)
-    ask = LocalController(scenario)
     conditions = Conditions(disturbance, seed, compliance, counts, demand_factor)
     if out is not None:
         make_folder(out)
-    with progress(scenario.settings.control.controller) as advance:
-        result = run_bench(scenario, actual, ask, conditions, advance)
+    runs = []
+    with Workers(workers, scheduler) as pool:
+        for each in dict.fromkeys(("timetable", name)):
+            with progress(each) as advance:
+                runs.append(run_trial(scenario, actual, Trial(each, conditions), pool, advance))
     if out is not None:
-        write_results(out, scenario.timetable, result)
-    print_summary(result.summary)
+        write_results(out, scenario.timetable, runs[-1])
+        write_report(out / "report.html", scenario, runs)
+    print_summary(runs[-1].summary, runs[0].summary if len(runs) > 1 else None)

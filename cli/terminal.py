@@ -24,6 +24,7 @@ _COUNTS = {
     "violations": "Violations",
     "steps": "Steps",
     "fallback_steps": "Fallback steps",
+    "partial_fallback_steps": "Steps where a part fell back",
     "unanswered_steps": "Unanswered steps",
 }
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from controller.catalogue import find_controller
 from controller.state import State
 from controller.step import step
+from controller.workers import Workers
 from models.measurement import Measurement
 from models.orders import Order
 from models.plan import Plan
@@ -12,12 +13,15 @@ from models.scenario import Scenario
 
 
 class LocalController:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, workers: Workers | None = None) -> None:
         find_controller(scenario.settings.control.controller)
         self._scenario = scenario
+        self._workers = workers
         self.state: State | None = None
         self.orders: Sequence[Order] = ()
 
     def __call__(self, measurement: Measurement) -> Plan:
-        self.state, plan = step(self._scenario, self.state, measurement, self.orders)
+        self.state, plan = step(
+            self._scenario, self.state, measurement, self.orders, workers=self._workers
+        )
         return plan

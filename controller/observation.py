@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.budget import saved_kwh
+from controller.budget import update_account
 from controller.estimator import Estimate, estimate, further_stay_s, nobody
 from controller.restrictions import Restrictions, read_orders
 from controller.screening import feed_state, screen
 from controller.situation import Situation
-from controller.state import State
+from controller.state import Account, State
 from controller.tracking import Tracked, known_times, on_time, track
 from models.arrays import Floats
 from models.errors import InputError
@@ -32,7 +32,7 @@ class Observation:
     restrictions: Restrictions
     tracked: Tracked
     estimate: Estimate
-    energy_credit_kwh: float
+    account: Account
     feed: FeedState
     warnings: list[PlanWarning]
 
@@ -50,7 +50,7 @@ class Observation:
             last_plan_s=tracked.times_s[window.events],
             overdue_until_s=np.where(overdue, self.now_s + further_stay_s(overstay_s), np.nan),
             ruled_s=np.full(len(trip), np.nan),
-            energy_credit_kwh=self.energy_credit_kwh,
+            account=self.account,
             allowed_s=allowed_s,
             deadline=deadline,
             warnings=list(self.warnings),
@@ -61,7 +61,7 @@ class Observation:
             step=step,
             time_s=self.now_s,
             timetable=self.scenario.timetable.fingerprint,
-            energy_credit_kwh=self.energy_credit_kwh,
+            account=self.account,
             positions=self.tracked.remember(self.now_s, planned_s),
             crowds=self.estimate.remember(),
         )
@@ -84,9 +84,8 @@ def observe(
         then_s, positions, crowds = recent.time_s, recent.positions, recent.crowds
 
     restrictions = read_orders(scenario, orders)
-    sightings, warnings, frozen = screen(
-        scenario, positions, known_times(timetable, positions), measurement
-    )
+    planned_s = known_times(timetable, positions)
+    sightings, warnings, frozen = screen(scenario, positions, planned_s, measurement)
     tracked = track(scenario, positions, sightings, restrictions, then_s, now_s)
     if frozen:
         measurement = Measurement(time=measurement.time)
@@ -101,7 +100,7 @@ def observe(
         )
         for trip in np.flatnonzero(tracked.stale & (feed is FeedState.LIVE))
     ]
-    credit = (
-        0.0 if recent is None else recent.energy_credit_kwh + saved_kwh(scenario, tracked, people)
-    )
-    return Observation(scenario, now_s, restrictions, tracked, people, credit, feed, warnings)
+    account = Account()
+    if recent is not None:
+        account = update_account(scenario, recent.account, tracked, people, planned_s)
+    return Observation(scenario, now_s, restrictions, tracked, people, account, feed, warnings)

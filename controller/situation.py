@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from controller.state import Account
 from controller.window import Window
+from controller.workers import Workers
 from models.arrays import Floats
 from models.events import ARRIVALS
 from models.nominal import nominal_flows
@@ -31,11 +33,13 @@ class Situation:
     """When each overstaying train is expected to leave; NaN for every other event."""
     ruled_s: Floats
     """The times wanted for lines that a dispatcher has put under a rule; NaN on other lines."""
-    energy_credit_kwh: float
+    account: Account
     allowed_s: float
     """How long the step may take. Effort is planned from this, so that results are repeatable."""
     deadline: float
     """On `time.monotonic`: when a solve is cut off."""
+    workers: Workers | None = None
+    """Where the parts of a large problem are solved; absent, one after another, here."""
     warnings: list[PlanWarning] = field(default_factory=list)
 
     def with_rules(self, wanted_s: Floats) -> Floats:

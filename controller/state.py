@@ -3,7 +3,7 @@
 import io
 import json
 import zipfile
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 
 import numpy as np
 
@@ -45,20 +45,28 @@ class Crowds:
     """By platform: the demand seen over the demand forecast."""
 
 
+@dataclass(frozen=True)
+class Account:
+    credit_kwh: float = 0.0
+    """The energy allowed so far, less the energy spent."""
+    slip_s: float = 0.0
+    """How late trains usually leave, against their advice."""
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     step: int
     time_s: float
     timetable: str
     """The fingerprint of the timetable that the indices refer to."""
-    energy_credit_kwh: float
-    """The energy allowed so far, less the energy spent."""
+    account: Account
     positions: Positions
     crowds: Crowds
 
     def to_bytes(self) -> bytes:
         """A NumPy archive, with the scalars and the format's version as JSON under `header`."""
         header = {"format": FORMAT} | {name: getattr(self, name) for name in _SCALARS}
+        header["account"] = asdict(self.account)
         arrays = {
             f"{name}.{field.name}": getattr(part, field.name)
             for name, part in (("positions", self.positions), ("crowds", self.crowds))
@@ -80,6 +88,7 @@ class State:
                     )
                 return cls(
                     **{name: header[name] for name in _SCALARS},
+                    account=Account(**header["account"]),
                     positions=Positions(
                         *(archive[f"positions.{f.name}"] for f in fields(Positions))
                     ),
@@ -89,4 +98,4 @@ class State:
             raise InputError(f"the stored state is damaged: {error}") from error
 
 
-_SCALARS = ("step", "time_s", "timetable", "energy_credit_kwh")
+_SCALARS = ("step", "time_s", "timetable")

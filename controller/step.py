@@ -5,11 +5,13 @@ The time comes from the measurement. The only clock read here is the one that cu
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 from controller.advice import write_departures
 from controller.decision import decide
 from controller.observation import observe
 from controller.state import State
+from controller.workers import Workers
 from models.measurement import Measurement
 from models.orders import Order
 from models.plan import Plan
@@ -34,6 +36,7 @@ def step(
     orders: Sequence[Order] = (),
     *,
     spent_s: float = 0.0,
+    workers: Workers | None = None,
 ) -> tuple[State, Plan]:
     """`spent_s` is the part of the deadline that the caller has already used.
 
@@ -44,6 +47,7 @@ def step(
     seen = observe(scenario, state, measurement, orders)
     writing_s = min(_WRITING_S_PER_CALL * len(seen.tracked.window.calls), allowed_s / 2)
     situation = seen.situation(allowed_s, started + allowed_s - writing_s)
+    situation = replace(situation, workers=workers)
     times_s, failure = decide(situation, name, seen.restrictions.modes)
     plan = Plan(
         step=1 if state is None else state.step + 1,

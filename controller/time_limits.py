@@ -24,6 +24,14 @@ class Shifts:
     lower_s: Floats
     upper_s: Floats
 
+    def of(self, events: Bools) -> "Shifts":
+        return Shifts(
+            self.reference_s[events],
+            self.column[events],
+            self.lower_s[events],
+            self.upper_s[events],
+        )
+
     def times_s(self, values: Floats) -> Floats:
         return self.reference_s + np.append(values, 0.0)[self.column]
 

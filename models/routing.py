@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Bools, Floats, Ints
+from models.arrays import NONE, Bools, Floats, Ints
 from models.errors import InputError
 from models.settings import Settings, Split
 from models.timetable import Timetable
@@ -120,24 +120,34 @@ def _find_stages(timetable: Timetable, settings: Settings) -> _Stages:
         of_call[start:end] = np.arange(first, first + end - start)
     sample = np.unique(of_call, return_index=True)[1]
 
-    def mean(values: Floats) -> Floats:
-        return np.bincount(of_call, values) / np.bincount(of_call)
-
-    # Nobody plans on a pattern that stops running while they may still need it, but they take
-    # one of its trains if it comes. The close of service is excepted.
     departure, period = timetable.departure_s, settings.period
     end_s = period.end + _CLEARING_S
     running = (departure >= period.start) & (departure < end_s)
-    last_s = np.full(count, -np.inf)
+
+    # Patterns on the same track share their times, so that people take whichever comes first.
+    onward = np.where(timetable.is_last, NONE, np.roll(timetable.platform, -1))
+    key = timetable.platform * (len(timetable.platforms) + 1) + onward
+    track = np.unique(key, return_inverse=True)[1]
+
+    def mean(values: Floats, counted: Bools) -> Floats:
+        weight = (running + 1e-3) * (counted + 1e-6)
+        return (np.bincount(track, values * weight) / np.bincount(track, weight))[track[sample]]
+
+    # Nobody plans on a pattern that is not running for the whole time that they may need it, but
+    # they take one of its trains if it comes. The start and close of service are excepted.
+    first_s, last_s = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(first_s, of_call, departure)
     np.maximum.at(last_s, of_call, departure)
-    lasts = last_s >= min(end_s, departure.max() - 2 * _CLEARING_S)
-    frequency = np.bincount(of_call, running) / (end_s - period.start) * lasts
+    dependable = (
+        first_s <= max(period.start + _CLEARING_S / 2, departure.min() + 2 * _CLEARING_S)
+    ) & (last_s >= min(end_s, departure.max() - 2 * _CLEARING_S))
+    frequency = np.bincount(of_call, running) / (end_s - period.start) * dependable
     return _Stages(
         of_call=of_call,
         platform=timetable.platform[sample],
         is_last=timetable.is_last[sample],
-        run_s=np.maximum(mean(timetable.run_s), 1),
-        dwell_s=mean(timetable.departure_s - timetable.arrival_s),
+        run_s=np.maximum(mean(timetable.run_s, ~timetable.is_last), 1),
+        dwell_s=mean(timetable.departure_s - timetable.arrival_s, ~timetable.is_first),
         trains_per_s=np.maximum(frequency, 1e-3 / _LONGEST_WAIT_S),
     )
 

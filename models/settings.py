@@ -127,7 +127,7 @@ class Incident(Line):
 class Weights(Section):
     """What a second costs a passenger, against a second on board."""
 
-    waiting: NonNegative = 1.5
+    waiting: NonNegative = 1
     on_board: NonNegative = 1
     transfer: NonNegative = 1
     left_behind: NonNegative = 3
@@ -147,6 +147,8 @@ class Control(Section):
     weights: Weights = Weights()
     max_hold_s: NonNegative = 60
     """The cap on each hold of the `headway` controller."""
+    part_calls: Annotated[int, Field(ge=20)] = 1000
+    """The most calls that `journey` plans as one problem."""
     cycles: Annotated[int, Field(ge=1, le=30)] = 5
     """How many trains `liu2023` plans at each platform."""
 

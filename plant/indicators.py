@@ -59,6 +59,7 @@ def summarise(
         "steps": len(steps),
         "fallback_steps": sum(step.source == "fallback" for step in steps),
         "fallback_reasons": dict(Counter(step.reason for step in steps if step.reason)),
+        "partial_fallback_steps": sum(step.part_fell_back for step in steps),
         "unanswered_steps": sum(step.source == "unanswered" for step in steps),
         "step_time_s": {
             "mean": float(took_s.mean()),

@@ -12,7 +12,7 @@ from models.csv_out import write_csv
 from models.errors import InputError
 from models.event_driven import EventModel
 from models.events import ARRIVALS, DEPARTURES
-from models.plan import Plan
+from models.plan import Plan, WarningCode
 from models.scenario import Scenario
 from models.timetable import Timetable
 
@@ -27,12 +27,15 @@ class StepRecord:
     """The plan's, or `unanswered`."""
     reason: str | None
     controller: str
+    part_fell_back: bool = False
 
     @classmethod
     def of(cls, time_s: float, plan: Plan | None, took_s: float) -> "StepRecord":
         if plan is None:
             return cls(time_s, took_s, "unanswered", None, "")
-        return cls(time_s, took_s, plan.source, plan.reason and plan.reason.value, plan.controller)
+        reason = plan.reason and plan.reason.value
+        partly = any(warning.code is WarningCode.PART_FELL_BACK for warning in plan.warnings)
+        return cls(time_s, took_s, plan.source, reason, plan.controller, partly)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,39 +1,134 @@
-"""Finds a good plan early, then improves it for as long as the deadline allows."""
+"""Finds a good plan early, then improves it.
+
+A round forecasts under the best plan so far, solves the LP in which every group keeps its train,
+and then branches on connections. Work is limited by counts, and the clock only cuts it off, so a
+run gives the same result on any machine that is fast enough.
+"""
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.journey.forecast import extend_last_plan, forecast
+from controller.journey.forecast import Forecast, extend_last_plan, forecast
 from controller.journey.formulation import formulate
+from controller.journey.partition import find_parts
+from controller.journey.streams import find_streams
 from controller.situation import Situation
-from controller.solving.outcome import Effort, SolveError
+from controller.solving.outcome import Effort, Solution, SolveError
+from controller.solving.program import Program
 from controller.solving.solve import solve
-from models.arrays import Floats
+from controller.workers import CLUSTER_LOST
+from models.arrays import Bools, Floats
+from models.plan import FallbackReason, PlanWarning, WarningCode
 
-_CHOICES = 6
-_NODES = 10
-_ROUNDS = 1
+
+@dataclass(frozen=True)
+class _Work:
+    rounds: int
+    choices: int
+    """Binaries in each part."""
+    nodes: int
+    branch_every: int
+    """In steps. A connection stays in the horizon for many, so it need not be weighed at each."""
+
+
+_QUICK = _Work(rounds=1, choices=6, nodes=12, branch_every=6)
+_THOROUGH = _Work(rounds=5, choices=12, nodes=100, branch_every=1)
+"""For a user who has set a deadline, and so has said how long a step may take."""
+_CONVERGED = 20.0
+"""A round that gains fewer passenger-seconds than this for each call is the last."""
+
+_Task = tuple[Program, str, Effort]
 
 
 def journey(situation: Situation) -> Floats:
-    solver = situation.scenario.settings.control.solver
-    wanted_s = extend_last_plan(situation)
-    for _ in range(_ROUNDS):
-        expected = forecast(situation, wanted_s)
-        program, shifts = formulate(expected, _CHOICES)
-        no_choices = replace(
-            program,
-            upper=np.where(program.integer, 0, program.upper),
-            integer=np.zeros_like(program.integer),
-        )
-        best = solve(no_choices, solver, Effort(situation.deadline - time.monotonic()))
-        if program.integer.any():
-            effort = Effort(situation.deadline - time.monotonic(), _NODES, 0.0, best.values)
-            try:
-                best = min(best, solve(program, solver, effort), key=lambda found: found.cost)
-            except SolveError as e:
-                print(e)
-        wanted_s = shifts.times_s(best.values)
-    return wanted_s - expected.overdue_s
+    control = situation.scenario.settings.control
+    work = _QUICK if control.deadline_s is None else _THOROUGH
+    if round(situation.now_s / control.step_s) % work.branch_every:
+        work = replace(work, choices=0)
+    expected = forecast(situation, extend_last_plan(situation))
+    planned_s, gain, warnings = _improve(expected, work)
+    situation.warnings.extend(warnings)
+    for _ in range(work.rounds - 1):
+        if gain <= _CONVERGED * expected.free.sum() or time.monotonic() > situation.deadline:
+            break
+        later = forecast(situation, planned_s - expected.overdue_s)
+        try:
+            planned_s, gain, _ = _improve(later, work)
+        except SolveError:
+            break
+        expected = later
+    # The trains ahead of an overdue one are held as if it will stay on. It and those behind it are
+    # advised as if it will leave now, since advice must never be what keeps them.
+    return planned_s - expected.overdue_s
+
+
+def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanWarning]]:
+    """Better times, and the passenger-seconds that they gain. Each part sees the others' trains and
+    transfer groups as forecast; a part that fails keeps its forecast."""
+    situation, window = expected.situation, expected.situation.window
+    platform = window.timetable.platform[window.calls]
+    parts = [p for p in find_parts(situation.scenario) if (expected.free & p.owns[platform]).any()]
+    if not parts:
+        return expected.times_s, 0.0, []
+    streams = find_streams(expected)
+    problems = [formulate(expected, streams, part.plans[platform], work.choices) for part in parts]
+    programs = dict(enumerate(program for program, _ in problems))
+
+    linear = {i: (program.without_binaries(), Effort(0)) for i, program in programs.items()}
+    answers, cluster_lost = _solve_all(situation, linear)
+    solved = {i: answer for i, answer in answers.items() if isinstance(answer, Solution)}
+    failed = {i: answer for i, answer in answers.items() if isinstance(answer, SolveError)}
+    if not solved:
+        raise failed[0]
+    branching = {
+        i: (programs[i], Effort(0, work.nodes, cutoff=first.cost - 1))
+        for i, first in solved.items()
+        if programs[i].integer.any()
+    }
+    for i, answer in _solve_all(situation, branching)[0].items():
+        if isinstance(answer, Solution) and answer.cost < solved[i].cost:
+            solved[i] = answer
+
+    times_s = expected.times_s
+    for i, solution in solved.items():
+        owned = np.repeat(parts[i].owns[platform], 2)
+        times_s = np.where(owned, problems[i][1].times_s(solution.values), times_s)
+    warnings = [_fell_back(situation, parts[i].owns[platform], why) for i, why in failed.items()]
+    if cluster_lost:
+        warnings.append(PlanWarning(code=WarningCode.SCHEDULER_LOST, message=CLUSTER_LOST))
+    return times_s, -sum(solution.cost for solution in solved.values()), warnings
+
+
+def _solve_all(
+    situation: Situation, problems: dict[int, tuple[Program, Effort]]
+) -> tuple[dict[int, Solution | SolveError], bool]:
+    """Each problem gets all the time that is left. Also returns whether a cluster failed us."""
+
+    def task(program: Program, effort: Effort) -> _Task:
+        solver = situation.scenario.settings.control.solver
+        return program, solver, replace(effort, seconds=situation.deadline - time.monotonic())
+
+    if situation.workers is None or len(problems) < 2:
+        return {i: _attempt(task(*problem)) for i, problem in problems.items()}, False
+    # The largest go first, so that no worker is left with a long one at the end.
+    order = sorted(problems, key=lambda i: -len(problems[i][0].cost))
+    tasks = [task(*problems[i]) for i in order]
+    answers, cluster_lost = situation.workers.within(situation.deadline, _attempt, tasks)
+    late = SolveError(FallbackReason.DEADLINE, "no worker answered in time")
+    return {i: answers.get(place, late) for place, i in enumerate(order)}, cluster_lost
+
+
+def _attempt(task: _Task) -> Solution | SolveError:
+    try:
+        return solve(*task)
+    except SolveError as error:
+        return error
+
+
+def _fell_back(situation: Situation, owned: Bools, why: SolveError) -> PlanWarning:
+    window, trips = situation.window, situation.scenario.network.trips
+    routes = sorted({trips[trip].route_id for trip in window.timetable.trip[window.calls[owned]]})
+    message = f"the part with routes {', '.join(routes)} keeps its last plan: {why}"
+    return PlanWarning(code=WarningCode.PART_FELL_BACK, message=message)

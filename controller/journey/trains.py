@@ -18,6 +18,7 @@ _OVERDRAFT_PRICE = 10.0
 _REPAYMENT = 3.0
 """Debt counts this many times over, because each plan would rather repay it later."""
 _MOST_CREDIT = 0.2
+_SPEND = 1.0
 
 _STEADY_S = 180.0
 _CHANGE_COST = 60.0
@@ -27,7 +28,7 @@ _LATENESS_BREAKS_S = np.array([-600, -40, 0, 40, 600.0])
 _BEYOND = 1.0
 
 
-def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
+def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts, credit_kwh: float) -> None:
     """Convex piecewise-linear energy for each run, within its limits; then Σ energy ≤ budget.
 
     The solver's dual for that row is the price of energy, so it need not be known beforehand.
@@ -55,10 +56,9 @@ def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
         builder.convex_cost(terms, breaks_s, price * slopes)
         return
     pieces = builder.convex_cost(terms, breaks_s, _LEAST_PRICE * price * slopes)
-    allowed_kwh = allowance_kwh(scenario, calls, load)
+    allowed_kwh = allowance_kwh(scenario, situation.account, calls, load)
     spare_kwh = allowed_kwh - kwh[:, len(_RUN_BREAKS_S) // 2]
-    credit_kwh = situation.energy_credit_kwh
-    credit_kwh = min(credit_kwh * _REPAYMENT, credit_kwh, _MOST_CREDIT * allowed_kwh.sum())
+    credit_kwh = min(credit_kwh * _REPAYMENT, credit_kwh * _SPEND, _MOST_CREDIT * allowed_kwh.sum())
     # The period may not borrow from the empty trains that follow it.
     within = timetable.departure_s[calls] < scenario.settings.period.end
     for runs in (within, ~within):

@@ -34,8 +34,9 @@ class Ranges:
     connections: list[Connection]
 
 
-def find_ranges(cycles: Cycles, limits_s: Floats, with_capacity: bool) -> Ranges:
-    """`limits_s` holds the earliest and the latest time of each event."""
+def find_ranges(cycles: Cycles, limits_s: Floats, with_capacity: bool, slack: float) -> Ranges:
+    """`limits_s` holds the earliest and the latest time of each event. Each count may stray
+    from its equation by `slack`."""
     connections = _connections(cycles, limits_s)
     into: dict[int, list[Connection]] = {}
     for connection in connections:
@@ -45,6 +46,9 @@ def find_ranges(cycles: Cycles, limits_s: Floats, with_capacity: bool) -> Ranges
     after = np.zeros((2, len(cycles.calls)))
     leaves_s = limits_s[:, DEPARTURES]
     capacity = cycles.capacity if with_capacity else np.inf
+
+    def widened(counts: Floats) -> Floats:
+        return counts + np.outer([-slack, slack], np.abs(counts).max(axis=0) > 1e-9)
 
     def arriving(cycle: int) -> Floats:
         if cycles.follows_on[cycle]:
@@ -66,12 +70,12 @@ def find_ranges(cycles: Cycles, limits_s: Floats, with_capacity: bool) -> Ranges
                 people = transfer.share * feeding
                 sure = connection.certain and len(connection.cycles) == 1
                 crowd += people if sure else [np.minimum(people[0], 0), np.maximum(people[1], 0)]
-            before[:, cycle] = crowd
+            before[:, cycle] = crowd = widened(crowd)
             boarding = crowd * cycles.boards[cycle]
             remain = cycles.stays[cycle] * arriving(cycle)
             after[:, cycle] = np.maximum((remain + boarding).sum(axis=1) - capacity, 0)
             left = np.outer(after[:, cycle], cycles.left_shares[cycle])
-            load[:, cycle] = remain + boarding - left[::-1]
+            load[:, cycle] = widened(remain + boarding - left[::-1])
             # No destination's load can stray far from what a train holds.
             load[:, cycle] = np.clip(load[:, cycle], -capacity, 2 * capacity)
             later = np.outer(cycles.end_s[cycle] - leaves_s[::-1, cycle], cycles.rates[cycle])

@@ -60,13 +60,10 @@ def formulate(
     add_headway_limits(builder, window, shifts)
     add_turnaround_limits(builder, window, shifts)
 
-    events = np.repeat(planned, 2)
-    times = Shifts(
-        *(a[events] for a in (reference_s, shifts.column, shifts.lower_s, shifts.upper_s))
-    )
+    times = shifts.of(np.repeat(planned, 2))
     limits_s = times.reference_s + np.array([times.lower_s, times.upper_s])
-    ranges = find_ranges(cycles, limits_s, with_capacity)
     slack = 0.5 * whole_passengers
+    ranges = find_ranges(cycles, limits_s, with_capacity, slack)
     counts = _add_counts(builder, cycles, ranges, whole_passengers)
     queue_rows = add_queues(builder, cycles, times, counts, ranges, slack)
     add_loads(builder, cycles, counts, slack)
@@ -143,7 +140,7 @@ def add_queues(
 
 
 def add_loads(builder: Builder, cycles: Cycles, counts: _Counts, slack: float) -> None:
-    """load = those who stay + those who want the train − those left behind: (12), (13), (16), (18)."""
+    """load = who stays + who wants the train − who is left behind: (12), (13), (16), (18)."""
     used = counts.load != NONE
     known = (cycles.stays * cycles.riders)[used]
     rows = np.full(used.shape, NONE)

@@ -6,6 +6,7 @@ vanish however this process ends.
 """
 
 import os
+import selectors
 import signal
 import subprocess
 import tempfile
@@ -24,7 +25,7 @@ from models.plan import FallbackReason
 # Runs the solver, and kills it if our end of the pipe closes: that is, if this process dies.
 _LIFELINE = """
 exec 3<&0
-"$@" & solver=$!
+"$@" >/dev/null & solver=$!
 (read _ <&3; kill -9 0) & watcher=$!
 wait $solver; status=$?
 kill $watcher; wait $watcher
@@ -49,9 +50,11 @@ def solve_with_cbc(program: Program, effort: Effort) -> Floats:
             if effort.start is not None:
                 _write_start(start, program, effort.start)
                 command += ["-mipstart", _path(start)]
+            if effort.cutoff is not None:
+                command += ["-cutoff", str(effort.cutoff - program.constant)]
             command.append("-branch")
         else:
-            command.append("-dualSimplex")
+            command.append("-primalSimplex")
         _run([*command, "-solution", _path(answer)], (model, start, answer), deadline)
         answer.seek(0)
         return _read_answer(answer, program)
@@ -118,17 +121,20 @@ def _run(command: list[str], files: tuple[IO[str], ...], deadline: float) -> Non
     with subprocess.Popen(
         ["/bin/sh", "-c", _LIFELINE, "cbc", *command],
         stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         pass_fds=[file.fileno() for file in files],
         start_new_session=True,
     ) as process:
         try:
-            status = process.wait(deadline - time.monotonic())
-        except subprocess.TimeoutExpired:
-            raise SolveError(FallbackReason.DEADLINE, "CBC did not answer in time") from None
+            # The pipe closes when the shell ends. Waiting on that is prompter than polling.
+            with selectors.DefaultSelector() as selector:
+                selector.register(process.stdout or -1, selectors.EVENT_READ)
+                if not selector.select(deadline - time.monotonic()):
+                    raise SolveError(FallbackReason.DEADLINE, "CBC did not answer in time")
+            status = process.wait()
         finally:
-            with suppress(ProcessLookupError):
+            with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
     if status:
         raise SolveError(FallbackReason.SOLVER_FAILED, f"CBC ended with status {status}")

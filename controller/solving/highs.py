@@ -16,6 +16,8 @@ def solve_with_highs(program: Program, effort: Effort) -> Floats:
     options = {"output_flag": False, "time_limit": 0.85 * effort.seconds, "mip_rel_gap": effort.gap}
     if effort.nodes is not None:
         options["mip_max_nodes"] = max(effort.nodes, 1)
+    if effort.cutoff is not None:
+        options["objective_bound"] = effort.cutoff - program.constant
     for name, value in options.items():
         highs.setOptionValue(name, value)
     matrix, none = program.matrix, np.empty(0, np.int32)

@@ -16,6 +16,8 @@ class Effort:
     """The relative gap at which a MILP counts as solved."""
     start: Floats | None = None
     """A feasible point to improve on."""
+    cutoff: float | None = None
+    """Look only for points that cost less than this, and fail if there are none."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """A mixed-integer linear program as arrays. One formulation feeds every solver."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,11 @@ class Program:
     matrix: csr_array
     row_lower: Floats
     row_upper: Floats
+
+    def without_binaries(self) -> "Program":
+        """The LP in which every integer column is zero."""
+        upper = np.where(self.integer, 0, self.upper)
+        return replace(self, upper=upper, integer=np.zeros_like(self.integer))
 
     def worst_breach(self, values: Floats) -> float:
         """How far a point is from feasible, with each row scaled by the size of its terms."""
@@ -72,7 +78,7 @@ class Builder:
         return columns
 
     def rows(
-        self, terms: list[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
+        self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf
     ) -> Ints:
         bounds = _flat(lower, upper, *(columns for columns, _ in terms))[:2]
         rows = np.arange(self._row_count, self._row_count + len(bounds[0]))
@@ -82,7 +88,7 @@ class Builder:
             self.add_terms(rows, columns, coefficients)
         return rows
 
-    def convex_cost(self, terms: list[Term], breaks: Floats, slopes: Floats) -> Ints:
+    def convex_cost(self, terms: Sequence[Term], breaks: Floats, slopes: Floats) -> Ints:
         """Charge a convex piecewise-linear function of each row of terms, zero at zero.
 
         A row of `breaks` rises through zero, and its ends bound the terms. `slopes` holds one

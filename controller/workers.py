@@ -1,0 +1,145 @@
+"""Runs independent jobs on a pool of local processes, or first on a Dask cluster."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed, wait
+from typing import Any, Self, TypeVar
+
+from loky import ProcessPoolExecutor, cpu_count
+
+from controller.cluster import Cluster
+
+_CLUSTER_SHARE = 0.5
+"""The cluster gets this share of the time, which leaves the rest to do its jobs here instead."""
+CLUSTER_LOST = "the Dask cluster did not return every job, so the rest ran on this machine"
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_log = logging.getLogger(__name__)
+_shared: tuple[Any, ...] = ()
+"""In a worker process: what `Workers.each` sent it once."""
+
+
+class Workers:
+    """Local processes start when they are first needed, and end with this one."""
+
+    def __init__(self, processes: int | None = None, scheduler: str | None = None) -> None:
+        self._processes = processes or cpu_count()
+        self._cluster = None if scheduler is None else Cluster(scheduler)
+        self._pool: ProcessPoolExecutor | None = None
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._discard(self._pool)
+        if self._cluster is not None:
+            self._cluster.close()
+
+    def within(
+        self, deadline: float, function: Callable[[Job], Result], jobs: Sequence[Job]
+    ) -> tuple[dict[int, Result], bool]:
+        """The results that are ready by a deadline on `time.monotonic`, by the job's index, and
+        whether the cluster let us down."""
+        results = self._from_cluster(deadline, function, jobs)
+        lost = self._cluster is not None and len(results) < len(jobs)
+        # One dead process breaks the whole pool, so its jobs get a second try on a new one.
+        for _ in range(2):
+            if len(results) == len(jobs) or time.monotonic() >= deadline:
+                break
+            with self._lock:
+                pool = self._pool = self._pool or self._new_pool()
+            try:
+                futures = {
+                    pool.submit(function, job): index
+                    for index, job in enumerate(jobs)
+                    if index not in results
+                }
+            except (BrokenExecutor, RuntimeError):
+                futures = {}
+            done, _ = wait(futures, max(deadline - time.monotonic(), 0))
+            results |= {futures[f]: f.result() for f in done if f.exception() is None}
+            if len(results) < len(jobs):
+                self._discard(pool)
+        return results, lost
+
+    def each(
+        self, function: Callable[..., Result], shared: tuple[Any, ...], jobs: Sequence[Job]
+    ) -> Iterator[tuple[int, Result]]:
+        """`function(*shared, job)` for every job, with its index, as each ends. `shared` goes to
+        each worker once."""
+        left = dict(enumerate(jobs))
+        if self._cluster is not None:
+            for index, result in self._cluster.results(function, jobs, shared):
+                del left[index]
+                yield index, result
+            if left:
+                _log.warning(CLUSTER_LOST)
+        if not left:
+            return
+        pool = self._new_pool(shared, len(left))
+        try:
+            futures = {pool.submit(_with_shared, function, job): i for i, job in left.items()}
+            for future in as_completed(futures):
+                yield futures[future], future.result()
+        finally:
+            self._discard(pool)
+
+    def _from_cluster(
+        self, deadline: float, function: Callable[[Job], Result], jobs: Sequence[Job]
+    ) -> dict[int, Result]:
+        """Any call to Dask may block, so all are made in a thread that we need not wait for."""
+        cluster, results, stop = self._cluster, dict[int, Result](), threading.Event()
+        if cluster is None:
+            return results
+
+        def collect() -> None:
+            for index, result in cluster.results(function, jobs, stop=stop):
+                results[index] = result
+
+        thread = threading.Thread(target=collect, daemon=True)
+        thread.start()
+        thread.join(max(_CLUSTER_SHARE * (deadline - time.monotonic()), 0))
+        stop.set()
+        return dict(results)
+
+    def _new_pool(
+        self, shared: tuple[Any, ...] = (), most: int | None = None
+    ) -> ProcessPoolExecutor:
+        return ProcessPoolExecutor(
+            min(self._processes, most or self._processes),
+            initializer=_start_worker,
+            initargs=(os.getpid(), shared),
+            env={"OPENBLAS_NUM_THREADS": "1"},
+        )
+
+    def _discard(self, pool: ProcessPoolExecutor | None) -> None:
+        with self._lock:
+            if pool is self._pool:
+                self._pool = None
+        if pool is not None:
+            pool.shutdown(wait=True, kill_workers=True)
+
+
+def _start_worker(parent: int, shared: tuple[Any, ...]) -> None:
+    global _shared
+    _shared = shared
+
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _with_shared(function: Callable[..., Result], job: object) -> Result:
+    return function(*_shared, job)
