@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -36,6 +37,7 @@ def plan(
     """Plan the period's timetable in advance, by one of the papers' methods."""
     from cli.papers.playing import play
     from cli.report import write_report
+    from controller.methods.network import Stretch
     from controller.methods.request import Request
     from controller.methods.search import require_pymoo
     from controller.solving.outcome import SolveError
@@ -70,6 +72,13 @@ def plan(
     if violations := find_violations(timetable, times_s, times_s >= start_s):
         fault = violations[0].describe(timetable)
         raise InputError(f"{method} found no plan within the limits: {fault}; try another method")
+    longest_s = replace(Stretch.of_period(planned), times_s=times_s).longest_headway_s()
+    if max_headway is not None and longest_s > max_headway + 0.5:
+        typer.echo(
+            f"A gap of {longest_s:.0f} s remains: where the timetable's own gap is longer than "
+            "--max-headway, that gap is the limit.",
+            err=True,
+        )
 
     runs = [play(scenario, timetable.times_s, "timetable"), play(planned, times_s, method, took_s)]
     if splits := planned.settings.splits:

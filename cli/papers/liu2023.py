@@ -10,11 +10,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cli.papers.figures import Sheet, count_violations
+from cli.papers.figures import Sheet
 from cli.papers.playing import play
 from controller.catalogue import find_controller
 from controller.liu2023.control import prepare
-from controller.methods.controllers import by_milp, by_sqp
+from controller.methods.controllers import by_integer_milp, by_milp, by_sqp
 from controller.methods.cycle import Horizon
 from controller.methods.network import Stretch
 from controller.observation import observe
@@ -23,6 +23,7 @@ from controller.state import State
 from controller.step import step
 from models import cycle_time
 from models.arrays import NONE, Floats
+from models.checker import find_violations
 from models.demand import Demand
 from models.event_driven import EventModel
 from models.events import events_of
@@ -38,7 +39,7 @@ _CYCLE_S = 240
 _FIRST_STEP_S = 7 * 3600 + 48 * 60
 """The paper's figures begin at 07:50. This is the last whole cycle from 07:00 before that."""
 _STEPS = 15
-_SQP_ITERATIONS = 20
+_SQP_ITERATIONS = 40
 _MILP_LIMIT_S = 45
 _STEP_LIMIT_S = 5
 _FEW = 100
@@ -59,9 +60,12 @@ _TABLE_V = {"sqp": (13.56, 1799.4, 2680.5), "liu2023": (19.70, 4.0, 9.1)}
 
 def run(sheet: Sheet) -> None:
     scenario = load_scenario(BEIJING).with_control(solver="highs", step_s=_CYCLE_S)
-    compare_models(sheet, scenario)
-    open_loop(sheet, scenario, _FIRST_STEP_S)
-    closed_loop(sheet, scenario, load_actual_demand(BEIJING, scenario), _FIRST_STEP_S, _STEPS)
+    actual = load_actual_demand(BEIJING, scenario)
+    # The paper's case is crowded and its demand known. The forecast leaves nobody behind.
+    known = replace(scenario, forecast=actual)
+    compare_models(sheet, known)
+    open_loop(sheet, known, _FIRST_STEP_S)
+    closed_loop(sheet, scenario, actual, _FIRST_STEP_S, _STEPS)
 
 
 def compare_models(sheet: Sheet, scenario: Scenario) -> None:
@@ -82,7 +86,7 @@ def compare_models(sheet: Sheet, scenario: Scenario) -> None:
         return cycle_time.simulate(cycles, times_s)
 
     exact, rough = by_events().flows, by_cycles()
-    series = {
+    series: dict[str, tuple[Floats, Floats, Callable[[Floats], Floats]]] = {
         "boarded_error_pct": (exact.boarded[calls], rough.boarded, np.cumsum),
         "load_error_pct": (exact.load[calls], rough.load.sum(axis=1), np.asarray),
         "left_behind_error_pct": (exact.left_behind[calls], rough.after, np.cumsum),
@@ -130,7 +134,7 @@ def open_loop(sheet: Sheet, scenario: Scenario, now_s: float) -> None:
         "cycle-sqp, 10 starts": lambda: sqp(basic_s, 10),
         "smilp": lambda: sqp(by_milp(horizon, _MILP_LIMIT_S, with_capacity=False), 1),
         "milp": lambda: by_milp(horizon, _MILP_LIMIT_S),
-        "milp-int": lambda: by_milp(horizon, _MILP_LIMIT_S, whole_passengers=True),
+        "milp-int": lambda: by_integer_milp(horizon, _MILP_LIMIT_S),
         "journey": journey,
     }
     costs, runs = {}, {}
@@ -140,20 +144,21 @@ def open_loop(sheet: Sheet, scenario: Scenario, now_s: float) -> None:
             times_s, took_s = sheet.timed(f"Table IV: {method}", solve)
         except SolveError as error:
             sheet.say(f"  no plan: {error}")
-            sheet.add("Table IV", method, found_a_plan=(False, True))
+            sheet.add("Table IV", method, found_a_plan=(0, 1))
             continue
         flows = cycle_time.simulate(cycles, times_s[np.repeat(planned, 2)])
         costs[method] = cycle_time.cost(cycles, flows)
         day_s = scenario.timetable.times_s.copy()
         day_s[window.events] = window.settle(times_s)
         runs[method] = play(scenario, day_s, method)
+        judged = np.isin(np.arange(len(day_s)), window.events[window.pending])
         sheet.add(
             "Table IV",
             method,
             objective=(costs[method], None),
             gain_pct=(100 * (1 - costs[method] / costs["timetable"]), paper[0]),
             **_outcome(runs[method], runs["timetable"]),
-            violations=(count_violations(scenario.timetable, day_s, now_s), None),
+            violations=(len(find_violations(scenario.timetable, day_s, judged)), None),
             time_s=(took_s, paper[1]),
         )
 

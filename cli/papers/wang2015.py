@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
-
 from cli.papers.figures import Sheet, count_violations
 from cli.papers.two_loops import two_loops
 from controller.methods.fixed_headway import fixed_headway
@@ -14,8 +12,6 @@ from controller.methods.rolling import roll
 from controller.methods.search import genetic_algorithm, require_pymoo
 from controller.methods.splitting import splitting_rates
 from controller.methods.sqp import multi_start_sqp
-from models.arrays import NONE
-from models.events import DEPARTURES
 
 _OBJECTIVE = Objective()
 _SHORT, _LONG = "2500 s", "3600 s"
@@ -100,8 +96,6 @@ def _score(sheet: Sheet, case: str, method: str, stretch: Stretch, took_s: float
     terms, timetable = stretch.as_it_stands(), stretch.scenario.timetable
     problem = stretch.problem(stretch.frame(), _OBJECTIVE)
     judged = judge(problem.evaluate, problem.reference)
-    departure_s, before = stretch.times_s[DEPARTURES], timetable.succession.before
-    calls = stretch.calls[(before[stretch.calls] != NONE) & ~timetable.is_last[stretch.calls]]
     paper = _TABLES.get((case, method), (None,) * 7)
     sheet.add(
         case,
@@ -112,7 +106,7 @@ def _score(sheet: Sheet, case: str, method: str, stretch: Stretch, took_s: float
         not_finished=(terms.flows.waiting_at_end[0], paper[3]),
         total_travel_time_s=(terms.travel_s[0], paper[4]),
         penalty_s=(terms.penalty_s[0], paper[5]),
-        longest_headway_s=(np.max(departure_s[calls] - departure_s[before[calls]]), None),
+        longest_headway_s=(stretch.longest_headway_s(), None),
         violations=(count_violations(timetable, stretch.times_s, stretch.now_s), None),
         dwell_shortfall_s=(judged.breach, None),
         time_s=(took_s, paper[6]),

@@ -154,19 +154,17 @@ class BatchedModel:
         platform, or group), schedule and destination."""
         batch, capacity = len(weights), self._settings.trains.capacity
         open_s = np.clip(departure_s[..., None], self._from_s, self._until_s) - self._from_s
-        entered = sum(
-            (open_s * weight[:, None]) @ rates[self._platform]
-            for weight, rates in zip(weights.T, self._rates, strict=True)
-        )
+        entered = np.zeros((*departure_s.shape, self._queues.shape[1]))
+        for weight, rates in zip(weights.T, self._rates, strict=True):
+            entered += (open_s * weight[:, None]) @ rates[self._platform]
         stays, shares = weights @ self._stays, weights @ self._shares
         arriving = np.repeat(self.riders[:, None], batch, axis=1)
         balance = np.repeat(self._queues[:, None], batch, axis=1)
         boarded, crowd, stayed = np.zeros((3, *departure_s.shape))
-        fed = feeds.any(axis=0)
         for wave in waves:
             platform = self._platform[wave]
-            queue = balance[platform] + np.asarray(entered[wave])
-            for place in np.flatnonzero(fed[wave]).tolist():
+            queue = balance[platform] + entered[wave]
+            for place in np.flatnonzero(feeds[:, wave].any(axis=0)).tolist():
                 groups = np.flatnonzero(feeds[:, wave[place]])
                 people = arriving[self._feeder[groups]] * shares[groups]
                 start_s, span_s = self._walks(groups, people.sum(axis=2), arrival_s)

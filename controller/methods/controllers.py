@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from controller.methods.sqp import Region, descend, multi_start_sqp
 from controller.situation import Situation
 from controller.solving.outcome import Effort, SolveError
 from controller.solving.solve import solve
-from models.arrays import Floats
+from models.arrays import NONE, Floats
 from models.plan import FallbackReason
 
 _GAP = 1e-4
@@ -48,16 +50,43 @@ def smilp(situation: Situation) -> Floats:
     return descend_by_lines(horizon, horizon.on_cycle_model, start_s)
 
 
-def by_milp(
-    horizon: Horizon, seconds: float, *, with_capacity: bool = True, whole_passengers: bool = False
-) -> Floats:
+def by_milp(horizon: Horizon, seconds: float, *, with_capacity: bool = True) -> Floats:
     """Liu 2023 V-B. Times are by event of the window."""
     if not len(horizon.free_calls):
         return horizon.step.reference_s
-    milp = horizon.step.formulate(with_capacity=with_capacity, whole_passengers=whole_passengers)
-    effort = Effort(seconds, gap=_GAP, start=None if whole_passengers else milp.start)
-    solver = horizon.step.situation.scenario.settings.control.solver
-    return milp.shifts.times_s(solve(milp.program, solver, effort).values)
+    milp = horizon.step.formulate(with_capacity=with_capacity)
+    solution = solve(milp.program, _solver(horizon), Effort(seconds, gap=_GAP, start=milp.start))
+    return milp.shifts.times_s(solution.values)
+
+
+def by_integer_milp(horizon: Horizon, seconds: float) -> Floats:
+    """The MILP-int of Liu 2023 VI-B, until the time is up.
+
+    Left alone, the solvers find no whole numbers at all in a minute. So they start from the
+    continuous MILP's times, or else the timetable's, with the passengers made whole.
+    """
+    if not len(horizon.free_calls):
+        return horizon.step.reference_s
+    deadline, solver = time.monotonic() + seconds, _solver(horizon)
+    milp = horizon.step.formulate(whole_passengers=True)
+    program, shifts = milp.program, milp.shifts
+    moves = shifts.column != NONE
+
+    def completed(times_s: Floats) -> Floats:
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[shifts.column[moves]] = (times_s - shifts.reference_s)[moves]
+        upper[shifts.column[moves]] = lower[shifts.column[moves]]
+        effort = Effort((deadline - time.monotonic()) / 2, gap=1)
+        return solve(replace(program, lower=lower, upper=upper), solver, effort).values
+
+    try:
+        values = completed(by_milp(horizon, seconds / 2))
+    except SolveError:
+        values = completed(shifts.reference_s)
+    with suppress(SolveError):
+        found = solve(program, solver, Effort(deadline - time.monotonic(), gap=_GAP, start=values))
+        values = min(values, found.values, key=lambda point: program.cost @ point)
+    return shifts.times_s(values)
 
 
 def by_sqp(horizon: Horizon, start_s: Floats, starts: int, seed: int, iterations: int) -> Floats:
@@ -91,3 +120,7 @@ def descend_by_lines(
 
 def _late(situation: Situation) -> bool:
     return time.monotonic() > situation.deadline - _RESERVE_S
+
+
+def _solver(horizon: Horizon) -> str:
+    return horizon.step.situation.scenario.settings.control.solver

@@ -14,6 +14,7 @@ from controller.solving.program import Builder
 from models.arrays import NONE, Floats, Ints
 from models.cycle_time import LEFT_BEHIND_WEIGHT, NEAR_MISS_S, Cycles
 from models.events import DEPARTURES, events_of
+from models.nominal import nominal_flows
 
 _JUST_BEFORE_S = 1e-6
 
@@ -78,6 +79,7 @@ class Horizon:
         scenario = replace(situation.scenario, timetable=situation.window.timetable)
         end_s = float(cycles.end_s.max())
         stretch = Stretch(scenario, situation.passengers, situation.now_s, end_s, frame.reference_s)
+        stretch = replace(stretch, alighted=nominal_flows(situation.scenario).alighted)
 
         def cost(terms: Terms) -> Floats:
             crowd, boarded = terms.flows.crowd, terms.flows.boarded

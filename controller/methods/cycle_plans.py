@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from controller.liu2023.control import prepare
-from controller.methods.controllers import by_milp, by_sqp, descend_by_lines
+from controller.methods.controllers import by_integer_milp, by_milp, by_sqp, descend_by_lines
 from controller.methods.cycle import Horizon
 from controller.methods.request import Planned, Request
 from controller.observation import observe
@@ -46,7 +46,7 @@ def milp(scenario: Scenario, request: Request) -> Planned:
 
 
 def milp_int(scenario: Scenario, request: Request) -> Planned:
-    return _plan(scenario, request, lambda h: by_milp(h, request.deadline, whole_passengers=True))
+    return _plan(scenario, request, lambda horizon: by_integer_milp(horizon, request.deadline))
 
 
 def _plan(scenario: Scenario, request: Request, solve: Callable[[Horizon], Floats]) -> Planned:

@@ -13,7 +13,7 @@ import numpy as np
 from controller.methods.line import LineCase
 from controller.methods.problem import Candidate, best_of, judge
 from controller.solving.outcome import Effort, SolveError
-from controller.solving.program import Builder, Program
+from controller.solving.program import Builder, Program, Term
 from controller.solving.solve import solve
 from models.arrays import NONE, Floats, Ints
 
@@ -28,6 +28,9 @@ class _Ranged(NamedTuple):
     column: Ints
     least: Floats
     most: Floats
+
+    def cut(self, where: slice | tuple[slice, ...]) -> "_Ranged":
+        return _Ranged(self.column[where], self.least[where], self.most[where])
 
 
 def piecewise_affine_milp(case: LineCase, solver: str) -> list[Candidate]:
@@ -56,7 +59,7 @@ def _formulate(case: LineCase) -> Program:
     dwell = _add_durations(builder, case, departures[1:], arrivals)
     run = _add_durations(builder, case, arrivals[:, 1:], departures[1:, :-1])
     load, left = _add_flows(builder, case, gap, dwell)
-    leaving = _Ranged(*(part[:, :-1] for part in load))
+    leaving = load.cut(np.s_[:, :-1])
     # Costs are in passenger-seconds or the like, since a solver ignores very small ones.
     unit = case.cost_per_s + 1e3 * case.cost_per_j
     per_s, per_j = case.cost_per_s / unit, case.cost_per_j / unit
@@ -65,8 +68,8 @@ def _formulate(case: LineCase) -> Program:
     at_s = np.linspace(gap.least, gap.most, _TANGENTS, axis=-1)
     _add_tangents(builder, gap, at_s, per_s * rate * at_s**2 / 2, per_s * rate * at_s)
     builder.add_cost(gap.column[0], per_s * line.left_by_train_0)
-    _add_product(builder, _Ranged(*(p[:-1] for p in left)), _Ranged(*(p[1:] for p in gap)), per_s)
-    sitting = _Ranged(*(part[:, 1:] for part in dwell))
+    _add_product(builder, left.cut(np.s_[:-1]), gap.cut(np.s_[1:]), per_s)
+    sitting = dwell.cut(np.s_[:, 1:])
     _add_product(builder, leaving, sitting, per_s * (1 - line.alighting_share[1:]))
     _add_product(builder, leaving, run, per_s)
 
@@ -115,7 +118,7 @@ def _add_flows(
     builder.rows([(loads, 1), (boarded, -1), (arriving, share - 1)], 0, 0)
     builder.rows([(lefts, 1), (full, -left.most.ravel())], upper=0)
     builder.rows([(loads, 1), (full, (load.least - trains.capacity).ravel())], load.least.ravel())
-    needs = [
+    needs: list[Term] = [
         (dwell.column.ravel(), 1),
         (arriving, -trains.dwell_per_alighting_s * share),
         (boarded, -trains.dwell_per_boarding_s),
@@ -128,8 +131,8 @@ def _add_flows(
 def _add_tangents(builder: Builder, x: _Ranged, at: Floats, value: Floats, slope: Floats) -> None:
     """cost ≥ each tangent of a convex function of x."""
     cost = builder.columns(np.zeros(x.column.size), np.inf, 1)
-    terms = [(np.repeat(cost, _TANGENTS), 1), (np.repeat(x.column, _TANGENTS), -slope.ravel())]
-    builder.rows([*terms], (value - slope * at).ravel())
+    costs, columns = np.repeat(cost, _TANGENTS), np.repeat(x.column, _TANGENTS)
+    builder.rows([(costs, 1), (columns, -slope.ravel())], (value - slope * at).ravel())
 
 
 def _add_product(builder: Builder, x: _Ranged, y: _Ranged, weight: Floats | float) -> None:

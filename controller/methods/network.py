@@ -16,7 +16,7 @@ from controller.methods.splitting import (
     splitting_rates,
     with_splitting_rates,
 )
-from models.arrays import Bools, Floats, Ints
+from models.arrays import NONE, Bools, Floats, Ints
 from models.energy import JOULES_PER_KWH, run_energy_kwh
 from models.events import ARRIVALS, DEPARTURES, events_of
 from models.passengers import Passengers, boarding_time_s
@@ -78,6 +78,8 @@ class Stretch:
     """By event of the day: the schedule so far. NaN for a trip that is not run."""
     max_headway_s: float = np.inf
     chooses_splits: bool = False
+    alighted: Floats | float = 0.0
+    """By call of the day: how many got off before now. A standing train's dwell depends on it."""
 
     @classmethod
     def of_period(cls, scenario: Scenario, max_headway_s: float = np.inf) -> "Stretch":
@@ -140,6 +142,13 @@ class Stretch:
         travel_s = flows.waiting_s + flows.walking_s + riding_s
         return Terms(JOULES_PER_KWH * energy.sum(axis=0), travel_s, flows.waiting_after_s, flows)
 
+    def longest_headway_s(self) -> float:
+        """Between two departures from a platform, the second of them in this period."""
+        timetable, departure_s = self.scenario.timetable, self.times_s[DEPARTURES]
+        before = timetable.succession.before
+        calls = self.calls[(before[self.calls] != NONE) & ~timetable.is_last[self.calls]]
+        return float(np.max(departure_s[calls] - departure_s[before[calls]], initial=0))
+
     def as_it_stands(self) -> Terms:
         return self.terms(self.frame(self.calls[:0]), self.splits[None])
 
@@ -148,13 +157,13 @@ class Stretch:
         timetable, trains = self.scenario.timetable, self.scenario.settings.trains
         moves = np.isin(2 * self.calls + 1, frame.events)
         calls = self.calls[moves]
+        got_off = np.broadcast_to(self.alighted, len(timetable))[self.calls] * ~self.arrives
 
         def evaluate(points: Floats) -> tuple[Floats, Floats]:
             terms = self.terms(frame, points)
             flows = terms.flows
-            needed_s = np.asarray(
-                boarding_time_s(trains, flows.alighted, flows.boarded, flows.crowd)
-            )
+            alighted = flows.alighted + got_off[:, None]
+            needed_s = np.asarray(boarding_time_s(trains, alighted, flows.boarded, flows.crowd))
             needed_s = np.minimum(needed_s[moves], timetable.max_dwell_s[calls, None])
             dwell_s = frame.times_s(points, 2 * calls + 1) - frame.times_s(points, 2 * calls)
             return objective(terms), (dwell_s - needed_s).T
@@ -177,6 +186,7 @@ class Stretch:
         passengers.walking = was.walking
         happens = (self.times_s >= self.now_s) & (self.times_s < now_s)
         calls = np.arange(len(self.scenario.timetable))
-        passengers.follow(calls, np.where(happens, self.times_s, np.nan))
+        flows = passengers.follow(calls, np.where(happens, self.times_s, np.nan))
         passengers.advance_all(now_s)
-        return replace(self, passengers=passengers, now_s=now_s, end_s=end_s, chooses_splits=False)
+        later = replace(self, now_s=now_s, end_s=end_s, chooses_splits=False)
+        return replace(later, passengers=passengers, alighted=self.alighted + flows.alighted)

@@ -1,8 +1,10 @@
 """The searches that need no gradient, from pymoo."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from models.arrays import Bools, Floats
 from models.errors import InputError
 
 _POPULATION = 100
-_MUTATED_GENES = 3
+_MUTATED_GENES = 8
 _PATTERN_POPULATION = 12
 _PATTERN_GENERATIONS = 8
 
@@ -25,24 +27,34 @@ def require_pymoo(user: str) -> None:
 
 def pattern_search(problem: Problem, starts: int, seed: int, evaluations: int) -> Candidate:
     """Hooke and Jeeves's method from several starts: Wang 2013b IV-A."""
-    from pymoo.algorithms.soo.nonconvex.pattern import PatternSearch
+    from pymoo.algorithms.soo.nonconvex import pattern
 
-    return best_of(
-        [
-            _search(problem, PatternSearch(x0=genes), ("n_eval", evaluations), seed)
+    # pymoo shuffles the axes with a generator that no seed reaches. Keep them in time order.
+    in_order = partial(pattern.exploration_move, randomize=False)
+    with patch.object(pattern, "exploration_move", in_order):
+        found = [
+            _search(problem, pattern.PatternSearch(x0=genes), ("n_eval", evaluations), seed)
             for genes in problem.encode(problem.starts(starts, seed))
         ]
-    )
+    return best_of(found)
 
 
 def genetic_algorithm(problem: Problem, seed: int, generations: int) -> Candidate:
     """Wang 2015 4.1. The first generation is the reference and random schedules."""
     from pymoo.algorithms.soo.nonconvex.ga import GA
+    from pymoo.operators.crossover.sbx import SBX
     from pymoo.operators.mutation.pm import PM
 
     genes = problem.encode(problem.starts(_POPULATION, seed))
     mutation = PM(prob_var=min(_MUTATED_GENES / genes.shape[1], 0.5), eta=10)
-    algorithm = GA(_POPULATION, sampling=genes, mutation=mutation, eliminate_duplicates=False)
+    # Wide operators: with pymoo's defaults the population closes in before it has found much.
+    algorithm = GA(
+        _POPULATION,
+        sampling=genes,
+        crossover=SBX(eta=2),
+        mutation=mutation,
+        eliminate_duplicates=False,
+    )
     return _search(problem, algorithm, ("n_gen", generations), seed)
 
 
