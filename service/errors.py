@@ -76,5 +76,7 @@ def _describe(fault: Mapping[str, Any]) -> str:
     where, *path = fault["loc"]
     if fault["type"] == "json_invalid":
         return f"body: not valid JSON at character {path[0]}: {fault['ctx']['error']}"
+    if fault["type"] == "union_tag_not_found":
+        return "kind: Field required"
     field = "".join(f"[{part}]" if isinstance(part, int) else f".{part[:80]}" for part in path)
     return f"{field.removeprefix('.') or where}: {fault['msg'].removeprefix('Value error, ')[:300]}"

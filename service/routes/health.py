@@ -1,7 +1,6 @@
 """What a supervisor and a monitor ask."""
 
 from fastapi import APIRouter, Response
-from fastapi.responses import PlainTextResponse
 from prometheus_client import generate_latest
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel
@@ -36,8 +35,9 @@ def ready(response: Response, service: Service) -> Ready:
 @router.get(
     "/metrics",
     dependencies=[MayRead],
-    response_class=PlainTextResponse,
-    responses=refusals(401, 429),
+    response_class=Response,
+    responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}}
+    | refusals(401, 429),
 )
 def metrics(service: Service) -> Response:
     """In Prometheus's text format."""

@@ -80,6 +80,7 @@ def test_an_order_that_could_have_no_effect_is_refused(api):
         ({"kind": "mode", "route_id": "Q", "mode": "headway"}, "route_id"),
         ({"kind": "speed", **AT_B, "max_speed_kmh": 0, "until": at("07:20")}, "max_speed_kmh"),
         ({"kind": "teleport"}, "kind"),
+        ({"trip_id": "R0720"}, "kind: Field required"),
     ]:
         for route in (ORDERS, WHAT_IF):
             assert field in refusal(api.post(route, json=order), 422)
