@@ -30,7 +30,8 @@ class Child:
         """Raises InputError, with the child's last words, if it has failed."""
         if status := self.process.poll():
             words = "".join(self.lines()[-1:]).removeprefix("metrompc: ")
-            raise InputError(words if status == 2 else f"{self.command} ended with status {status}")
+            ended = f"`metrompc {self.command}` ended with status {status}"
+            raise InputError({1: f"{ended}: {words}", 2: words}.get(status, ended))
         return status == 0
 
 

@@ -147,7 +147,7 @@ def _heading(network: Network, trips: Sequence[int]) -> str:
         return network.stations[network.station_index[station]].name
 
     if usual[0] == usual[-1]:
-        return f"loop, {name(usual[0])} to {name(usual[1])}"
+        return f"loop via {name(usual[1])}"
     ends = Counter(pattern[-1] for pattern in uses.elements() if pattern[-1] not in usual)
     branches = [end for end, count in ends.most_common(1) if count > _OFTEN * len(trips)]
     return "to " + " or ".join(map(name, (usual[-1], *branches)))

@@ -79,6 +79,15 @@ def line_diagrams(scenario: Scenario, runs: Sequence[Run]) -> list[LineDiagrams]
     return found
 
 
+def hours_to_show(scenario: Scenario) -> dict[str, tuple[int, int]]:
+    """By label, the spans that the diagrams can be zoomed to without a mouse."""
+    period, moment = scenario.settings.period, scenario.day.moment
+    return {
+        f"{moment(start_s):%H:%M} to {moment(start_s + 3600):%H:%M}": (start_s, start_s + 3600)
+        for start_s in range(period.start, period.end + _AFTER_PERIOD_S - 1800, 1800)
+    }
+
+
 def time_charts(scenario: Scenario, runs: Sequence[Run]) -> list[Chart]:
     timetable, period = scenario.timetable, scenario.settings.period
     last_s = max(run.made.departure[run.made.alighted >= 1].max(initial=period.end) for run in runs)

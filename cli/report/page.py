@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from cli.report.assumptions import assumptions
-from cli.report.charts import line_diagrams, time_charts
+from cli.report.charts import hours_to_show, line_diagrams, time_charts
 from cli.report.findings import cautions, headline, indicator_rows, scores
 from cli.terminal import provenance
 from models.errors import InputError
@@ -50,6 +50,7 @@ def write_report(
         controllers=[run.summary["controller"] for run in runs],
         load_bands=LOAD_BANDS,
         lines=line_diagrams(scenario, runs),
+        hours=hours_to_show(scenario),
         charts=time_charts(scenario, runs),
         assumptions=assumptions(scenario, runs[-1].summary),
         plotly=plotly_script().read_text(encoding="utf-8"),

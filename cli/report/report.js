@@ -4,6 +4,7 @@ const embedded = (id) => JSON.parse(document.getElementById(id).textContent);
 const figuresByLine = embedded("diagrams");
 const chartFigures = embedded("charts");
 const line = document.getElementById("line");
+const hour = document.getElementById("hour");
 const diagrams = [...document.querySelectorAll(".diagram")];
 const charts = [...document.querySelectorAll(".chart")];
 
@@ -24,8 +25,14 @@ function shareStationNames(figures) {
   return figures;
 }
 
+function inChosenHour({ data, layout }) {
+  return { data, layout: { ...layout, xaxis: { range: JSON.parse(hour.value) ?? layout.xaxis.range } } };
+}
+
 async function draw() {
-  if (line) await drawAll(diagrams, shareStationNames(figuresByLine[line.selectedIndex]));
+  if (line) {
+    await drawAll(diagrams, shareStationNames(figuresByLine[line.selectedIndex]).map(inChosenHour));
+  }
   await drawAll(charts, chartFigures);
 }
 
@@ -44,5 +51,5 @@ function zoomTogether(elements) {
 
 await draw();
 zoomTogether(diagrams);
-line?.addEventListener("change", draw);
+for (const choice of [line, hour]) choice?.addEventListener("change", draw);
 addEventListener("resize", draw);

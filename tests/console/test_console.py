@@ -218,6 +218,16 @@ def test_names_show_as_text_in_either_direction(page, line, url):
         assert page.url.endswith("#direction=both")
 
 
+def test_a_wall_display_shows_both_directions_beside_one_list_of_stations(page, line, url):
+    page.set_viewport_size({"width": 3840, "height": 2160})
+    with SteppedPlant(line, url) as plant:
+        page.goto(url)
+        wait_for(page, plant.step(2))
+    expect(page.locator(".diagram .scatterlayer")).to_have_count(2)
+    expect(page.locator(".ytick")).to_have_text(list(STATIONS))
+    assert page.locator(".ytick").first.bounding_box()["height"] > 24
+
+
 def test_an_empty_feed_raises_an_alarm_until_reports_return(page, line, url):
     with SteppedPlant(line, url) as plant:
         page.goto(url)

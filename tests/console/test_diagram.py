@@ -66,7 +66,7 @@ def test_an_unknown_time_leaves_a_gap():
 def test_a_line_is_named_for_where_its_trains_go():
     assert find_lines(timetable_of("AB", "ABCD").network)[0].title == "Red to D"
     assert find_lines(timetable_of("ABCD", "ABX").network)[0].title == "Red to D or X"
-    assert find_lines(timetable_of("ABCA").network)[0].title == "Red loop, A to B"
+    assert find_lines(timetable_of("ABCA").network)[0].title == "Red loop via B"
 
 
 @settings(derandomize=True, deadline=None, max_examples=200)

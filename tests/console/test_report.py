@@ -64,6 +64,19 @@ def test_the_report_opens_alone_and_shows_the_answer_then_the_evidence(
     expect(names).to_have_text(list(STATIONS))
     page.get_by_label("Line").select_option(label="1 to North")
     expect(names).to_have_text(list(reversed(STATIONS)))
+
+    def shown_times():
+        return page.locator(".diagram").evaluate_all("all => all.map(p => p.layout.xaxis.range)")
+
+    page.get_by_label("Time").select_option(label="07:00 to 08:00")
+    expect(page.locator(".diagram .xtick").last).to_have_text("08:00")
+    hour = shown_times()
+    page.locator(".diagram .nsewdrag").first.hover()
+    page.mouse.down()
+    page.mouse.move(450, 400, steps=3)
+    page.mouse.up()
+    expect(page.locator(".diagram .xtick").last).not_to_have_text("08:00")
+    assert shown_times()[0] == shown_times()[1] != hour[1]
     assert requests == [path.as_uri()]
 
 

@@ -1,5 +1,6 @@
 // The time-distance diagrams of the chosen lines, with an order's preview on top.
 
+import { Refusal } from "./api.js";
 import { byId, make } from "./dom.js";
 import { UNLABELLED_PX, plot, stationLabels } from "./plot.js";
 
@@ -8,6 +9,24 @@ const holder = byId("diagrams");
 const legend = [...byId("legend").children];
 let view = null;
 let previews = null;
+let drawnSize = "";
+let loading = null;
+
+const size = () => `${holder.clientWidth} ${holder.clientHeight}`;
+
+// Plotly takes a while to start. Doing that while the service prepares the first view saves time.
+export function loadPlotly() {
+  loading ??= new Promise((onload, fail) => {
+    const onerror = () => {
+      loading = null;
+      script.remove();
+      fail(new Refusal(0, "the charts' script did not load"));
+    };
+    const script = make("script", { src: "console/plotly.js", onload, onerror });
+    document.head.append(script);
+  });
+  return loading;
+}
 
 export function showDiagrams(latest) {
   view = latest;
@@ -30,6 +49,7 @@ export function showPreview(latest) {
 
 async function draw() {
   if (!view || !holder.clientWidth) return;
+  drawnSize = size();
   while (holder.children.length > view.lines.length) {
     Plotly.purge(holder.lastChild.lastChild);
     holder.lastChild.remove();
@@ -53,7 +73,7 @@ async function draw() {
     layouts[1].yaxis = { ...layouts[1].yaxis, range: [...range].reverse(), showticklabels: false };
     widths[1] = UNLABELLED_PX;
   }
-  if (holder.scrollHeight > holder.clientHeight) layouts.filter(Boolean).forEach(putTimesOnTop);
+  if (holder.scrollHeight > holder.clientHeight + 1) layouts.filter(Boolean).forEach(putTimesOnTop);
   holder.style.gridTemplateColumns =
     layouts.length > 1 ? `calc(50% + ${(widths[0] - widths[1]) / 2}px) minmax(0, 1fr)` : "";
   await Promise.all(
@@ -93,4 +113,4 @@ function traces({ figure, direction_id }) {
 }
 
 byId("span").onchange = draw;
-new ResizeObserver(() => requestAnimationFrame(draw)).observe(holder);
+new ResizeObserver(() => requestAnimationFrame(() => size() !== drawnSize && draw())).observe(holder);

@@ -3,7 +3,7 @@
 
 import { Refusal, request } from "./api.js";
 import { chosen, showLines, showNetworks } from "./choice.js";
-import { showDiagrams } from "./diagrams.js";
+import { loadPlotly, showDiagrams } from "./diagrams.js";
 import { byId } from "./dom.js";
 import { closeOrderForm, followView } from "./order_form.js";
 import { showOrders } from "./orders.js";
@@ -33,7 +33,7 @@ async function update() {
   const query = new URLSearchParams({ ...(route && { route }), direction });
   const path = `console/networks/${encodeURIComponent(pulse.network)}/view?${query}`;
   if (drawn !== path + pulse.version) {
-    const view = await request(path, { patienceMs: VIEW_PATIENCE_MS });
+    const [view] = await Promise.all([request(path, { patienceMs: VIEW_PATIENCE_MS }), loadPlotly()]);
     step = view.step;
     byId("name").textContent = view.name;
     showBoard();

@@ -34,6 +34,8 @@ function departureRow(entry, heading) {
   const lateness = `${duration(delay_s)} ${delay_s > 0 ? "late" : "early"}`;
   const holds = hold_s > 0 && hold_reason !== "overdue";
   const advice = holds ? `Hold ${duration(hold_s)}` : hold_reason ? "Go when able" : "Go when ready";
+  // The end of the line may be cut off, and the direction says more than a long id.
+  const about = trip_id.length > 10 ? [heading, shortened(trip_id)] : [trip_id, heading];
   const routine = !hold_reason || hold_reason === "timetable";
   const hold = { id: `hold-${trip_id}`, value: trip_id, ariaLabel: `Hold ${trip_id}` };
   return make(
@@ -42,7 +44,7 @@ function departureRow(entry, heading) {
     cell(entry.leaves, small(Math.abs(delay_s) < ON_TIME_S ? "on time" : lateness)),
     cell(
       make("span", { className: "place", title: `${entry.station}, ${trip_id}` }, entry.station),
-      small([entry.stale && "not reported", shortened(trip_id), heading].filter(Boolean).join(" · ")),
+      small([entry.stale && "not reported", ...about].filter(Boolean).join(" · ")),
     ),
     cell(make(routine ? "span" : "b", {}, advice), small(REASONS[hold_reason])),
     make(

@@ -40,6 +40,8 @@ export function plot(element, { data, layout }, config = {}) {
         range: layout.xaxis.range.map(clock),
         tickformat: "%H:%M",
         tickangle: 0,
+        // Otherwise Plotly measures each label, and remembers it for every place it has been.
+        ticklabeloverflow: "allow",
         nticks: Math.round((element.clientWidth - left) / (4.5 * size)),
         gridcolor: GRID,
       },
@@ -59,14 +61,14 @@ export function plot(element, { data, layout }, config = {}) {
 function enlarged(trace, scale) {
   if (scale <= 1) return trace;
   const times = (px) => (Array.isArray(px) ? px.map(times) : px * scale);
-  const stroke = (line) =>
-    line && { ...line, width: times(line.width), dash: line.dash?.replace(/\d+/g, times) };
+  const stroke = ({ width = 0, dash = "solid", ...rest } = {}) => ({
+    ...rest,
+    width: times(width),
+    dash: dash.replace(/\d+/g, times),
+  });
   const { line, marker } = trace;
-  return {
-    ...trace,
-    line: stroke(line),
-    marker: marker && { ...marker, size: times(marker.size ?? 6), line: stroke(marker.line) },
-  };
+  if (!marker) return { ...trace, line: stroke(line) };
+  return { ...trace, marker: { ...marker, size: times(marker.size ?? 6), line: stroke(marker.line) } };
 }
 
 // Makes the element tall enough for every station's name, and returns the size of their type and
