@@ -8,7 +8,6 @@ Run `python -m benchmarks.announced_incident [SEED ...]`. Each run has its own s
 
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from datetime import timedelta
 from itertools import product
 from pathlib import Path
@@ -73,8 +72,7 @@ def _run(seed: int, announce: bool) -> list[float]:
 def main() -> None:
     seeds = [int(seed) for seed in sys.argv[1:]] or [1, 2, 3]
     cases = list(product(seeds, (False, True)))
-    with ProcessPoolExecutor(2) as pool:
-        results = np.array(list(pool.map(_run, *zip(*cases, strict=True))))
+    results = np.array([_run(*case) for case in cases])
     print(f"{'':<18}", *(f"{figure:>15}" for figure in _FIGURES))
     for (seed, announce), row in zip(cases, results, strict=True):
         label = f"seed {seed}, {'announced' if announce else 'silent'}"
