@@ -24,7 +24,10 @@ class Replayed:
 
     @property
     def same(self) -> bool:
-        return self.plan.departures == self.recorded.departures
+        ours, theirs = (
+            p.model_dump_json(include={"departures"}) for p in (self.plan, self.recorded)
+        )
+        return ours == theirs
 
     @property
     def shifts_s(self) -> list[float]:

@@ -69,7 +69,7 @@ async def _poll_if_due(
         return min(interval_s, _RETRY_S)
     await runtime.step(network_id, measurement, None, arrival)
     runtime.metrics.polls.labels(network_id, "new").inc()
-    return 0
+    return max(interval_s - arrival.spent_s, 0)
 
 
 async def _fetch(http: httpx.AsyncClient, url: str, limit_bytes: int) -> bytes:

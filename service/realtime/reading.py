@@ -4,7 +4,7 @@ A trip or stop that matches nothing is passed on as it came, so that the step wa
 """
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone
 from itertools import chain, product
 from typing import Any
 
@@ -21,6 +21,7 @@ from models.network import Trip
 from models.reading.notebook import counted, listed
 from service.days import Day
 from service.networks import Network
+from service.realtime.locating import locate
 
 _FRESH_S = 300
 """A report that is older than this is left out, and its train is predicted."""
@@ -51,7 +52,9 @@ def read_measurement(network: Network, messages: Sequence[bytes]) -> Measurement
     if len(reader.reports) > MAX_TRAINS:
         raise InputError(f"entity: the feed is over the limit of {MAX_TRAINS:,} trips")
     local = day.scenario.day.moment(day.scenario.day.seconds(moment))
-    return Measurement(time=local, trains=list(reader.reports.values()))
+    # In a named zone, a time in the hour that the clocks repeat would equal no stored time.
+    time = moment.astimezone(timezone(local.utcoffset() or timedelta()))
+    return Measurement(time=time, trains=list(reader.reports.values()))
 
 
 def _fresh_parts(feeds: Sequence[Any], stamp: int) -> Iterator[Any]:
@@ -102,18 +105,22 @@ class _Reader:
         return trip_id[:256]
 
     def _from_position(self, trip_id: str, trip: Trip, vehicle: Any) -> TrainReport:
-        earlier = self.reports.get(trip_id)
+        earlier, stop_id = self.reports.get(trip_id), _text(vehicle.stop_id)
         sequence = _optional(vehicle, "current_stop_sequence")
-        position = self._position(trip, _text(vehicle.stop_id), sequence)
-        if position is None:
-            report = earlier or _unplaced(trip_id, _text(vehicle.stop_id) or _UNSTATED)
+        position, event = self._position(trip, stop_id, sequence), None
+        if position is not None:
+            event = 2 * position + (vehicle.current_status == pb.VehiclePosition.STOPPED_AT)
+        elif earlier is None and vehicle.HasField("position"):
+            place = vehicle.position.latitude, vehicle.position.longitude
+            event = locate(self._network, trip, *place, self._now_s)
+        if event is None:
+            report = earlier or _unplaced(trip_id, stop_id or _UNSTATED)
         else:
-            stopped = vehicle.current_status == pb.VehiclePosition.STOPPED_AT
-            report = _placed(trip_id, trip, 2 * position + stopped, None)
+            report = _placed(trip_id, trip, event, None)
             # The vehicle's timestamp says when it was seen, not when it arrived or left.
             if earlier and earlier.model_copy(update={"since": None}) == report:
                 report = earlier
-            elif sequence is None and trip.stop_ids.count(report.stop_id) > 1:
+            elif sequence is None and trip.stop_ids.count(stop_id) > 1:
                 report = report.model_copy(update={"stop_sequence": None})
         if (percentage := _optional(vehicle, "occupancy_percentage")) is None:
             return report

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import yaml
 
-from tests.service.rig import METROMPC, ROOT, Api, RedisServer, environment, free_port
+from tests.service.rig import METROMPC, ROOT, Api, RedisServer, environment, eventually, free_port
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
@@ -52,6 +52,7 @@ def test_the_commands_run_the_loop_and_run_it_again_on_the_kept_store(tmp_path):
     with ExitStack() as stack:
         stack.callback(redis.kill)
         start("service")
+        eventually(lambda: subprocess.run(health, capture_output=True).returncode == 0)
         api, runs = Api(f"http://127.0.0.1:{port}"), []
         for _ in range(2):
             assert start("plant").wait() == 0

@@ -162,13 +162,12 @@ def test_a_plant_run_is_the_same_when_one_of_two_replicas_dies(
     doomed, survivor = replica(), replica()
     urls = ("--url", doomed.api.url, "--url", survivor.api.url)
     conditions = (str(scenario), "--disturbance", "incident", "--out")
+    solver.will("wait", after=8)
     with subprocess.Popen(
-        [*METROMPC, "plant", *conditions, tmp_path / "http", *urls, "--pace", "2000"],
+        [*METROMPC, "plant", *conditions, tmp_path / "http", *urls],
         env=environment(),
         stdout=subprocess.DEVNULL,
     ) as plant:
-        eventually(lambda: len(doomed.logged("step")) >= 2)
-        solver.will("wait")
         eventually(solver.running)
         doomed.kill()
         solver.will("solve")
@@ -179,6 +178,7 @@ def test_a_plant_run_is_the_same_when_one_of_two_replicas_dies(
     summary = json.loads((tmp_path / "http/summary.json").read_text())
     assert (summary["unanswered_steps"], summary["fallback_steps"]) == (0, 0)
     assert [r["step"] for r in survivor.api.history()] == list(range(1, summary["steps"] + 1))
+    assert doomed.logged("step")
     assert survivor.logged("step")
     assert_nothing_is_left(solver, doomed, survivor)
 

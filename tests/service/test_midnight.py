@@ -3,9 +3,11 @@
 import pytest
 
 from models.clock import parse_clock
+from models.reading import load_scenario
+from service.days import Days
 from tests.service import tiny
 from tests.service.rig import NETWORK, ok, refusal
-from tests.service.tiny import at, call, heading, seen, standing, trips_in, warned
+from tests.service.tiny import at, call, heading, moment, seen, standing, trips_in, warned
 
 LATE = [parse_clock(clock) for clock in ("23:45", "23:55", "24:10")]
 EARLY = [parse_clock(clock) for clock in ("00:25", "00:35")]
@@ -91,3 +93,14 @@ def test_a_bench_can_keep_to_one_day(night):
     assert (trips_in(plan), days_of(api)) == ({"R2410"}, ["2026-03-04"])
     far = api.post(f"{NETWORK}/steps", params={"service_date": "2031-01-01"}, json=seen("24:09"))
     assert refusal(far, 422).startswith("service_date")
+
+
+def test_the_next_day_is_loaded_before_a_step_needs_it(scenario):
+    loaded = []
+    days = Days(lambda day: loaded.append(str(day)) or load_scenario(scenario, day=day))
+    days.prepare(moment("22:00"))
+    assert loaded == ["None"]
+    days.prepare(moment("23:10"))
+    assert loaded == ["None", "2026-03-05"]
+    assert str(days.at(moment("31:00"), days.own.date).date) == "2026-03-05"
+    assert len(loaded) == 2

@@ -1,6 +1,7 @@
 """GTFS-Realtime in and out."""
 
 import threading
+from datetime import datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
@@ -54,7 +55,7 @@ def test_vehicle_positions_make_a_step(api):
         vehicle("R0700", stop_id="B", timestamp=stamp("07:02")),
         vehicle({"trip_id": "R0720", "schedule_relationship": "CANCELED"}, stop_id="A"),
         vehicle({"trip_id": "R0725", "start_date": "20260210"}, stop_id="A"),
-        vehicle("R0730", position={"latitude": 40, "longitude": 116}),
+        vehicle("R0730", position={"latitude": 41, "longitude": 116}),
         {"vehicle": {"vehicle": {"id": "in the depot"}}},
     )
     plan = ok(api.post(FEED, content=message))
@@ -68,6 +69,27 @@ def test_vehicle_positions_make_a_step(api):
     assert warned(plan) == {("unknown_trip", "R0725@2026-02-10"), ("unknown_stop", "R0730")}
     assert (plan["time"], call(plan, "R0710", "B")["departure"]) == (at("07:14"), at("07:14"))
     assert ok(api.post(FEED, content=message)) == plan
+
+
+def test_a_vehicle_that_names_no_stop_is_placed_by_its_coordinates(api):
+    # B is at 40.0135 degrees north and C at 40.0270. A thousandth of a degree is 111 m.
+    latitudes = {"R0705": 40.0290, "R0710": 40.0140, "R0715": float("nan")}
+    trains = (vehicle(t, position={"latitude": n, "longitude": 116}) for t, n in latitudes.items())
+    assert warned(ok(api.post(FEED, content=feed("07:12:30", *trains)))) == {
+        ("unknown_stop", "R0715")
+    }
+    assert understood(api)["R0705"][:2] == ("in_transit_to", "D")
+    assert understood(api)["R0710"][:2] == ("stopped_at", "B")
+
+
+def test_the_hour_that_the_clocks_repeat_is_no_different(serve, scenario):
+    agency = scenario.parent / "gtfs/agency.txt"
+    agency.write_text(agency.read_text().replace("Asia/Shanghai", "Europe/Madrid"))
+    api, first = serve(), int(datetime.fromisoformat("2026-10-25T02:30+02:00").timestamp())
+    ok(api.post(FEED, content=feed("00:00", timestamp=first)))
+    assert api.post(FEED, content=feed("00:00", vehicle("x"), timestamp=first)).status_code == 409
+    again = ok(api.post(FEED, content=feed("00:00", timestamp=first + 3600)))
+    assert (again["step"], again["time"]) == (2, "2026-10-25T02:30:00+01:00")
 
 
 def test_trip_updates_place_each_train_by_its_delay(api):

@@ -1,10 +1,16 @@
 """Real measurements, through the step route."""
 
+import asyncio
 import json
+import time
+from contextlib import closing
 
 import pytest
 
-from models.measurement import MAX_TRAINS
+from models.measurement import MAX_TRAINS, Measurement
+from service.config import Config
+from service.runtime import Runtime
+from service.stepping import Arrival
 from tests.service import tiny
 from tests.service.rig import NETWORK, ok, refusal
 from tests.service.tiny import AT_0710, AT_0712, AT_0714, at, call, heading, seen, standing, warned
@@ -127,6 +133,15 @@ def test_a_train_twenty_minutes_late_with_another_on_its_tail_still_gets_a_plan(
     assert (
         at("07:34:50") <= call(plan, "R0710", "C")["arrival"] < call(plan, "R0715", "C")["arrival"]
     )
+
+
+def test_the_deadline_counts_from_when_the_request_came(scenario, sqlite_url):
+    long_ago = Arrival(started=time.monotonic() - 60)
+    with closing(
+        Runtime(Config(scenario=scenario, store=sqlite_url, controller="journey"))
+    ) as runtime:
+        reply = asyncio.run(runtime.step("default", Measurement(**AT_0710), None, long_ago))
+    assert json.loads(reply)["reason"] == "deadline"
 
 
 def test_the_history_is_paged_and_bounded(serve, store_url):
