@@ -1,20 +1,24 @@
 """Runs `metrompc` commands as child processes, and leaves none behind."""
 
+import ctypes
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from models.errors import InputError
 
-POLL_S = 0.1
+_POLL_S = 0.1
 _START_S = 120
 _STOP_S = 15
+_PR_SET_PDEATHSIG = 1
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,7 @@ def start(
             stdout=subprocess.DEVNULL,
             stderr=errors,
             env=environment,
+            preexec_fn=_end_with_parent(),
         )
     try:
         yield Child(command, process, log)
@@ -77,8 +82,15 @@ def start_service(
         while (url := _address(service)) is None:
             if service.finished() or time.monotonic() > give_up:
                 raise InputError("the service did not start; try `metrompc serve` to see why")
-            time.sleep(POLL_S)
+            time.sleep(_POLL_S)
         yield service, url
+
+
+def _end_with_parent() -> Callable[[], object] | None:
+    """On Linux, the kernel stops the child even if this process is killed outright."""
+    if sys.platform != "linux":
+        return None
+    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, int(signal.SIGTERM))
 
 
 def _address(service: Child) -> str | None:

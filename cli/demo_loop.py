@@ -83,8 +83,9 @@ def _announce(scenario: Scenario, url: str, pace: float | None) -> None:
         station = scenario.network.stations[scenario.network.station_index[incident.station]]
         lines.append(
             f"The clock starts at {format_clock(start_s)[:5]} and runs up to {pace:g} times as "
-            f"fast as yours. At {format_clock(incident.at)[:5]}, a train on line {incident.route} "
-            f"sticks at {station.name} for {incident.duration_s / 60:g} minutes. Ctrl-C stops."
+            f"fast as yours. After {format_clock(incident.at)[:5]}, a train on line "
+            f"{incident.route} sticks at {station.name} for {incident.duration_s / 60:g} minutes. "
+            "Ctrl-C stops."
         )
     print(*lines, sep="\n", flush=True)
 

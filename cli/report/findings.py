@@ -52,7 +52,8 @@ def scores(runs: Sequence[Run], comparison: Mapping[str, Any] | None) -> Scores:
     return sorted(found, key=lambda entry: entry[0] != comparison["baseline"])
 
 
-def headline(results: Scores) -> str:
+def headline(results: Scores, noun: str) -> str:
+    """`noun` says what the others are: a controller or a plan."""
     (first, base), *others = results
     journey_s = base["mean_journey_s"].mean
     if not others:
@@ -82,7 +83,7 @@ def headline(results: Scores) -> str:
     more = best["left_behind"].mean - base["left_behind"].mean
     worse = more > max(_WORTH_A_WORD * base["left_behind"].mean, 1)
     return (
-        f"Against the timetable, in simulation, the {name} controller"
+        f"Against the timetable, in simulation, the {name} {noun}"
         + f", the best of {len(others)} for journey time," * (len(others) > 1)
         + f" {parts[0]} and {parts[1]}"
         + f", and left {more:,.0f} more people behind" * worse
@@ -96,13 +97,14 @@ def cautions(runs: Sequence[Run]) -> list[str]:
         "stranded": "{:,.0f} passengers never reached their destination",
         "violations": "operating limits were broken {:,.0f} times",
         "fallback_steps": "{:,.0f} of the steps fell back on a simple rule",
+        "partial_fallback_steps": "part of the network fell back in {:,.0f} of the steps",
         "unanswered_steps": "{:,.0f} of the steps got no answer",
     }
     return [
         f"Under {run.summary['controller']}, {text.format(run.summary[key])}."
         for run in runs
         for key, text in texts.items()
-        if run.summary[key] >= 1
+        if run.summary.get(key, 0) >= 1
     ]
 
 
@@ -130,13 +132,14 @@ def _cell(score: Score, base: Score, form: str) -> Cell:
 
     difference = score.mean - base.mean
     same = format(score.mean, form) == format(base.mean, form)
+    slight = same or abs(difference) < _NO_CHANGE * base.mean
     return Cell(
         format(score.mean, form),
         "" if same else signed(difference),
         ""
         if score.low is None or score.high is None
         else f"{signed(score.low)} to {signed(score.high)}",
-        "" if same or _in_doubt(score) else "better" if difference < 0 else "worse",
+        "" if slight or _in_doubt(score) else "better" if difference < 0 else "worse",
     )
 
 

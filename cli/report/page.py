@@ -43,7 +43,7 @@ def write_report(
         provenance=provenance(summary),
         disturbance=summary["disturbance"],
         seeds=seeds,
-        headline=headline(results),
+        headline=headline(results, "controller" if len(runs[-1].steps) > 1 else "plan"),
         cautions=cautions(runs),
         scored=[name for name, _ in results],
         indicators=indicator_rows(results),

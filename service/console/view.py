@@ -1,7 +1,7 @@
 """Everything on the console's page, for one route."""
 
 from models.diagram import Diagram, Line
-from models.plan import Departure, Plan
+from models.plan import Departure, Plan, WarningCode
 from service.console.figure import LOAD_BANDS, Json, TimeDistanceFigure
 from service.console.loads import calls_of
 from service.console.order_display import describe, mark_orders
@@ -51,14 +51,16 @@ def _step(snapshot: Snapshot) -> Json:
         "clock": snapshot.clock(snapshot.state.time_s),
         "took_s": snapshot.loads.took_s,
         "warnings": _warnings(plan),
+        "parts_fallen_back": sum(w.code is WarningCode.PART_FELL_BACK for w in plan.warnings),
         "warning_count": len(plan.warnings),
     }
 
 
 def _warnings(plan: Plan) -> list[str]:
+    gravest = sorted(plan.warnings, key=lambda w: w.code is not WarningCode.PART_FELL_BACK)
     return [
         f"{warning.trip_id}: {warning.message}" if warning.trip_id else warning.message
-        for warning in plan.warnings[:_WARNINGS_SHOWN]
+        for warning in gravest[:_WARNINGS_SHOWN]
     ]
 
 

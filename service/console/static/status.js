@@ -33,6 +33,9 @@ export function showStatus(step, pulse, failure) {
     const why = `${FALLBACKS[step.reason]}${step.detail ? ` (${step.detail})` : ""}`;
     const cure = "If it lasts, read the service's log.";
     alarms.push(["FALLBACK", `This plan comes from a simple rule, because ${why}. ${cure}`]);
+  } else if (step?.parts_fallen_back) {
+    const text = "Part of the network is planned by a simple rule. The warnings say which, and why.";
+    alarms.push(["FALLBACK", text]);
   }
 
   const bar = ([title, text]) =>
@@ -44,7 +47,7 @@ export function showStatus(step, pulse, failure) {
   byId("clock").textContent = step?.clock ?? "";
   const feed = feedTrouble ? `⚠ ${feedTrouble}` : step && `✓ Feed live, ${duration(pulse.age_s)} ago`;
   pill("feed", step && feed, feedTrouble && "red");
-  const fellBack = step?.source === "fallback";
+  const fellBack = alarms.some(([title]) => title === "FALLBACK");
   const solver = step && `${step.controller}, step ${step.number}, ${step.took_s.toFixed(1)} s`;
   pill("solver", step && `${fellBack ? "⚠ FALLBACK:" : "✓"} ${solver}`, fellBack && "amber");
 }
