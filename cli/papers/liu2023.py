@@ -101,7 +101,11 @@ def compare_models(sheet: Sheet, scenario: Scenario) -> None:
         for (name, (true, modelled, form)), paper in zip(series.items(), papers, strict=True):
             errors = [_error_pct(form(true[own]), form(modelled[own])) for own in in_order]
             sheet.add(f"line {route.id}", "cycle-time model", **{name: (max(errors), paper)})
-    slow_s, fast_s = (min(timeit.repeat(f, number=1, repeat=5)) for f in (by_events, by_cycles))
+    # Processor time, taken in turns, so that other work on the machine skews the ratio least.
+    timers = [timeit.Timer(model, timer=time.process_time) for model in (by_events, by_cycles)]
+    slow_s, fast_s = np.median(
+        [[timer.timeit(5) / 5 for timer in timers] for _ in range(5)], axis=0
+    )
     sheet.add("both lines", "event-driven model", time_s=(slow_s, 1.17))
     sheet.add(
         "both lines", "cycle-time model", time_s=(fast_s, 0.24), speed_up=(slow_s / fast_s, 4.9)

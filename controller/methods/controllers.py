@@ -21,6 +21,11 @@ from models.arrays import NONE, Floats
 from models.plan import FallbackReason
 
 _GAP = 1e-4
+_START_GAP = 1e-2
+_ROUNDING_ROOM_S = 1.0
+"""Whole passengers do not always fit the very times that suit a fluid."""
+_MILP_SHARE = 0.85
+"""Of the time left to `smilp`. It has a plan without SQP, and none without the MILP."""
 _BLOCK_CALLS = 70
 """SLSQP is dense and cannot be interrupted, so a controller gives it about a line at a time."""
 _CALL_ITERATIONS_PER_S = 500
@@ -45,7 +50,7 @@ def sqp(situation: Situation) -> Floats:
 def smilp(situation: Situation) -> Floats:
     """Liu 2023 V-C: the MILP without capacity gives SQP its start, on the cycle-time model."""
     horizon = Horizon(prepare(situation))
-    seconds = (situation.deadline - time.monotonic()) / 2
+    seconds = _MILP_SHARE * (situation.deadline - time.monotonic())
     start_s = by_milp(horizon, seconds, with_capacity=False)
     return descend_by_lines(horizon, horizon.on_cycle_model, start_s)
 
@@ -74,9 +79,10 @@ def by_integer_milp(horizon: Horizon, seconds: float) -> Floats:
 
     def completed(times_s: Floats) -> Floats:
         lower, upper = program.lower.copy(), program.upper.copy()
-        lower[shifts.column[moves]] = (times_s - shifts.reference_s)[moves]
-        upper[shifts.column[moves]] = lower[shifts.column[moves]]
-        effort = Effort((deadline - time.monotonic()) / 2, gap=1)
+        columns, shifts_s = shifts.column[moves], (times_s - shifts.reference_s)[moves]
+        lower[columns] = np.maximum(lower[columns], shifts_s - _ROUNDING_ROOM_S)
+        upper[columns] = np.minimum(upper[columns], shifts_s + _ROUNDING_ROOM_S)
+        effort = Effort((deadline - time.monotonic()) / 2, gap=_START_GAP)
         return solve(replace(program, lower=lower, upper=upper), solver, effort).values
 
     try:
