@@ -12,13 +12,13 @@ from models.nominal import nominal_flows
 from models.passengers import boarding_time_s
 from models.scenario import Scenario
 
-_RESERVE = 0.01
+_RESERVE = 0.015
 """Kept back from the budget, since loads are estimated and late trains hurry."""
 _SLIP_QUANTILES = -np.log([7 / 8, 5 / 8, 3 / 8, 1 / 8])
 """Of an exponential time with mean one."""
 _SLIP_GAIN = 0.25
 _SLIP_SAMPLES = 3
-_MOST_SLIP_S = 4.0
+_MOST_SLIP_S = 3.5
 
 
 def allowance_kwh(scenario: Scenario, account: Account, calls: Ints, load: Floats) -> Floats:
@@ -64,5 +64,5 @@ def _slip_s(
     slips_s = (tracked.times_s - planned_s)[DEPARTURES][quiet]
     # Where only some trains are late, the cause is crowds or ignored advice, and not slipping.
     general = np.quantile(slips_s, 0.25) > 0
-    seen_s = min(np.clip(slips_s, 0, 3 * _MOST_SLIP_S).mean(), _MOST_SLIP_S) * general
+    seen_s = min(np.clip(slips_s, 0, 4 * _MOST_SLIP_S).mean(), _MOST_SLIP_S) * general
     return float(account.slip_s + _SLIP_GAIN * (seen_s - account.slip_s))

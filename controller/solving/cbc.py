@@ -23,10 +23,12 @@ from models.arrays import Floats
 from models.plan import FallbackReason
 
 # Runs the solver, and kills it if our end of the pipe closes: that is, if this process dies.
+# A background job gets no standard input, so the pipe reaches the watcher as descriptor 2. Any
+# higher one might be a file of the solver's.
 _LIFELINE = """
-exec 3<&0
-"$@" >/dev/null & solver=$!
-(read _ <&3; kill -9 0) & watcher=$!
+exec 2<&0
+"$@" >/dev/null 2>&1 & solver=$!
+(read _ <&2; kill -9 0) & watcher=$!
 wait $solver; status=$?
 kill $watcher; wait $watcher
 exit $status

@@ -10,12 +10,23 @@ from controller.solving.program import Program
 from models.arrays import Floats
 from models.plan import FallbackReason
 
+_PLAIN_BRANCHING = {
+    "mip_allow_restart": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
+"""With a few binaries and a few nodes, everything else costs more than it saves."""
+
 
 def solve_with_highs(program: Program, effort: Effort) -> Floats:
     highs = highspy.Highs()
     options = {"output_flag": False, "time_limit": 0.85 * effort.seconds, "mip_rel_gap": effort.gap}
     if effort.nodes is not None:
-        options["mip_max_nodes"] = max(effort.nodes, 1)
+        options |= _PLAIN_BRANCHING | {"mip_max_nodes": max(effort.nodes, 1)}
     if effort.cutoff is not None:
         options["objective_bound"] = effort.cutoff - program.constant
     for name, value in options.items():

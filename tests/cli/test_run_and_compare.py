@@ -1,0 +1,70 @@
+import csv
+import json
+import subprocess
+import sys
+
+import pytest
+
+from cli.trials import COMPARED, paired
+from models.examples import BEIJING
+
+
+def metrompc(*arguments):
+    command = [sys.executable, "-m", "cli", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+
+
+def test_run_writes_the_events_the_summary_and_a_report(tmp_path):
+    done = metrompc("run", BEIJING, "--controller", "timetable", "--out", tmp_path)
+    assert "Mean journey" in done.stdout
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    with (tmp_path / "events.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert ",".join(rows[0]) == (
+        "trip_id,stop_sequence,stop_id,arrival,departure,boarded,alighted,load,left_behind"
+    )
+    assert summary["passengers"] == 149_629
+    assert sum(float(row["left_behind"]) for row in rows) == pytest.approx(
+        summary["left_behind"], abs=1
+    )
+    assert set(summary["step_time_s"]) == {"mean", "p95", "max"}
+    assert (tmp_path / "report.html").stat().st_size > 0
+
+
+def test_compare_pairs_controllers_on_the_same_seeds(tmp_path):
+    done = metrompc("compare", BEIJING, "--controllers", "headway", "--seeds", 2, "--out", tmp_path)
+    assert "±" in done.stdout
+    found = json.loads((tmp_path / "comparison.json").read_text())
+    journey = {(run["controller"], run["seed"]): run["mean_journey_s"] for run in found["runs"]}
+    difference = sum(journey["headway", seed] - journey["timetable", seed] for seed in (1, 2)) / 2
+    assert found["controllers"]["headway"]["mean_journey_s"]["difference"] == pytest.approx(
+        difference
+    )
+
+
+def test_the_interval_is_students():
+    def summary(value):
+        return dict.fromkeys(COMPARED, value) | {"step_time_s": {"mean": value}}
+
+    found = paired([summary(v) for v in (11, 22, 33)], [summary(v) for v in (10, 20, 30)])
+    # The differences are 1, 2 and 3, and the tables give t = 4.303 for two degrees of freedom.
+    assert found["energy_kwh"] == pytest.approx(
+        {"mean": 22, "difference": 2, "low": 2 - 4.303 / 3**0.5, "high": 2 + 4.303 / 3**0.5},
+        abs=1e-3,
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("run", BEIJING, "--controller", "magic"), 'no controller is called "magic"'),
+        (("run", BEIJING, "--solver", "abacus"), "solver: Input should be 'cbc' or 'highs'"),
+        (("run", BEIJING, "--out", BEIJING), "cannot make this folder"),
+        (("compare", "nowhere.toml"), "nowhere.toml"),
+    ],
+)
+def test_bad_input_exits_2_with_one_message(arguments, message):
+    done = metrompc(*arguments)
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert len(done.stderr.splitlines()) == 1

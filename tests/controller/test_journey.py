@@ -1,0 +1,137 @@
+import time
+
+import numpy as np
+import pytest
+
+from controller.journey.forecast import extend_last_plan, forecast
+from controller.journey.formulation import formulate
+from controller.journey.streams import find_streams
+from controller.local import LocalController
+from controller.observation import observe
+from controller.solving.outcome import Effort
+from controller.solving.solve import solve
+from controller.step import step
+from models.orders import Hold
+from tests.networks import (
+    DAY,
+    at,
+    closed_loop,
+    crossing,
+    entry,
+    heading,
+    scenario_of,
+    service,
+    stopped,
+    times,
+    trip,
+)
+
+
+@pytest.fixture(scope="module")
+def metro():
+    return crossing(trains=12, period=(0, 2400))
+
+
+@pytest.mark.parametrize("disturbance", ["calm", "noisy"])
+def test_journeys_are_shorter_for_no_more_energy(metro, disturbance):
+    ours, theirs = (closed_loop(metro, c, disturbance).summary for c in ("journey", "timetable"))
+    assert ours["mean_journey_s"] < 0.95 * theirs["mean_journey_s"]
+    assert ours["energy_kwh"] <= theirs["energy_kwh"]
+    assert ours["advice_change_s"] < 5
+
+
+@pytest.mark.parametrize(
+    "conditions",
+    [{"demand_factor": 1.3}, {"demand_factor": 0.7}, {"counts": False}, {"compliance": 0.5}],
+)
+def test_it_is_no_worse_than_the_timetable_when_misinformed_or_ignored(metro, conditions):
+    ours, theirs = (
+        closed_loop(metro, c, "noisy", **conditions).summary for c in ("journey", "timetable")
+    )
+    assert ours["mean_journey_s"] < theirs["mean_journey_s"]
+
+
+def test_a_smaller_budget_is_kept_and_a_price_replaces_it(metro):
+    usual = closed_loop(metro, "timetable").summary["energy_kwh"]
+
+    def energy(**control):
+        return closed_loop(metro.with_control(**control), "journey").summary["energy_kwh"] / usual
+
+    assert 0.75 < energy(energy_budget=0.85) <= 0.85
+    assert energy(energy_price=1e5) < 0.75 < 1.2 < energy(energy_price=1)
+
+
+def test_the_forecast_learns_the_demand_from_the_counts(metro):
+    controller = LocalController(metro.with_control(controller="timetable"))
+    closed_loop(metro, "timetable", "noisy", ask=controller, demand_factor=1.5)
+    (platform,) = metro.timetable.find_platforms("A", "L", 0)
+    assert controller.state.crowds.demand_factor[platform] == pytest.approx(1.5, abs=0.15)
+
+
+def test_both_solvers_find_the_same_optimum(metro):
+    situation = observe(metro, None, at(600)).situation(60, time.monotonic() + 60)
+    expected = forecast(situation, extend_last_plan(situation))
+    program, _ = formulate(expected, find_streams(expected), expected.free, 4)
+    assert program.integer.any()
+    cbc, highs = (solve(program, solver, Effort(60)).cost for solver in ("cbc", "highs"))
+    assert cbc == pytest.approx(highs, rel=1e-5)
+    assert cbc < 0
+
+
+def test_a_train_is_held_for_a_crowd_that_would_just_miss_it():
+    # 300 people reach M's platform from 430 to 490. M0 is due out at 400, and the next at 1000.
+    trips = [trip("a", "AB", 300), *service("DBC", 3, route="M", first=260, every=600)]
+    scenario = scenario_of(trips, {"AC": 1}, period=(0, 300), control={"deadline_s": 60})
+    reports = heading("a", "B", 300), heading("M0", "B", 260)
+    plan = step(scenario, None, at(310, *reports))[1]
+    assert times(plan, "M0", "B")[1] == pytest.approx(490, abs=6)
+    assert entry(plan, "M0", "B").hold_reason == "connection"
+    assert entry(plan, "M0", "B").expected_load == 300
+
+
+def _with_a_stuck_train(name, now, **control):
+    """L2 reaches B at 800 and does not leave."""
+    demand = {"BH": 0.3, "CH": 0.3, "EF": 1, "FG": 1, "GH": 1}
+    scenario = scenario_of(service("ABCDEFGH", 10), demand, period=(0, 3000))
+    ask = LocalController(scenario.with_control(controller=name, **control))
+    ask(at(810, stopped("L2", "B", 800)))
+    return ask(at(now, stopped("L2", "B", 800)))
+
+
+@pytest.mark.parametrize("name", ["journey", "headway"])
+def test_the_train_ahead_of_a_stuck_one_is_held_to_share_the_gap(name):
+    plan = _with_a_stuck_train(name, 1000)
+    held = [d for d in plan.departures if d.trip_id == "L1" and d.hold_reason == "gap_behind"]
+    assert entry(plan, "L1", "G").delay_s > 30
+    assert held
+    assert entry(plan, "L2", "B").hold_reason == "overdue"
+    assert times(plan, "L2", "B")[1] == 1000
+
+
+def test_a_headway_hold_is_capped():
+    plan = _with_a_stuck_train("headway", 1000, max_hold_s=25)
+    dwells = [DAY.seconds(d.departure) - DAY.seconds(d.arrival) for d in plan.departures]
+    ahead = [dwell for d, dwell in zip(plan.departures, dwells, strict=True) if d.trip_id == "L1"]
+    assert max(ahead) == 40 + 25
+
+
+@pytest.mark.parametrize("name", ["journey", "liu2023", "headway"])
+def test_no_train_is_planned_to_wait_between_stations(name):
+    scenario = crossing().with_control(controller=name)
+    reports = stopped("L0", "C", 340), stopped("L1", "B", 500), stopped("L2", "A", 660)
+    plan = step(scenario, None, at(670, *reports), [Hold(trip_id="L0", until=DAY.moment(1500))])[1]
+    assert times(plan, "L1", "C")[0] - times(plan, "L1", "B")[1] <= 130
+    assert times(plan, "L2", "B")[0] - times(plan, "L2", "A")[1] <= 130
+    assert entry(plan, "L1", "B").hold_reason == "train_ahead"
+
+
+def test_no_train_leaves_early_where_trains_are_far_apart():
+    scenario = scenario_of(service("ABCDE", 5, every=900), {"AE": 0.5}, period=(0, 2400))
+    made = closed_loop(scenario, "journey").made
+    leaving = ~scenario.timetable.is_last[made.calls]
+    assert np.all((made.departure >= scenario.timetable.departure_s[made.calls])[leaving])
+
+
+def test_with_nobody_about_the_trains_keep_near_the_timetable():
+    plan = step(scenario_of(service("ABCDE", 8)), None, at(0))[1]
+    assert max(abs(d.delay_s) for d in plan.departures) <= 60
