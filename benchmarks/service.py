@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -27,7 +28,7 @@ from plant.disturbances import Disturbance
 from tests.service.rig import NETWORK, RedisServer, ServiceProcess
 from tests.service.solver_stand_in import SolverStandIn
 
-_READS_PER_S, _READERS, _READING_S = 200, 8, 10
+_READS_PER_S, _READERS, _READING_S = 200, 8, 6
 _KEPT_STEPS = 100
 _WHOLE_DAY = """\
 [line]
@@ -68,10 +69,10 @@ def _by_timetable() -> LocalController:
 
 
 def _measurements() -> list[Measurement]:
-    """Beijing's two hours under the incident."""
+    """A run of Beijing under the incident."""
     control, seen = _by_timetable(), []
     _run(BEIJING, lambda new: seen.append(new) or control(new), Disturbance.INCIDENT)
-    return seen[:60]
+    return seen
 
 
 def _overhead(store: str, measurements: list[Measurement]) -> str:
@@ -114,13 +115,12 @@ def _reads(store: str, measurements: list[Measurement]) -> str:
         ProcessPoolExecutor(1, get_context("spawn")) as pool,
     ):
         service.api.delete(f"{NETWORK}/state")
-        _post(service, measurements[10])
-        reading, steps_s = pool.submit(_read_plans, service.api.base_url.port), []
-        while not reading.done():
-            later = measurements[10 + (len(steps_s) + 1) % 50]
-            if later is measurements[10]:
-                raise RuntimeError("the measurements ran out; shorten the reading")
-            steps_s.append(_post(service, later)[0])
+        _post(service, measurements[0])
+        reading = pool.submit(_read_plans, service.api.base_url.port)
+        while_reading = takewhile(lambda _: not reading.done(), measurements[1:])
+        steps_s = [_post(service, measurement)[0] for measurement in while_reading]
+        if not reading.done():
+            raise RuntimeError("the steps ended before the reads; shorten _READING_S")
         p50, p99 = np.percentile(reading.result(), (50, 99)) * 1000
     during = f"{len(steps_s)} steps of up to {max(steps_s):.1f} s"
     return f"p50 {p50:.0f} ms, p99 {p99:.0f} ms, during {during}"
