@@ -40,9 +40,9 @@ class Tracked:
         times_s = self.times_s.copy()
         times_s[self.window.events] = planned_s
         keep = times_s > now_s - _MEMORY_S
-        keep[np.maximum(self.next_event[self.window.timetable.trip[self.window.calls]] - 1, 0)] = (
-            True
-        )
+        first_call = self.window.timetable.first_call
+        running = (self.next_event > 2 * first_call[:-1]) & (self.next_event < 2 * first_call[1:])
+        keep[self.next_event[running] - 1] = True
         events = np.flatnonzero(keep & ~np.isnan(times_s))
         return Positions(
             self.next_event,

@@ -137,7 +137,7 @@ class Control(Section):
     controller: str = "journey"
     solver: Literal["cbc", "highs"] = "cbc"
     step_s: Annotated[float, Field(ge=5)] = 120
-    horizon_s: Annotated[float, Field(ge=60, le=7200)] = 1800
+    horizon_s: Annotated[float, Field(ge=60, le=7200)] = 1500
     deadline_s: Positive | None = None
     """For a whole step. Absent, it is chosen from the size of the network."""
     energy_budget: Positive = 1

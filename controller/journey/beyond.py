@@ -30,6 +30,9 @@ class Savings:
     worth: Floats
     """Passenger-seconds for each of those seconds."""
 
+    extra_kwh: Floats
+    """What the best run at that price uses beyond the scheduled one."""
+
     def of(self, calls: range, lateness_s: Floats) -> Floats:
         """The most that these calls can save, for each amount of lateness to make up."""
         worth = self.worth[calls.start : calls.stop].ravel()
@@ -71,4 +74,6 @@ def find_savings(scenario: Scenario) -> Savings:
     seconds[runs, 1] = np.maximum(scheduled_s - choices_s[best(price)], 0)
     gain = np.maximum(-(longer + price * extra_kwh)[best(price)], 0)
     worth[runs, 1] = gain / np.maximum(seconds[runs, 1], 1)
-    return Savings(price, seconds, worth)
+    best_kwh = np.zeros(len(timetable))
+    best_kwh[runs] = extra_kwh[best(price)]
+    return Savings(price, seconds, worth, best_kwh)

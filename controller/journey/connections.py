@@ -10,7 +10,7 @@ import numpy as np
 from controller.journey.forecast import Forecast
 from controller.journey.streams import Connections
 from controller.solving.program import Builder
-from models.arrays import NONE, Ints
+from models.arrays import NONE, Bools, Ints
 from models.events import ARRIVALS, DEPARTURES
 
 _REACH_S = 100.0
@@ -19,15 +19,20 @@ _SHARPEST_S = 10.0
 """No group is taken to arrive within less than this, since no train is as punctual."""
 _LEAST_GAIN = 5000.0
 """Passenger-seconds that a connection must be worth to get a binary."""
-_MARGIN_S = 0.0
 
 
 def add_connections(
-    builder: Builder, forecast: Forecast, moves: Ints, groups: Connections, choices: int
+    builder: Builder,
+    forecast: Forecast,
+    moves: Ints,
+    groups: Connections,
+    elsewhere: Bools,
+    choices: int,
 ) -> None:
     """cost = size × (departure − feeder's arrival) + size × next gap × the share that misses.
 
     The `choices` groups with most to gain may catch the train before, or give this one up.
+    `elsewhere` marks the calls that another part is moving at the same time.
     """
     flows, settings = forecast.flows, forecast.situation.scenario.settings
     weight = settings.control.weights.transfer
@@ -41,7 +46,9 @@ def add_connections(
     boarding = np.maximum(groups.size - flows.left_behind[groups.target], 0)
     stake = weight * boarding * groups.next_gap_s
     spread_s = np.maximum(groups.end_s - groups.start_s, _SHARPEST_S)
-    spare_s = departure_s[groups.target] - groups.end_s - _MARGIN_S
+    spare_s = departure_s[groups.target] - groups.end_s
+    # Two parts must not both spend a connection's spare time, or both make up its shortfall.
+    spare_s /= 1 + (elsewhere[groups.target] | np.append(elsewhere, False)[groups.feeder])
     near = (stake > 0) & (leaves != arrives) & (spare_s < 2 * _REACH_S)
     misses = builder.columns(0, np.inf, stake[near])
     builder.constant -= float((stake * np.maximum(-spare_s / spread_s, 0))[near].sum())
@@ -49,7 +56,7 @@ def add_connections(
     terms = [(misses, spread_s[near]), (leaves[near], 1), (arrives[near], -1)]
     rows[near] = builder.rows(terms, lower=-spare_s[near])
 
-    short_s = np.maximum(groups.end_s + _MARGIN_S - departure_s[groups.missed], 1)
+    short_s = np.maximum(groups.end_s - departure_s[groups.missed], 1)
     room = settings.trains.capacity - flows.load[groups.missed]
     sooner_s = departure_s[groups.target] - departure_s[groups.missed] - short_s / 2
     gain = weight * np.minimum(groups.size, room) * sooner_s

@@ -27,7 +27,8 @@ def formulate(
     """Only the calls in `part` may move. `choices` is the most binaries that there may be."""
     situation, window, times_s = forecast.situation, forecast.situation.window, forecast.times_s
     gaps, connections = streams
-    share = (forecast.free & part).sum() / forecast.free.sum()
+    spare_kwh = trains.energy_share_kwh(forecast, part)
+    elsewhere = forecast.free & ~part
     forecast = replace(forecast, free=forecast.free & part)
     builder = Builder()
     frozen = ~np.isnan(situation.last_plan_s) & (times_s < situation.now_s + _FROZEN_S)
@@ -36,7 +37,7 @@ def formulate(
     shifts = add_shifts(builder, window, times_s, forecast.free, earliest_s, times_s + trust_s)
     add_headway_limits(builder, window, shifts)
     add_turnaround_limits(builder, window, shifts)
-    trains.add_energy(builder, forecast, shifts, share * situation.account.credit_kwh)
+    trains.add_energy(builder, forecast, shifts, spare_kwh)
     trains.add_steadiness(builder, forecast, shifts)
     trains.add_lateness(builder, forecast, shifts)
     builder.add_cost(shifts.column[DEPARTURES], _TIDY_COST)
@@ -47,7 +48,7 @@ def formulate(
     people.add_time_on_board(builder, forecast, moves)
     load = people.add_loads(builder, forecast, moves, part, gaps, connections)
     people.add_dwells(builder, forecast, moves, load)
-    add_connections(builder, forecast, moves, connections, choices)
+    add_connections(builder, forecast, moves, connections, elsewhere, choices)
     return builder.build(), replace(shifts, column=moves)
 
 

@@ -7,7 +7,7 @@ from controller.journey.beyond import find_savings
 from controller.journey.forecast import Forecast
 from controller.solving.program import Builder
 from controller.time_limits import Shifts, own_gap_room_s
-from models.arrays import NONE
+from models.arrays import NONE, Bools
 from models.energy import run_energy_kwh
 from models.events import DEPARTURES
 
@@ -16,16 +16,26 @@ _LEAST_PRICE = 0.1
 _OVERDRAFT_PRICE = 10.0
 """Both are multiples of the usual price: energy is never free, and the budget never infeasible."""
 _REPAYMENT = 3.0
-"""Debt counts this many times over, because each plan would rather repay it later."""
+"""The account counts this many times over, because each plan would rather settle it later."""
 _MOST_CREDIT = 0.2
-_SPEND = 1.0
 
 _STEADY_S = 180.0
 _CHANGE_COST = 60.0
 """Passenger-seconds for each second's change to a departure that is due now."""
 _LATENESS_COST = 5.0
 _LATENESS_BREAKS_S = np.array([-600, -40, 0, 40, 600.0])
-_BEYOND = 1.0
+
+
+def energy_share_kwh(forecast: Forecast, part: Bools) -> float:
+    """What a part may use beyond its own allowance: its share of the account, and what it draws
+    from the parts where energy buys less time."""
+    scenario, account = forecast.situation.scenario, forecast.situation.account
+    calls, mine = forecast.situation.window.calls[forecast.free], part[forecast.free]
+    allowed_kwh = allowance_kwh(scenario, account, calls, forecast.flows.load[forecast.free])
+    credit_kwh = min(account.credit_kwh * _REPAYMENT, _MOST_CREDIT * allowed_kwh.sum())
+    wanted_kwh = find_savings(scenario).extra_kwh[calls]
+    share = allowed_kwh[mine].sum() / max(allowed_kwh.sum(), 1e-9)
+    return float(wanted_kwh[mine].sum() + share * (credit_kwh - wanted_kwh.sum()))
 
 
 def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts, credit_kwh: float) -> None:
@@ -58,7 +68,6 @@ def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts, credit_kwh:
     pieces = builder.convex_cost(terms, breaks_s, _LEAST_PRICE * price * slopes)
     allowed_kwh = allowance_kwh(scenario, situation.account, calls, load)
     spare_kwh = allowed_kwh - kwh[:, len(_RUN_BREAKS_S) // 2]
-    credit_kwh = min(credit_kwh * _REPAYMENT, credit_kwh * _SPEND, _MOST_CREDIT * allowed_kwh.sum())
     # The period may not borrow from the empty trains that follow it.
     within = timetable.departure_s[calls] < scenario.settings.period.end
     for runs in (within, ~within):
@@ -94,7 +103,7 @@ def add_lateness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
         rest = range(call + 1, timetable.first_call[timetable.trip[call] + 1])
         if rest and last[ends[row]]:
             early_s = (timetable.departure_s[rest] - timetable.earliest_departure_s[rest]).max()
-            cost[row] -= _BEYOND * savings.of(rest, late_s[row] + early_s)
+            cost[row] -= savings.of(rest, late_s[row] + early_s)
     slopes = np.maximum.accumulate(np.diff(cost, axis=1) / np.diff(_LATENESS_BREAKS_S), axis=1)
     breaks_s = np.broadcast_to(_LATENESS_BREAKS_S, late_s.shape)
     builder.convex_cost([(shifts.column[2 * ends + 1], 1)], breaks_s, slopes)

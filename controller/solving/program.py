@@ -115,6 +115,8 @@ class Builder:
         real = (row != NONE) & (column != NONE)
         places = (row[real].astype(int), column[real].astype(int))
         matrix = coo_array((value[real], places), (self._row_count, self._column_count)).tocsr()
+        # Rounding leaves specks, on which CBC calls a feasible problem infeasible.
+        matrix.data[np.abs(matrix.data) < 1e-9] = 0
         matrix.eliminate_zeros()
         costed, cost = _joined(self._costs, 2)
         real = costed != NONE

@@ -1,5 +1,6 @@
 """A scenario from its file."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -62,7 +63,7 @@ def load_scenario(path: Path, *, day: date | None = None, confined: bool = False
             section, settings.period, timetable, routing.journey_s, finder, notebook
         )
         source = folder.find(section.forecast, f"{path}: demand.forecast")
-        forecast = reader.read(source, section.days)
+        forecast = replace(reader.read(source, section.days), synthetic=section.synthetic)
     _note_defaults(file, notebook)
     return Scenario(name, settings, timetable, routing, forecast, notebook.notes)
 
@@ -86,7 +87,8 @@ def load_actual_demand(path: Path, scenario: Scenario) -> Demand:
         notebook,
     )
     actual = folder.find(section.actual, f"{path}: demand.actual")
-    return reader.read(actual, section.actual_days or section.days)
+    demand = reader.read(actual, section.actual_days or section.days)
+    return replace(demand, synthetic=section.synthetic)
 
 
 def _read_network(

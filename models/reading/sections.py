@@ -82,6 +82,7 @@ class DemandSection(Section):
     encoding: _Encoding | None = None
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
+    synthetic: bool = False
     synthetic_load: Annotated[float, Field(gt=0, le=3)] = 0.8
 
 

@@ -1,0 +1,46 @@
+"""What the controller benchmarks share: the real cities, and a watch on memory."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from models.demand import Demand
+from models.examples import BEIJING
+from models.reading import load_actual_demand, load_scenario
+from models.scenario import Scenario
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+CITIES = {"beijing": BEIJING, "bengaluru": DATA / "bengaluru" / "scenario.toml"}
+
+
+def load(path: Path) -> tuple[Scenario, Demand]:
+    if not path.exists():
+        raise SystemExit(f"{path} is absent; docs/benchmarks.md says where the data comes from")
+    scenario = load_scenario(path)
+    return scenario, load_actual_demand(path, scenario)
+
+
+@contextmanager
+def peak_memory_mb() -> Iterator[list[float]]:
+    """Yields a list whose one item becomes the peak resident size of this process and all that it
+    starts, sampled five times a second."""
+    peak, done, own = [0.0], threading.Event(), psutil.Process()
+
+    def watch() -> None:
+        while True:
+            with suppress(psutil.Error):
+                total = sum(p.memory_info().rss for p in (own, *own.children(recursive=True)))
+                peak[0] = max(peak[0], total / 1e6)
+            if done.wait(0.2):
+                return
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield peak
+    finally:
+        done.set()
+        watcher.join()

@@ -1,0 +1,105 @@
+"""How a step grows with the network, on generated metros with synthetic demand.
+
+python -m benchmarks.scale
+"""
+
+import time
+from concurrent.futures import ProcessPoolExecutor
+from datetime import date
+from multiprocessing import get_context
+from statistics import mean
+
+import numpy as np
+
+from benchmarks.measuring import peak_memory_mb
+from controller.journey.partition import find_parts
+from controller.local import LocalController
+from controller.workers import Workers
+from models.clock import ServiceDay
+from models.demand import Demand
+from models.event_driven import EventModel
+from models.network import Network, Route, Station, Trip
+from models.routing import build_routing
+from models.scenario import Scenario
+from models.settings import Settings
+from models.timetable import build_timetable
+from plant.disturbances import Disturbance, Draws
+from plant.drivers import Drivers
+from plant.sensors import measure
+
+_LINES = (2, 5, 10, 20)
+_STOPS = 24
+_WARM_STEPS, _TIMED_STEPS = 2, 6
+
+
+def generate(lines: int) -> Scenario:
+    """Each line meets the next at its 8th stop and the third next at its 14th."""
+    stops = [[f"{line}.{k}" for k in range(_STOPS)] for line in range(lines)]
+    for line in range(lines):
+        stops[(line + 1) % lines][17] = stops[line][7]
+        stops[(line + 3) % lines][10] = stops[line][13]
+    trips = []
+    for line, names in enumerate(stops):
+        for start in range(5 * 3600 + 37 * line, 11 * 3600, 200 + 10 * (line % 5)):
+            leaves = tuple(range(start, start + 130 * _STOPS, 130))
+            times = (tuple(range(_STOPS)), tuple(t - 40 for t in leaves), leaves)
+            distances_m = (1000.0,) * (_STOPS - 1)
+            for way, called in enumerate((names, names[::-1])):
+                name = f"{line}-{way}-{start}"
+                trips.append(Trip(name, str(line), way, tuple(called), *times, distances_m))
+    ids = sorted({name for names in stops for name in names})
+    network = Network(
+        ServiceDay(date(2026, 3, 4), "UTC"),
+        tuple(Station(name, name) for name in ids),
+        {name: name for name in ids},
+        tuple(Route(str(line), str(line)) for line in range(lines)),
+        tuple(trips),
+        {},
+    )
+    settings = Settings()
+    timetable = build_timetable(network, settings.limits, settings.trains)
+    routing = build_routing(timetable, settings)
+    pull = np.exp(-routing.journey_s / 900)
+    # 0.7 passengers a second enter at every station.
+    passengers = 0.7 * 7200 * pull / pull.sum(axis=1, keepdims=True)
+    edges_s = np.array([settings.period.start, settings.period.end], float)
+    forecast = Demand(edges_s, passengers[None], synthetic=True)
+    return Scenario("generated", settings, timetable, routing, forecast)
+
+
+def _measure(lines: int, processes: int) -> tuple[int, float, float]:
+    """The number of parts, the mean step in the middle of the peak, and the peak memory."""
+    with peak_memory_mb() as peak, Workers(processes) as workers:
+        scenario = generate(lines)
+        draws = Draws(scenario, Disturbance.NOISY, 1)
+        model = EventModel(scenario, scenario.forecast_inflow, 7 * 3600, draws.slip_s)
+        drivers, ask = Drivers(scenario, model, draws, 1), LocalController(scenario, workers)
+        took_s = []
+        for step in range(_WARM_STEPS + _TIMED_STEPS):
+            model.run_until(7.75 * 3600 + 120 * step)
+            measurement, started = measure(scenario, model, draws, True), time.perf_counter()
+            plan = ask(measurement)
+            took_s.append(time.perf_counter() - started)
+            if step >= _WARM_STEPS and plan.source != "optimised":
+                raise SystemExit(f"a step on {lines} lines fell back: {plan.detail}")
+            drivers.receive(plan)
+    return len(find_parts(scenario)), mean(took_s[_WARM_STEPS:]), peak[0]
+
+
+def main() -> None:
+    for lines in _LINES:
+        results = []
+        for processes in (1, 2):
+            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+                results.append(fresh.submit(_measure, lines, processes).result())
+        (parts, one_s, one_mb), (_, two_s, two_mb) = results
+        print(
+            f"{lines:2} lines in {parts:2} parts: one worker {one_s:.2f} s ({one_s / lines:.3f} a "
+            f"line), {one_mb:.0f} MB; two {two_s:.2f} s, {two_mb:.0f} MB; "
+            f"{one_s / two_s:.2f} times as fast",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,151 @@
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+import numpy as np
+import psutil
+import pytest
+
+from controller.journey.partition import find_parts
+from controller.solving.cbc import _executable
+from controller.step import step
+from controller.workers import Workers
+from models.errors import InputError
+from tests.networks import at, closed_loop, codes, crossing, random_scenario, scenario_of, service
+
+
+@pytest.fixture(scope="module")
+def metro():
+    """Each line has about 27 calls in a horizon, so each is a part."""
+    return crossing(trains=12, period=(0, 2400), control={"part_calls": 40})
+
+
+def owners(scenario):
+    platforms = scenario.timetable.platforms
+    return [
+        {route for p in np.flatnonzero(part.owns) for route, _ in platforms[p].lines}
+        for part in find_parts(scenario)
+    ]
+
+
+def test_a_small_network_is_one_problem():
+    assert owners(crossing()) == [{"L", "M"}]
+
+
+def test_lines_that_share_track_stay_in_one_part():
+    found = owners(random_scenario(0, trains=14, control={"part_calls": 50}))
+    assert len(found) > 1
+    assert all("L" in routes for routes in found if "N" in routes)
+
+
+def test_a_long_line_is_cut_into_overlapping_pieces():
+    scenario = scenario_of(service("ABCDEFGHIJKL", 20), control={"part_calls": 40})
+    halves = sorted(
+        [np.flatnonzero(part.owns).tolist(), np.flatnonzero(part.plans).tolist()]
+        for part in find_parts(scenario)
+    )
+    # Each piece also plans the three stops within 300 s of running.
+    assert halves == [[[*range(6)], [*range(9)]], [[*range(6, 12)], [*range(3, 12)]]]
+
+
+@pytest.mark.parametrize("part_calls", [40, 20])
+def test_parts_keep_most_of_the_gain_and_every_limit(metro, part_calls):
+    usual = closed_loop(metro, "timetable", "noisy").summary
+    whole = closed_loop(metro.with_control(part_calls=1000), "journey", "noisy").summary
+    split = closed_loop(metro.with_control(part_calls=part_calls), "journey", "noisy").summary
+    gains = [usual["mean_journey_s"] - run["mean_journey_s"] for run in (split, whole)]
+    assert gains[0] > 0.8 * gains[1]
+    assert split["energy_kwh"] <= usual["energy_kwh"]
+    assert (split["violations"], split["fallback_steps"]) == (0, 0)
+
+
+def test_one_parts_failure_leaves_the_other_optimised(metro, tmp_path, monkeypatch):
+    solver = tmp_path / "solver"
+    solver.write_text(
+        f'#!/bin/sh\nmkdir "{tmp_path}/once" && exit 1\nexec "{_executable()}" "$@"\n'
+    )
+    solver.chmod(0o755)
+    monkeypatch.setenv("METROMPC_CBC", str(solver))
+    plan = step(metro, None, at(0))[1]
+    assert (plan.source, codes(plan)) == ("optimised", {("part_fell_back", None)})
+    assert "routes L keeps" in plan.warnings[0].message
+    assert {d.trip_id[0] for d in plan.departures if d.delay_s > 0} == {"M"}
+
+
+def _pool_processes():
+    return [p for p in psutil.Process().children() if "popen_loky" in " ".join(p.cmdline())]
+
+
+def test_a_pool_gives_the_same_plan_and_outlives_dead_and_stalled_workers(metro):
+    alone = step(metro, None, at(0))[1]
+    with Workers(2) as workers:
+        # Start the processes first, so that a busy machine cannot make the step late.
+        workers.within(time.monotonic() + 120, len, ["a", "b"])
+        assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
+        _pool_processes()[0].kill()
+        assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
+        stalled = _pool_processes()
+        for process in stalled:
+            process.suspend()
+        plan = step(metro, None, at(0), spent_s=3, workers=workers)[1]
+        assert (plan.source, plan.reason) == ("fallback", "deadline")
+        assert not any(process.is_running() for process in stalled)
+        assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
+    assert not _pool_processes()
+
+
+def _free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and worker: the address, and the two processes."""
+    address = _free_address()
+    dask = [sys.executable, "-m", "dask"]
+    port = address.rsplit(":", 1)[1]
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    commands = (
+        [*dask, "scheduler", "--port", port, *quiet],
+        [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *quiet],
+    )
+    processes = [subprocess.Popen(c, cwd=tmp_path, stderr=subprocess.DEVNULL) for c in commands]
+    try:
+        for _ in range(10):
+            with suppress(InputError), Workers(1, address) as workers:
+                yield workers, *processes
+                return
+        pytest.fail("the cluster did not start")
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_does_the_work_until_it_stalls_or_is_lost(metro, cluster):
+    workers, scheduler, worker = cluster
+    alone = step(metro, None, at(0))[1]
+    assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
+    ran_on = dict(workers.each(lambda shared, job: (shared, job, os.getpid()), ("once",), [7, 8]))
+    assert ran_on == {0: ("once", 7, worker.pid), 1: ("once", 8, worker.pid)}
+
+    worker.send_signal(signal.SIGSTOP)
+    stalled = step(metro, None, at(0), spent_s=-8, workers=workers)[1]
+    scheduler.kill()
+    lost = step(metro, None, at(0), spent_s=-8, workers=workers)[1]
+    for plan in (stalled, lost):
+        assert codes(plan) == {("scheduler_lost", None)}
+        assert plan.departures == alone.departures
+    assert dict(workers.each(abs, (), [-7, -8])) == {0: 7, 1: 8}
+
+
+def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
+    monkeypatch.setattr("controller.cluster._CONNECT_S", 1)
+    with pytest.raises(InputError, match="no Dask scheduler answers at tcp://127"):
+        Workers(scheduler=_free_address())
