@@ -1,7 +1,5 @@
 """Wang 2013a, section V."""
 
-import numpy as np
-
 from cli.papers.figures import Sheet, count_violations
 from cli.papers.yizhuang import min_run_s, yizhuang_case
 from controller.methods.sqp import multi_start_sqp
@@ -41,5 +39,19 @@ def run(sheet: Sheet) -> None:
         time_s=(took_s, None),
     )
     for train, paper_s in enumerate(_DEPARTURES_S, 1):
-        first_s = np.squeeze(departure_s[train, 0])
-        sheet.add(f"train {train}", "line-sqp", first_departure_s=(float(first_s), paper_s))
+        sheet.add(
+            f"train {train}", "line-sqp", first_departure_s=(departure_s[train, 0, 0], paper_s)
+        )
+
+    # The paper's last trains leave 104.6 s apart, which needs 0.0505 s for each boarder.
+    case, _ = yizhuang_case(7, 14, dwell_per_alighting_s=0.0466, dwell_per_boarding_s=0.0505)
+    sheet.say("the same, with Table II's two coefficients exchanged")
+    best = multi_start_sqp(case.problem, 1, seed=1, iterations=_ITERATIONS)
+    _, departure_s, flows = case.simulate(best.point[None])
+    sheet.add(
+        "coefficients exchanged",
+        "line-sqp",
+        total_travel_time_s=(best.cost, 2.1047e7),
+        most_left_behind=(flows.left_behind.max(), 225),
+        last_headway_s=(departure_s[-1, 0, 0] - departure_s[-2, 0, 0], 104.6),
+    )

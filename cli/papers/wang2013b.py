@@ -132,6 +132,7 @@ def plot_trade_off(path: Path, figures: list[Figure]) -> None:
             text=[f"λ = {figure.case.removeprefix(_TRADE_OFF)}" for figure in times],
             mode="lines+markers+text",
             textposition="top right",
+            cliponaxis=False,
         )
     )
     chart.update_layout(

@@ -50,18 +50,25 @@ def milp_int(scenario: Scenario, request: Request) -> Planned:
 
 
 def _plan(scenario: Scenario, request: Request, solve: Callable[[Horizon], Floats]) -> Planned:
-    """Plan `control.cycles` trains at each platform, keep the first half, and plan again."""
+    """Plan `control.cycles` trains at each platform, keep the first half, and plan again.
+
+    After the period, late trains are followed until they are back on the timetable.
+    """
     period, control = scenario.settings.period, scenario.settings.control
     day_s, now_s = scenario.timetable.times_s.copy(), float(period.start)
     state: State | None = None
-    while now_s < period.end:
+    while True:
         seen = observe(scenario, state, Measurement(time=scenario.day.moment(now_s)))
         situation = seen.situation(request.deadline, time.monotonic() + request.deadline)
-        horizon = Horizon(prepare(situation))
-        times_s = situation.window.settle(solve(horizon))
-        day_s[situation.window.events] = times_s
+        window, reach_s = situation.window, control.horizon_s
+        wanted_s = window.scheduled_s
+        if now_s < period.end:
+            horizon = Horizon(prepare(situation))
+            wanted_s = solve(horizon)
+            reach_s = wanted_s[DEPARTURES][horizon.step.planned].max(initial=now_s) - now_s
+        day_s[window.events] = times_s = window.settle(wanted_s)
+        if now_s >= period.end and np.array_equal(times_s, window.scheduled_s):
+            return Planned(scenario, day_s)
         state = seen.remember(1, times_s)
-        reach_s = times_s[DEPARTURES][horizon.step.planned].max(initial=now_s) - now_s
-        now_s += max(np.floor(reach_s / 2), control.step_s)
+        now_s += min(max(np.floor(reach_s / 2), control.step_s), control.horizon_s / 2)
         request.on_progress(min((now_s - period.start) / (period.end - period.start), 1))
-    return Planned(scenario, day_s)

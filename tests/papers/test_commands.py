@@ -9,7 +9,10 @@ import pytest
 
 from cli.main import main
 from cli.papers import wang2013a, wang2013b, wang2015
+from controller.methods import cycle_plans
 from controller.methods.catalogue import METHODS
+from controller.methods.request import Request
+from models.checker import find_violations
 from models.examples import BEIJING, TWO_LOOPS
 from models.reading import load_scenario
 from tests.papers.small import LINE, write_line
@@ -46,6 +49,18 @@ def test_every_method_plans_a_line_within_its_limits(metrompc, tmp_path, method)
         ]
     assert max(map(abs, moved_s)) > 10
     assert method in (tmp_path / "plan" / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_delay_that_outlasts_the_period_is_planned_until_it_is_made_up(tmp_path):
+    limits = "horizon_s = 480\n[limits]\nrun_time_factor = [1, 1.2]\nmin_dwell_s = 40\n"
+    slow = LINE.replace("last_departure", "run_s = [900, 900]\nlast_departure")
+    scenario = load_scenario(write_line(tmp_path, slow + limits))
+    timetable = scenario.timetable
+
+    _, times_s = cycle_plans._plan(scenario, Request(), lambda h: h.step.reference_s + 20)
+
+    assert (times_s - timetable.times_s)[times_s > 7.6 * 3600].max() > 0
+    assert not find_violations(timetable, times_s, times_s >= 7 * 3600)
 
 
 def test_a_plan_keeps_its_splitting_rates_and_can_be_exported(metrompc, tmp_path):
