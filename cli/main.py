@@ -1,45 +1,18 @@
-"""The `metrompc` command."""
+"""The entry point: turns bad input and Ctrl-C into an exit status, with no traceback."""
 
 import sys
 
-import typer
-
-from cli.check import check
-from cli.compare import compare
-from cli.demo import demo
-from cli.export import export
-from cli.init import init
-from cli.plan import plan
-from cli.plant import plant
-from cli.replay import replay
-from cli.reproduce import reproduce
-from cli.run import run
-from cli.serve import serve
 from models.errors import InputError
-
-app = typer.Typer(
-    help="Closed-loop model predictive control for metro networks.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-
-app.command()(demo)
-app.command()(init)
-app.command()(check)
-app.command()(run)
-app.command()(compare)
-app.command()(serve)
-app.command()(plant)
-app.command()(replay)
-app.command()(plan)
-app.command()(reproduce)
-app.command()(export)
 
 
 def main() -> None:
     try:
+        # Importing takes long enough to be interrupted.
+        from cli.commands import app
+
         app()
     except InputError as error:
         print(f"metrompc: {error}", file=sys.stderr)
         sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

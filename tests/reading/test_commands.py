@@ -9,7 +9,7 @@ import gtfs_guru
 import pytest
 from typer.testing import CliRunner
 
-from cli.main import app
+from cli.commands import app
 from models.csv_out import restored, write_csv
 from models.errors import InputError
 from models.reading import load_scenario
