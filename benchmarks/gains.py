@@ -28,6 +28,8 @@ def main() -> None:
     parser.add_argument("city", choices=CITIES)
     parser.add_argument("--controllers", nargs="+", default=["headway", "journey"])
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--reserve", type=float, help="replaces control.weights.reserve")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--stress", action="store_true", help="misinform or ignore the controller")
     options = parser.parse_args()
@@ -35,11 +37,14 @@ def main() -> None:
     labels, trials = [], []
     for name in names:
         for label, case in (_STRESS if options.stress else _CASES).items():
-            for seed in range(1, 2 if label == "calm" else options.seeds + 1):
+            for index in range(1 if label == "calm" else options.seeds):
                 labels.append(label)
-                trials.append(Trial(name, Conditions(seed=seed, **case)))
+                trials.append(Trial(name, Conditions(seed=options.first_seed + index, **case)))
+    scenario, actual = load(CITIES[options.city])
+    if options.reserve is not None:
+        scenario = scenario.with_control(weights={"reserve": options.reserve})
     with Workers(options.workers) as pool:
-        runs = dict(pool.each(run_trial, load(CITIES[options.city]), trials))
+        runs = dict(pool.each(run_trial, (scenario, actual), trials))
 
     def summaries(label: str, name: str) -> list[dict]:
         wanted = [i for i, t in enumerate(trials) if (labels[i], t.controller) == (label, name)]

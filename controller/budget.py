@@ -8,27 +8,32 @@ from controller.tracking import Tracked
 from models.arrays import Floats, Ints
 from models.energy import run_energy_kwh
 from models.events import ARRIVALS, DEPARTURES
-from models.nominal import nominal_flows
-from models.passengers import boarding_time_s
+from models.nominal import nominal_boarding_s, nominal_flows
 from models.scenario import Scenario
 
-_RESERVE = 0.015
-"""Kept back from the budget, since loads are estimated and late trains hurry."""
-_SLIP_QUANTILES = -np.log([7 / 8, 5 / 8, 3 / 8, 1 / 8])
+_RESERVE = 0.01
+"""Kept back from the budget, since loads and slips are estimated."""
+_SLIP_QUANTILES = -np.log(np.arange(0.5, 16) / 16)[:, None]
 """Of an exponential time with mean one."""
-_SLIP_GAIN = 0.25
+_SLIP_GAIN = 0.35
 _SLIP_SAMPLES = 3
-_MOST_SLIP_S = 3.5
+_LONG_SLIP_S = 25.0
+_SURE_OVERRUN = 0.8
+"""The share of the forecast boarding time beyond a scheduled dwell that is counted on."""
 
 
 def allowance_kwh(scenario: Scenario, account: Account, calls: Ints, load: Floats) -> Floats:
-    """What the runs from these calls may use. Under the timetable, a train that slips on leaving
-    hurries to arrive on time, so that is allowed for."""
-    timetable, settings = scenario.timetable, scenario.settings
-    slips_s = account.slip_s * _SLIP_QUANTILES[:, None]
-    run_s = np.maximum(timetable.run_s[calls] - slips_s, timetable.min_run_s[calls])
-    scheduled = run_energy_kwh(settings.trains, timetable.distance_m[calls], run_s, load)
-    return scheduled.mean(axis=0) * settings.control.energy_budget * (1 - _RESERVE)
+    """What the runs from these calls may use.
+
+    Under the timetable, a train that leaves late hurries to arrive on time. That is allowed for
+    where the cause is the usual slip, or a scheduled dwell too short for its boarding.
+    """
+    timetable = scenario.timetable
+    busy = np.minimum(load / np.maximum(nominal_flows(scenario).load[calls], 1), 1)
+    dwell_s = timetable.departure_s[calls] - timetable.arrival_s[calls]
+    overrun_s = _SURE_OVERRUN * np.maximum(busy * nominal_boarding_s(scenario)[calls] - dwell_s, 0)
+    scheduled = _after_slips_kwh(scenario, account, calls, timetable.run_s[calls] - overrun_s, load)
+    return scheduled * scenario.settings.control.energy_budget * (1 - _RESERVE)
 
 
 def update_account(
@@ -38,31 +43,42 @@ def update_account(
     timetable = scenario.timetable
     runs = ~timetable.is_last[estimate.departed]
     calls, load = estimate.departed[runs], estimate.departed_load[runs]
-    run_s = tracked.times_s[ARRIVALS][calls + 1] - tracked.times_s[DEPARTURES][calls]
-    run_s = np.where(np.isnan(run_s), timetable.run_s[calls], run_s)
-    run_s = np.clip(run_s, timetable.min_run_s[calls], timetable.max_run_s[calls])
-    used = run_energy_kwh(scenario.settings.trains, timetable.distance_m[calls], run_s, load)
+    seen = tracked.seen_event[timetable.trip[calls]] == 2 * calls + 1
+
+    def run_s(times_s: Floats) -> Floats:
+        found_s = times_s[ARRIVALS][calls + 1] - times_s[DEPARTURES][calls]
+        found_s = np.where(np.isnan(found_s), timetable.run_s[calls], found_s)
+        return np.clip(found_s, timetable.min_run_s[calls], timetable.max_run_s[calls])
+
+    trains, distance_m = scenario.settings.trains, timetable.distance_m[calls]
+    used = run_energy_kwh(trains, distance_m, run_s(tracked.times_s), load)
+    # A run that began and ended between two measurements slipped too, though nobody saw it.
+    unseen = _after_slips_kwh(scenario, account, calls, run_s(planned_s), load)
+    used = np.where(seen, used, np.maximum(used, unseen))
     saved_kwh = float((allowance_kwh(scenario, account, calls, load) - used).sum())
-    return Account(
-        account.credit_kwh + saved_kwh, _slip_s(scenario, account, tracked, calls, planned_s)
-    )
+    slip_s = _slip_s(scenario, account, tracked, calls[seen], planned_s)
+    return Account(account.credit_kwh + saved_kwh, slip_s)
+
+
+def _after_slips_kwh(
+    scenario: Scenario, account: Account, calls: Ints, run_s: Floats, load: Floats
+) -> Floats:
+    timetable = scenario.timetable
+    hurried_s = np.maximum(run_s - account.slip_s * _SLIP_QUANTILES, timetable.min_run_s[calls])
+    distance_m = timetable.distance_m[calls]
+    return run_energy_kwh(scenario.settings.trains, distance_m, hurried_s, load).mean(axis=0)
 
 
 def _slip_s(
     scenario: Scenario, account: Account, tracked: Tracked, calls: Ints, planned_s: Floats
 ) -> float:
-    """The mean slip at quiet stops, where boarding cannot be its cause. Long ones are cut short, so
-    the allowance errs on the low side."""
-    timetable, usual = scenario.timetable, nominal_flows(scenario)
-    calls = calls[tracked.seen_event[timetable.trip[calls]] == 2 * calls + 1]
-    needed_s = boarding_time_s(
-        scenario.settings.trains, usual.alighted[calls], usual.boarded[calls], usual.crowd[calls]
-    )
-    quiet = calls[planned_s[DEPARTURES][calls] - planned_s[ARRIVALS][calls] > 1.5 * needed_s]
-    if len(quiet) < _SLIP_SAMPLES:
+    """The mean of the short slips at quiet stops, where boarding cannot be their cause."""
+    dwell_s = planned_s[DEPARTURES][calls] - planned_s[ARRIVALS][calls]
+    quiet = calls[dwell_s > 1.5 * nominal_boarding_s(scenario)[calls]]
+    slips_s = tracked.times_s[DEPARTURES][quiet] - planned_s[DEPARTURES][quiet]
+    slips_s = slips_s[np.abs(slips_s) < _LONG_SLIP_S]
+    if len(slips_s) < _SLIP_SAMPLES:
         return account.slip_s
-    slips_s = (tracked.times_s - planned_s)[DEPARTURES][quiet]
     # Where only some trains are late, the cause is crowds or ignored advice, and not slipping.
-    general = np.quantile(slips_s, 0.25) > 0
-    seen_s = min(np.clip(slips_s, 0, 4 * _MOST_SLIP_S).mean(), _MOST_SLIP_S) * general
+    seen_s = max(slips_s.mean(), 0) * (np.quantile(slips_s, 0.25) > 0)
     return float(account.slip_s + _SLIP_GAIN * (seen_s - account.slip_s))

@@ -1,14 +1,12 @@
 """The two baseline controllers. They need no solver and no passenger counts."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from controller.situation import Situation
 from models.arrays import NONE, Floats
 from models.events import ARRIVALS, DEPARTURES, by_event
 from models.nominal import nominal_flows
-from models.scenario import Scenario
+from models.scenario import Scenario, once_per_scenario
 
 _EVENING_GAIN = 0.9
 """How far a train moves towards the middle of its neighbours. Below 1, holds die away."""
@@ -52,7 +50,7 @@ def headway(situation: Situation) -> Floats:
     return wanted_s
 
 
-@lru_cache(maxsize=4)
+@once_per_scenario
 def _riders_per_boarder(scenario: Scenario) -> Floats:
     """By call: those whom a hold usually delays, over those yet to board, whom even gaps help."""
     flows, timetable = nominal_flows(scenario), scenario.timetable

@@ -15,8 +15,8 @@ from models.plan import PlanWarning, WarningCode
 from models.scenario import Scenario
 from models.timetable import Timetable
 
-LOOK_BEYOND_S = 600.0
-"""The window reaches this far past the horizon, so that its last trains have followers."""
+LOOK_BEYOND_S = 1200.0
+"""The window reaches this far past the horizon, so that what a plan does to later trains counts."""
 _MEMORY_S = 1800.0
 
 

@@ -1,8 +1,10 @@
 """Everything a controller may know about a metro. The actual demand is not part of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Literal
+from functools import cached_property, wraps
+from typing import Any, Literal, TypeVar
+from weakref import WeakKeyDictionary
 
 from pydantic import ValidationError
 
@@ -14,6 +16,8 @@ from models.network import Network
 from models.routing import Routing
 from models.settings import Control, Settings
 from models.timetable import Timetable
+
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -58,3 +62,16 @@ class Scenario:
             first = error.errors()[0]
             raise InputError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from error
         return replace(self, settings=self.settings.model_copy(update={"control": control}))
+
+
+def once_per_scenario(work: Callable[[Scenario], _Result]) -> Callable[[Scenario], _Result]:
+    """Keeps a result for as long as its scenario lives. The result must not hold the scenario."""
+    results: WeakKeyDictionary[Scenario, _Result] = WeakKeyDictionary()
+
+    @wraps(work)
+    def cached(scenario: Scenario) -> _Result:
+        if scenario not in results:
+            results[scenario] = work(scenario)
+        return results[scenario]
+
+    return cached

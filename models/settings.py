@@ -130,7 +130,9 @@ class Weights(Section):
     waiting: NonNegative = 1
     on_board: NonNegative = 1
     transfer: NonNegative = 1
-    left_behind: NonNegative = 3
+    left_behind: NonNegative = 6
+    reserve: NonNegative = 0.72
+    """Of a second's lateness at a bottleneck with an hour of peak left, for each place on a train."""
 
 
 class Control(Section):

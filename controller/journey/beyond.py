@@ -6,15 +6,13 @@ late one can cut them short where it is fullest. This is why `journey` starts tr
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from models.arrays import Floats
 from models.energy import run_energy_kwh
-from models.nominal import nominal_flows
-from models.passengers import boarding_time_s
-from models.scenario import Scenario
+from models.nominal import nominal_boarding_s, nominal_flows
+from models.scenario import Scenario, once_per_scenario
 
 _RUN_CHOICES = 9
 _PRICES = np.geomspace(10, 1e6, 121)
@@ -42,7 +40,7 @@ class Savings:
         return np.interp(lateness_s, np.concatenate(([0], np.cumsum(seconds))), saved)
 
 
-@lru_cache(maxsize=4)
+@once_per_scenario
 def find_savings(scenario: Scenario) -> Savings:
     timetable, settings, flows = scenario.timetable, scenario.settings, nominal_flows(scenario)
     runs = np.flatnonzero((flows.load > 0) & (timetable.run_s > 0))
@@ -67,7 +65,7 @@ def find_savings(scenario: Scenario) -> Savings:
         price = float(_PRICES[min(enough, len(_PRICES) - 1)])
 
     seconds, worth = np.zeros((2, len(timetable), 2))
-    needed_s = boarding_time_s(settings.trains, flows.alighted, flows.boarded, flows.crowd)
+    needed_s = nominal_boarding_s(scenario)
     dwell_s = timetable.departure_s - timetable.arrival_s
     seconds[:, 0] = np.maximum(dwell_s - np.maximum(needed_s, timetable.min_dwell_s), 0)
     worth[:, 0] = (flows.load - flows.boarded) * settings.control.weights.on_board

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.journey import people, trains
+from controller.journey import people, punctuality
 from controller.journey.connections import add_connections
+from controller.journey.energy import add_energy
 from controller.journey.forecast import Forecast
 from controller.journey.streams import Connections, Gaps
 from controller.solving.program import Builder, Program
@@ -27,9 +28,7 @@ def formulate(
     """Only the calls in `part` may move. `choices` is the most binaries that there may be."""
     situation, window, times_s = forecast.situation, forecast.situation.window, forecast.times_s
     gaps, connections = streams
-    spare_kwh = trains.energy_share_kwh(forecast, part)
-    elsewhere = forecast.free & ~part
-    forecast = replace(forecast, free=forecast.free & part)
+    whole, forecast = forecast, replace(forecast, free=forecast.free & part)
     builder = Builder()
     frozen = ~np.isnan(situation.last_plan_s) & (times_s < situation.now_s + _FROZEN_S)
     trust_s = np.where(frozen, 0, _TRUST_S)
@@ -37,9 +36,10 @@ def formulate(
     shifts = add_shifts(builder, window, times_s, forecast.free, earliest_s, times_s + trust_s)
     add_headway_limits(builder, window, shifts)
     add_turnaround_limits(builder, window, shifts)
-    trains.add_energy(builder, forecast, shifts, spare_kwh)
-    trains.add_steadiness(builder, forecast, shifts)
-    trains.add_lateness(builder, forecast, shifts)
+    add_energy(builder, whole, shifts, part)
+    punctuality.add_steadiness(builder, forecast, shifts)
+    punctuality.add_lateness(builder, forecast, shifts)
+    punctuality.add_reserve(builder, forecast, shifts)
     builder.add_cost(shifts.column[DEPARTURES], _TIDY_COST)
     builder.add_cost(shifts.column[ARRIVALS], -_TIDY_COST)
 
@@ -48,7 +48,7 @@ def formulate(
     people.add_time_on_board(builder, forecast, moves)
     load = people.add_loads(builder, forecast, moves, part, gaps, connections)
     people.add_dwells(builder, forecast, moves, load)
-    add_connections(builder, forecast, moves, connections, elsewhere, choices)
+    add_connections(builder, forecast, moves, connections, whole.free & ~part, choices)
     return builder.build(), replace(shifts, column=moves)
 
 

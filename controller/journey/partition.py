@@ -6,14 +6,13 @@ also plans a little of its neighbours, so that its edges are not blind.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from models.arrays import Bools, Floats, Ints
-from models.scenario import Scenario
+from models.scenario import Scenario, once_per_scenario
 
 _OVERLAP_S = 300.0
 """In running time."""
@@ -28,7 +27,7 @@ class Part:
     plans: Bools
 
 
-@lru_cache(maxsize=4)
+@once_per_scenario
 def find_parts(scenario: Scenario) -> tuple[Part, ...]:
     """The same parts serve all day; they are sized for the day's busiest horizon."""
     most, calls = scenario.settings.control.part_calls, _busiest_calls(scenario)

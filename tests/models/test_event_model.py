@@ -149,5 +149,5 @@ def test_the_scenario_can_make_riders_change():
 
 def test_a_split_onto_a_line_that_does_not_lead_there_is_refused():
     to = [{"route": "M", "direction": 0, "share": 1}]
-    with pytest.raises(InputError, match='splits.0.: route "M" in direction 0 does not lead'):
+    with pytest.raises(InputError, match=r'splits\[0\]: route "M" in direction 0 does not lead'):
         _two_ways(splits=[{"station": "A", "destination": "B", "to": to}])

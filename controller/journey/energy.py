@@ -1,0 +1,73 @@
+"""The energy of each run, and the budget that they share."""
+
+import numpy as np
+
+from controller.budget import allowance_kwh
+from controller.journey.beyond import find_savings
+from controller.journey.forecast import Forecast
+from controller.solving.program import Builder
+from controller.time_limits import Shifts, own_gap_room_s
+from models.arrays import Bools, Floats, Ints
+from models.energy import run_energy_kwh
+
+_RUN_BREAKS_S = np.array([-np.inf, -5, 0, 5, np.inf])
+_LEAST_PRICE = 0.1
+_OVERDRAFT_PRICE = 10.0
+"""Both are multiples of the usual price: energy is never free, and the budget never infeasible."""
+_REPAYMENT = 3.0
+"""A debt counts this many times over, because each plan would rather repay it later."""
+_MOST_CREDIT = 0.2
+"""Of a horizon's allowance, so that a quiet morning's savings are not burnt at once."""
+
+
+def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts, part: Bools) -> None:
+    """Convex piecewise-linear energy for each run, within its limits; then Σ energy ≤ budget.
+
+    The dual of that row is the price of energy, so the price need not be known beforehand.
+    `forecast` is the whole network's.
+    """
+    situation, scenario = forecast.situation, forecast.situation.scenario
+    window, timetable = situation.window, situation.window.timetable
+    leaving = np.flatnonzero(np.roll(forecast.free & window.follows_on, -1))
+    mine = part[leaving + 1]
+    calls, load = window.calls[leaving], forecast.flows.load[leaving]
+    arrives = 2 * leaving[mine] + 2
+    run_s = shifts.reference_s[arrives] - shifts.reference_s[arrives - 1]
+    shorter_s, longer_s = own_gap_room_s(window, shifts.reference_s, arrives)
+    breaks_s = np.clip(_RUN_BREAKS_S, shorter_s[:, None], longer_s[:, None])
+    distance_m = timetable.distance_m[calls[mine], None]
+    kwh = run_energy_kwh(
+        scenario.settings.trains, distance_m, run_s[:, None] + breaks_s, load[mine, None]
+    )
+    widths_s = np.diff(breaks_s, axis=1)
+    slopes = np.where(widths_s > 0, np.diff(kwh, axis=1) / np.maximum(widths_s, 1e-9), -np.inf)
+    slopes = np.where(widths_s > 0, np.maximum.accumulate(slopes, axis=1), 0)
+
+    price = find_savings(scenario).price
+    terms = [(shifts.column[arrives], 1), (shifts.column[arrives - 1], -1)]
+    if scenario.settings.control.energy_price is not None:
+        builder.convex_cost(terms, breaks_s, price * slopes)
+        return
+    pieces = builder.convex_cost(terms, breaks_s, _LEAST_PRICE * price * slopes)
+    credit_kwh = situation.account.credit_kwh
+    # The period may not borrow from the empty trains that follow it.
+    within = timetable.departure_s[calls] < scenario.settings.period.end
+    for runs in (within, ~within):
+        if (ours := runs[mine]).any():
+            budget_kwh = _shares_kwh(forecast, calls[runs], load[runs], credit_kwh)[mine[runs]]
+            spare_kwh = budget_kwh.sum() - kwh[ours, len(_RUN_BREAKS_S) // 2].sum()
+            overdraft = builder.columns(0, np.inf, _OVERDRAFT_PRICE * price)
+            row = builder.rows([(overdraft, -1)], upper=spare_kwh)
+            builder.add_terms(row, pieces[ours], slopes[ours])
+        if runs.any():
+            credit_kwh = 0.0
+
+
+def _shares_kwh(forecast: Forecast, calls: Ints, load: Floats, credit_kwh: float) -> Floats:
+    """Shares out these runs' budget as if all paid one price, so that a part whose trains are full
+    draws on the parts where energy buys less time."""
+    scenario = forecast.situation.scenario
+    allowed_kwh = allowance_kwh(scenario, forecast.situation.account, calls, load)
+    credit_kwh = min(credit_kwh * _REPAYMENT, credit_kwh, _MOST_CREDIT * allowed_kwh.sum())
+    wanted_kwh = allowed_kwh + find_savings(scenario).extra_kwh[calls]
+    return wanted_kwh * (allowed_kwh.sum() + credit_kwh) / max(wanted_kwh.sum(), 1e-9)

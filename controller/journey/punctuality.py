@@ -1,0 +1,82 @@
+"""What it costs to change advice, and what it costs or saves to run late."""
+
+import numpy as np
+
+from controller.journey.beyond import find_savings
+from controller.journey.forecast import Forecast
+from controller.solving.program import Builder
+from controller.time_limits import Shifts
+from models.arrays import NONE, Floats
+from models.events import DEPARTURES
+from models.nominal import nominal_boarding_s, nominal_flows
+from models.scenario import Scenario, once_per_scenario
+
+_STEADY_S = 180.0
+_CHANGE_COST = 60.0
+"""Passenger-seconds for each second's change to a departure that is due now."""
+_LATENESS_COST = 5.0
+_LATENESS_BREAKS_S = np.array([-600, -40, 0, 40, 600.0])
+_TIGHT = 0.85
+_WELL_FILLED = 0.75
+_FORESIGHT_S = 7200.0
+
+
+def add_steadiness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
+    """Changing a departure that is about to be acted on costs more the sooner it is."""
+    situation = forecast.situation
+    lead_s = shifts.reference_s[DEPARTURES] - situation.now_s
+    told = ~np.isnan(situation.last_plan_s[DEPARTURES])
+    soon = 2 * np.flatnonzero(told & (lead_s < _STEADY_S) & (shifts.column[DEPARTURES] != NONE)) + 1
+    cost = _CHANGE_COST * (1 - 0.5 * lead_s[soon // 2] / _STEADY_S)
+    breaks_s = np.column_stack((shifts.lower_s[soon], np.zeros(len(soon)), shifts.upper_s[soon]))
+    builder.convex_cost([(shifts.column[soon], 1)], breaks_s, np.column_stack((-cost, cost)))
+
+
+def add_lateness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
+    """At each trip's last call in the horizon: what its lateness can still save, less a small
+    cost for being off the timetable, which brings trains back to it when nobody gains."""
+    scenario, window = forecast.situation.scenario, forecast.situation.window
+    timetable, savings = window.timetable, find_savings(scenario)
+    last = forecast.free & ~(window.continues & np.roll(forecast.free, -1))
+    starts = forecast.free & timetable.is_first[window.calls]
+    ends = np.flatnonzero((last | starts) & (shifts.column[DEPARTURES] != NONE))
+    late_s = (shifts.reference_s - window.scheduled_s)[2 * ends + 1, None] + _LATENESS_BREAKS_S
+    cost = _LATENESS_COST * np.abs(late_s)
+    for row, call in enumerate(window.calls[ends].tolist()):
+        rest = range(call + 1, timetable.first_call[timetable.trip[call] + 1])
+        if rest and last[ends[row]]:
+            early_s = (timetable.departure_s[rest] - timetable.earliest_departure_s[rest]).max()
+            cost[row] -= savings.of(rest, late_s[row] + early_s)
+    slopes = np.maximum.accumulate(np.diff(cost, axis=1) / np.diff(_LATENESS_BREAKS_S), axis=1)
+    breaks_s = np.broadcast_to(_LATENESS_BREAKS_S, late_s.shape)
+    builder.convex_cost([(shifts.column[2 * ends + 1], 1)], breaks_s, slopes)
+
+
+def add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
+    """At a bottleneck, lateness has a cost until the peak is over.
+
+    A bottleneck is a platform where boarding and the headway take nearly all the time between
+    well-filled trains. It cannot make up lost time, so the queue from an incident lasts the rest of
+    the peak, and is longer by all the time that trains had already given away. Both the chance of
+    an incident and the life of its queue grow with the hours left, so the cost is their square.
+    """
+    scenario, calls = forecast.situation.scenario, forecast.situation.window.calls
+    cost = scenario.settings.control.weights.reserve * scenario.settings.trains.capacity
+    builder.add_cost(shifts.column[DEPARTURES], cost * _hours_of_peak_left(scenario)[calls] ** 2)
+
+
+@once_per_scenario
+def _hours_of_peak_left(scenario: Scenario) -> Floats:
+    """By call: for how long its platform will be a bottleneck within the next two hours."""
+    timetable, trains, flows = scenario.timetable, scenario.settings.trains, nominal_flows(scenario)
+    order = timetable.succession
+    gap_s = timetable.departure_s - timetable.departure_s[order.before]
+    needed_s = order.headway_s + nominal_boarding_s(scenario)
+    tight = (order.before != NONE) & (needed_s > _TIGHT * gap_s)
+    tight &= flows.load > _WELL_FILLED * trains.capacity
+    hours = np.zeros(len(timetable))
+    for platform in np.unique(timetable.platform[tight]):
+        here = np.flatnonzero(timetable.platform == platform)
+        ahead_s = timetable.departure_s[here[tight[here]]] - timetable.departure_s[here, None]
+        hours[here] = ((ahead_s >= 0) & (ahead_s < _FORESIGHT_S)) @ gap_s[here[tight[here]]] / 3600
+    return hours
