@@ -1,7 +1,7 @@
 FROM python:3.11-slim AS build
 RUN python -m venv /opt/metrompc
 COPY . /src
-RUN /opt/metrompc/bin/pip install --no-cache-dir -c /src/constraints.txt /src
+RUN /opt/metrompc/bin/pip install --no-cache-dir -c /src/constraints.txt '/src[cluster]'
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home metrompc && install -d -o metrompc /data

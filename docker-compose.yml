@@ -7,6 +7,7 @@ x-metrompc: &metrompc
     METROMPC_API_KEY: ${METROMPC_API_KEY:-}
     METROMPC_READ_KEY: ${METROMPC_READ_KEY:-}
     METROMPC_CONTROLLER: ${METROMPC_CONTROLLER:-}
+    METROMPC_SCHEDULER: ${METROMPC_SCHEDULER:-}
 
 services:
   redis:
@@ -49,6 +50,25 @@ services:
     depends_on:
       service:
         condition: service_healthy
+
+  # METROMPC_SCHEDULER=tcp://scheduler:8786 docker compose --profile cluster up --build
+  scheduler:
+    <<: *metrompc
+    profiles: [cluster]
+    command: dask scheduler --host 0.0.0.0 --port 8786 --no-dashboard --dashboard-address 127.0.0.1:0
+    healthcheck:
+      disable: true
+
+  worker:
+    <<: *metrompc
+    profiles: [cluster]
+    command: >-
+      dask worker tcp://scheduler:8786 --nthreads 1 --no-dashboard --dashboard-address 127.0.0.1:0
+    deploy:
+      replicas: 2
+    healthcheck:
+      disable: true
+    depends_on: [scheduler]
 
 volumes:
   store:

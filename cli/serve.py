@@ -5,7 +5,13 @@ from typing import Annotated
 
 import typer
 
-from cli.options import ControllerOption, DeadlineOption, SolverOption
+from cli.options import (
+    ControllerOption,
+    DeadlineOption,
+    SchedulerOption,
+    SolverOption,
+    WorkersOption,
+)
 
 StoreOption = Annotated[
     str | None,
@@ -26,6 +32,8 @@ def serve(
     controller: ControllerOption = None,
     solver: SolverOption = None,
     deadline: DeadlineOption = None,
+    scheduler: SchedulerOption = None,
+    workers: WorkersOption = None,
     feed: Annotated[
         list[str] | None,
         typer.Option(metavar="URL", help="A GTFS-Realtime feed to poll for `default`. Repeatable."),
@@ -44,6 +52,8 @@ def serve(
         controller=controller,
         solver=solver,
         deadline_s=deadline,
+        scheduler=scheduler,
+        workers=workers,
         feeds={DEFAULT_NETWORK: feed} if feed else None,
     )
     run_service(config, host, port, allow_no_key)

@@ -1,5 +1,7 @@
 """Puts planned times into words that a driver or a dispatcher can act on."""
 
+from itertools import chain
+
 import numpy as np
 
 from controller.situation import Situation
@@ -24,22 +26,26 @@ def write_departures(situation: Situation, times_s: Floats, stale: Bools) -> lis
     hold_s[hold_s < _NOTICED_HOLD_S] = 0
     reasons = _hold_reasons(situation, times_s, flows, hold_s)
     delay_s = departure_s - window.scheduled_s[DEPARTURES]
+    stop_ids = [platform.stop_id for platform in timetable.platforms]
+    trips, calls = timetable.network.trips, window.calls
+    moments = {time_s: day.moment(time_s) for time_s in np.unique(times_s).tolist()}
+    columns = {
+        "trip_id": [trips[trip].id for trip in timetable.trip[calls].tolist()],
+        "stop_id": [stop_ids[platform] for platform in timetable.platform[calls].tolist()],
+        "stop_sequence": timetable.stop_sequence[calls].tolist(),
+        "arrival": [moments[time_s] for time_s in arrival_s.tolist()],
+        "departure": [moments[time_s] for time_s in departure_s.tolist()],
+        "delay_s": delay_s.tolist(),
+        "expected_load": flows.load.round().astype(int).tolist(),
+        "expected_left_behind": flows.left_behind.round().astype(int).tolist(),
+        "hold_s": hold_s.tolist(),
+        "hold_reason": reasons,
+        "stale": stale[timetable.trip[calls]].tolist(),
+    }
+    rows = list(zip(*columns.values(), strict=True))
     return [
-        Departure(
-            trip_id=timetable.trip_id(call),
-            stop_id=timetable.stop_id(call),
-            stop_sequence=int(timetable.stop_sequence[call]),
-            arrival=day.moment(float(arrival_s[index])),
-            departure=day.moment(float(departure_s[index])),
-            delay_s=delay_s[index],
-            expected_load=round(flows.load[index]),
-            expected_left_behind=round(flows.left_behind[index]),
-            hold_s=hold_s[index],
-            hold_reason=reasons[index],
-            stale=bool(stale[timetable.trip[call]]),
-        )
+        Departure.model_validate(dict(zip(columns, rows[index], strict=True)))
         for index in np.argsort(departure_s, kind="stable").tolist()
-        for call in (window.calls[index],)
     ]
 
 
@@ -55,12 +61,14 @@ def _hold_reasons(
         return binds[DEPARTURES] | (np.roll(binds[ARRIVALS], -1) & window.continues)
 
     connects = np.zeros(len(held), bool)
-    platform = timetable.platform[window.calls]
-    waiting = [group for groups in situation.passengers.walking for group in groups]
-    for group in flows.groups + waiting:
+    held_at: dict[int, list[int]] = {}
+    for index in np.flatnonzero(held).tolist():
+        held_at.setdefault(timetable.platform.item(window.calls[index]), []).append(index)
+    for group in chain(flows.groups, *situation.passengers.walking):
         if group.feeder != NONE and group.size >= 1:
-            in_time = (departure_s > group.start_s) & (departure_s < group.end_s + _CONNECTION_S)
-            connects |= (platform == group.platform) & in_time
+            for index in held_at.get(group.platform, ()):
+                if group.start_s < departure_s.item(index) < group.end_s + _CONNECTION_S:
+                    connects[index] = True
 
     on_time = (departure_s <= window.scheduled_s[DEPARTURES]) & (
         (departure_s == window.scheduled_s[DEPARTURES])

@@ -79,6 +79,8 @@ class Passengers:
         self.demand_factor: Floats = np.ones(platforms)
         self.totals = Totals()
         self._clock_s = [time_s] * platforms
+        # A step sums short vectors some 100,000 times, and a dot product is the quickest way.
+        self._ones = np.ones(destinations)
 
     def copy(self) -> "Passengers":
         twin = Passengers(self._scenario, self.inflow, 0)
@@ -95,19 +97,19 @@ class Passengers:
         if time_s <= since_s:
             return
         self._clock_s[platform] = time_s
-        queue = self.queues[platform]
-        waited_s = queue.sum() * (time_s - since_s)
-        for interval, start_s, end_s in self.inflow.pieces(since_s, time_s):
-            span_s = (end_s - start_s) * self.demand_factor[platform]
-            queue += self.inflow.rates[interval, platform] * span_s
-            entered = self.inflow.total_rates[interval, platform] * span_s
-            waited_s += entered * (time_s - (start_s + end_s) / 2)
+        queue, inflow = self.queues[platform], self.inflow
+        waited_s = float(queue.dot(self._ones)) * (time_s - since_s)
+        for interval, start_s, end_s in inflow.pieces(since_s, time_s):
+            span_s = (end_s - start_s) * self.demand_factor.item(platform)
+            if entered := inflow.total_rates.item(interval, platform) * span_s:
+                queue += inflow.rates[interval, platform] * span_s
+                waited_s += entered * (time_s - (start_s + end_s) / 2)
         if groups := self.walking[platform]:
             for group in groups:
                 start_s, end_s = max(since_s, group.start_s), min(time_s, group.end_s)
                 if end_s > start_s:
                     share = (end_s - start_s) / (group.end_s - group.start_s)
-                    queue += group.people * share
+                    queue += group.people if share == 1 else group.people * share
                     waited_s += group.size * share * (time_s - (start_s + end_s) / 2)
             groups[:] = [group for group in groups if group.end_s > time_s]
         self.totals.waiting_s += waited_s
@@ -118,26 +120,26 @@ class Passengers:
 
     def load(self, trip: int) -> float:
         riders = self.on_board.get(trip)
-        return 0.0 if riders is None else float(riders.sum())
+        return 0.0 if riders is None else float(riders.dot(self._ones))
 
     def alight(self, call: int, time_s: float) -> tuple[float, list[Group]]:
         """How many get off, and the groups that go on to other trains: Wang 2015 (24)-(35)."""
         timetable, routing = self._scenario.timetable, self._scenario.routing
         transfers = self._scenario.settings.transfers
-        trip = int(timetable.trip[call])
+        trip = timetable.trip.item(call)
         riders = self.on_board.pop(trip, None)
         if riders is None:
             return 0.0, []
-        stage = routing.stage[call]
+        stage = routing.stage.item(call)
         staying = riders * routing.stays[stage]
-        if not timetable.is_last[call]:
+        if not timetable.is_last.item(call):
             self.on_board[trip] = staying
         leaving = riders - staying
-        alighted = float(leaving.sum())
+        alighted = float(leaving.dot(self._ones))
         groups = []
         for walk in routing.changes[stage]:
             people = riders * walk.share
-            size = float(people.sum())
+            size = float(people.dot(self._ones))
             if size > 0:
                 leaving -= people
                 walk_s = walk.walk_s and walk.walk_s + transfers.walk_per_passenger_s * size
@@ -149,9 +151,9 @@ class Passengers:
                 self.walking[walk.platform].append(groups[-1])
                 self.totals.walking_s += size * ((start_s + end_s) / 2 - time_s)
         delivered = alighted - sum(group.size for group in groups)
-        station = timetable.platforms[timetable.platform[call]].station
+        station = timetable.platforms[timetable.platform.item(call)].station
         self.totals.delivered += delivered
-        self.totals.walking_s += float(leaving @ routing.exit_walk_s[station]) + delivered * (
+        self.totals.walking_s += float(leaving.dot(routing.exit_walk_s[station])) + delivered * (
             transfers.walk_out_s + transfers.walk_out_per_passenger_s * delivered
         )
         return alighted, groups
@@ -159,11 +161,11 @@ class Passengers:
     def offer(self, call: int, time_s: float) -> tuple[Floats, float, float]:
         """Who wants the train now, how many they are, and how many fit: Wang 2015 (16), (17)."""
         timetable, routing = self._scenario.timetable, self._scenario.routing
-        platform = int(timetable.platform[call])
+        platform = timetable.platform.item(call)
         self.advance(platform, time_s)
-        wanting = self.queues[platform] * routing.boards[routing.stage[call]]
-        crowd = float(wanting.sum())
-        room = self._scenario.settings.trains.capacity - self.load(int(timetable.trip[call]))
+        wanting = self.queues[platform] * routing.boards[routing.stage.item(call)]
+        crowd = float(wanting.dot(self._ones))
+        room = self._scenario.settings.trains.capacity - self.load(timetable.trip.item(call))
         return wanting, crowd, min(crowd, max(room, 0.0))
 
     def board(self, call: int, time_s: float) -> tuple[float, float]:
@@ -172,20 +174,22 @@ class Passengers:
         timetable = self._scenario.timetable
         boarding, crowd, boarded = self.offer(call, time_s)
         if boarded > 0:
-            boarding *= boarded / crowd
-            self.queues[timetable.platform[call]] -= boarding
-            trip = int(timetable.trip[call])
+            if boarded < crowd:
+                boarding *= boarded / crowd
+            queue = self.queues[timetable.platform.item(call)]
+            queue -= boarding
+            trip = timetable.trip.item(call)
             self.on_board[trip] = boarding + self.on_board.get(trip, 0.0)
         return boarded, crowd
 
     def set_down(self, call: int) -> None:
         """Empty a withdrawn train onto a platform of its trip. Those bound for it are home."""
         timetable = self._scenario.timetable
-        time_s = self._clock_s[timetable.platform[call]]
+        time_s = self._clock_s[timetable.platform.item(call)]
         self.alight(call, time_s)
-        staying = self.on_board.pop(int(timetable.trip[call]), None)
+        staying = self.on_board.pop(timetable.trip.item(call), None)
         if staying is not None:
-            self.queues[timetable.platform[call]] += staying
+            self.queues[timetable.platform.item(call)] += staying
 
     def follow(self, calls: Ints, times_s: Floats) -> Flows:
         """Carry people through given times, which are by event of `calls`. NaN skips an event."""

@@ -132,7 +132,7 @@ class Weights(Section):
     transfer: NonNegative = 1
     left_behind: NonNegative = 6
     reserve: NonNegative = 0.72
-    """Of a second's lateness at a bottleneck with an hour of peak left, for each place on a train."""
+    """A second's lateness at a bottleneck with an hour of peak left, per place on a train."""
 
 
 class Control(Section):

@@ -41,6 +41,8 @@ class Config(BaseSettings):
     controller: str | None = None
     solver: Literal["cbc", "highs"] | None = None
     deadline_s: float | None = Field(default=None, gt=0)
+    workers: int | None = Field(default=None, ge=1)
+    scheduler: str | None = None
 
     api_key: _Key | None = None
     read_key: _Key | None = None

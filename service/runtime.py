@@ -10,6 +10,7 @@ from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 
 from controller.catalogue import find_controller
+from controller.workers import Workers
 from models.measurement import Measurement
 from models.orders import Order
 from service.config import Config
@@ -30,12 +31,15 @@ class Runtime:
             find_controller(config.controller)
         own = days_from_file(config.scenario, config.control) if config.scenario else None
         self.config = config
+        self._workers = Workers(config.workers, config.scheduler)
         self.store = open_store(config.store)
         self.networks = Networks(config, self.store, own)
         self.orders = OrderBook(self.networks, self.store)
         self.metrics = Metrics(self.networks)
         self._readiness = Readiness(self.store)
-        self._stepper = Stepper(self.networks, self.store, self.metrics, config.history_steps)
+        self._stepper = Stepper(
+            self.networks, self.store, self.metrics, config.history_steps, self._workers
+        )
         # Steps have threads of their own, so that no crowd of readers can keep one waiting.
         self._solving = ThreadPoolExecutor(config.max_networks + 2, "step")
         self._preparing = ThreadPoolExecutor(1, "prepare")
@@ -74,9 +78,12 @@ class Runtime:
         if self._predicting.locked():
             raise HTTPException(429, "another what-if is being worked out", RETRY_SOON)
         async with self._predicting:
-            return await run_in_threadpool(what_if, self.networks, self.store, network_id, order)
+            return await run_in_threadpool(
+                what_if, self.networks, self.store, network_id, order, self._workers
+            )
 
     def close(self) -> None:
         self._solving.shutdown()
         self._preparing.shutdown(cancel_futures=True)
+        self._workers.close()
         self.store.close()

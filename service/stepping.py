@@ -13,6 +13,7 @@ from fastapi import HTTPException
 
 from controller.state import State
 from controller.step import step
+from controller.workers import Workers
 from models.errors import InputError
 from models.measurement import Measurement
 from models.plan import Plan
@@ -48,10 +49,13 @@ def step_on_day(
     orders: Sequence[StoredOrder],
     pinned: bool,
     spent_s: float = 0.0,
+    workers: Workers | None = None,
 ) -> tuple[State, Plan]:
     """The controller's step. Unless the day is `pinned`, trips go by the agency's own ids."""
     inward = measurement if pinned else day.names.inward(measurement)
-    state, plan = step(day.scenario, state, inward, for_controller(orders, day), spent_s=spent_s)
+    state, plan = step(
+        day.scenario, state, inward, for_controller(orders, day), spent_s=spent_s, workers=workers
+    )
     return state, plan if pinned else day.names.outward(plan)
 
 
@@ -72,8 +76,11 @@ def from_checkpoint(checkpoint: str) -> State:
 
 
 class Stepper:
-    def __init__(self, networks: Networks, store: Store, metrics: Metrics, keep: int) -> None:
+    def __init__(
+        self, networks: Networks, store: Store, metrics: Metrics, keep: int, workers: Workers
+    ) -> None:
         self._networks, self._store, self._metrics, self._keep = networks, store, metrics, keep
+        self._workers = workers
 
     def step(
         self, network_id: str, measurement: Measurement, pinned: date | None, arrival: Arrival
@@ -95,7 +102,7 @@ class Stepper:
             orders = bearing_on(stored_orders(network), day, measurement.time)
             before = stored_state(network)
             state, plan = step_on_day(
-                day, before, measurement, orders, pinned is not None, arrival.spent_s
+                day, before, measurement, orders, pinned is not None, arrival.spent_s, self._workers
             )
             record = StepRecord(
                 step=plan.step,

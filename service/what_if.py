@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from controller.observation import observe
 from controller.state import State
 from controller.tracking import known_times
+from controller.workers import Workers
 from models.events import DEPARTURES
 from models.measurement import Measurement
 from models.orders import Order
@@ -41,7 +42,9 @@ class WhatIf(BaseModel):
     change: Effect = Field(description="With the order, less without it.")
 
 
-def what_if(networks: Networks, store: Store, network_id: str, order: Order) -> WhatIf:
+def what_if(
+    networks: Networks, store: Store, network_id: str, order: Order, workers: Workers
+) -> WhatIf:
     network = networks.find(network_id, "state", "orders")
     last, state = network.last, stored_state(network)
     record = next(read_history(store, network_id, last.step - 1), None) if last else None
@@ -53,7 +56,7 @@ def what_if(networks: Networks, store: Store, network_id: str, order: Order) -> 
     day, new = network.day, admit(network, order)
     standing = bearing_on(stored_orders(network), day, measurement.time)
     before, after = (
-        _predict(day, state, measurement, orders, record.pinned)
+        _predict(day, state, measurement, orders, record.pinned, workers)
         for orders in (standing, with_order(standing, new))
     )
     change = {key: getattr(after, key) - getattr(before, key) for key in Effect.model_fields}
@@ -66,10 +69,15 @@ def what_if(networks: Networks, store: Store, network_id: str, order: Order) -> 
 
 
 def _predict(
-    day: Day, state: State, measurement: Measurement, orders: Sequence[StoredOrder], pinned: bool
+    day: Day,
+    state: State,
+    measurement: Measurement,
+    orders: Sequence[StoredOrder],
+    pinned: bool,
+    workers: Workers,
 ) -> Outcome:
     scenario = day.scenario
-    planned, plan = step_on_day(day, state, measurement, orders, pinned)
+    planned, plan = step_on_day(day, state, measurement, orders, pinned, workers=workers)
     seen = observe(scenario, state, day.names.inward(measurement), for_controller(orders, day))
     window, end_s = seen.tracked.window, seen.now_s + scenario.settings.control.horizon_s
     times_s = known_times(scenario.timetable, planned.positions)[window.events]

@@ -1,7 +1,5 @@
 import csv
 import json
-import subprocess
-import sys
 
 import pytest
 
@@ -9,14 +7,9 @@ from cli.trials import COMPARED, paired
 from models.examples import BEIJING
 
 
-def metrompc(*arguments):
-    command = [sys.executable, "-m", "cli", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300)
-
-
-def test_run_writes_the_events_the_summary_and_a_report(tmp_path):
-    done = metrompc("run", BEIJING, "--controller", "timetable", "--out", tmp_path)
-    assert "Mean journey" in done.stdout
+def test_run_writes_the_events_the_summary_and_a_report(command, tmp_path):
+    _, out, _ = command("run", BEIJING, "--controller", "timetable", "--out", tmp_path)
+    assert "Mean journey" in out
     summary = json.loads((tmp_path / "summary.json").read_text())
     with (tmp_path / "events.csv").open() as file:
         rows = list(csv.DictReader(file))
@@ -31,9 +24,11 @@ def test_run_writes_the_events_the_summary_and_a_report(tmp_path):
     assert (tmp_path / "report.html").stat().st_size > 0
 
 
-def test_compare_pairs_controllers_on_the_same_seeds(tmp_path):
-    done = metrompc("compare", BEIJING, "--controllers", "headway", "--seeds", 2, "--out", tmp_path)
-    assert "±" in done.stdout
+def test_compare_pairs_controllers_on_the_same_seeds(command, tmp_path):
+    _, out, _ = command(
+        "compare", BEIJING, "--controllers", "headway", "--seeds", 2, "--out", tmp_path
+    )
+    assert "±" in out
     found = json.loads((tmp_path / "comparison.json").read_text())
     journey = {(run["controller"], run["seed"]): run["mean_journey_s"] for run in found["runs"]}
     difference = sum(journey["headway", seed] - journey["timetable", seed] for seed in (1, 2)) / 2
@@ -63,8 +58,8 @@ def test_the_interval_is_students():
         (("compare", "nowhere.toml"), "nowhere.toml"),
     ],
 )
-def test_bad_input_exits_2_with_one_message(arguments, message):
-    done = metrompc(*arguments)
-    assert done.returncode == 2
-    assert message in done.stderr
-    assert len(done.stderr.splitlines()) == 1
+def test_bad_input_exits_2_with_one_message(command, arguments, message):
+    status, _, errors = command(*arguments)
+    assert status == 2
+    assert message in errors
+    assert len(errors.splitlines()) == 1

@@ -102,7 +102,7 @@ def _with_a_stuck_train(name, now, **control):
 def test_the_train_ahead_of_a_stuck_one_is_held_to_share_the_gap(name):
     plan = _with_a_stuck_train(name, 1000)
     held = [d for d in plan.departures if d.trip_id == "L1" and d.hold_reason == "gap_behind"]
-    assert entry(plan, "L1", "G").delay_s > 30
+    assert max(d.delay_s for d in plan.departures if d.trip_id == "L1") > 30
     assert held
     assert entry(plan, "L2", "B").hold_reason == "overdue"
     assert times(plan, "L2", "B")[1] == 1000

@@ -1,6 +1,5 @@
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -16,6 +15,7 @@ from controller.step import step
 from controller.workers import Workers
 from models.errors import InputError
 from tests.networks import at, closed_loop, codes, crossing, random_scenario, scenario_of, service
+from tests.service.rig import free_port
 
 
 @pytest.fixture(scope="module")
@@ -98,18 +98,12 @@ def test_a_pool_gives_the_same_plan_and_outlives_dead_and_stalled_workers(metro)
     assert not _pool_processes()
 
 
-def _free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
-
-
 @pytest.fixture
 def cluster(tmp_path):
     """A real scheduler and worker: the address, and the two processes."""
-    address = _free_address()
+    port = str(free_port())
+    address = f"tcp://127.0.0.1:{port}"
     dask = [sys.executable, "-m", "dask"]
-    port = address.rsplit(":", 1)[1]
     quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     commands = (
         [*dask, "scheduler", "--port", port, *quiet],
@@ -148,4 +142,4 @@ def test_a_cluster_does_the_work_until_it_stalls_or_is_lost(metro, cluster):
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
     monkeypatch.setattr("controller.cluster._CONNECT_S", 1)
     with pytest.raises(InputError, match="no Dask scheduler answers at tcp://127"):
-        Workers(scheduler=_free_address())
+        Workers(scheduler=f"tcp://127.0.0.1:{free_port()}")

@@ -1,14 +1,29 @@
 """The compose file's own commands, as local processes. No image is built."""
 
 import json
+import os
 import re
 import shlex
+import shutil
+import signal
 import subprocess
+import sys
 from contextlib import ExitStack
 
+import distributed
 import yaml
 
-from tests.service.rig import METROMPC, ROOT, Api, RedisServer, environment, eventually, free_port
+from models.examples import BEIJING
+from tests.service.rig import (
+    METROMPC,
+    ROOT,
+    Api,
+    RedisServer,
+    ServiceProcess,
+    environment,
+    eventually,
+    free_port,
+)
 
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 DOCKERFILE = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
@@ -66,6 +81,36 @@ def test_the_commands_run_the_loop_and_run_it_again_on_the_kept_store(tmp_path):
             assert subprocess.run(health).returncode == 0
             assert len(api.history()) == summary["steps"]
     assert runs[0] == runs[1]
+
+
+def test_the_cluster_profile_solves_the_services_parts_until_it_is_lost(tmp_path):
+    port = str(free_port())
+    here = {"0.0.0.0": "127.0.0.1", "8786": port, "tcp://scheduler:8786": f"tcp://127.0.0.1:{port}"}
+    shutil.copytree(BEIJING.parent, tmp_path / "city")
+    with (tmp_path / "city/scenario.toml").open("a") as file:
+        file.write("[control]\nhorizon_s = 300\npart_calls = 30\ndeadline_s = 30\n")
+    with ExitStack() as stack:
+        cluster = {}
+        for name in ("scheduler", "worker"):
+            words = [here.get(word, word) for word in shlex.split(SERVICES[name]["command"])]
+            command = [sys.executable, "-m", *words, "--host", "127.0.0.1"]
+            cluster[name] = subprocess.Popen(command, cwd=tmp_path, start_new_session=True)
+            stack.enter_context(cluster[name])
+            stack.callback(os.killpg, cluster[name].pid, signal.SIGKILL)
+        address = here["tcp://scheduler:8786"]
+        with distributed.Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+            service = ServiceProcess(
+                tmp_path / "service", tmp_path / "city/scenario.toml", METROMPC_SCHEDULER=address
+            )
+            stack.callback(service.kill)
+            first = service.api.step({"time": "2026-03-04T07:30:00+08:00"})
+            assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 1
+        cluster["scheduler"].kill()
+        second = service.api.step({"time": "2026-03-04T07:32:00+08:00"})
+    assert (first["source"], first["warnings"]) == ("optimised", [])
+    assert second["source"] == "optimised"
+    assert [warning["code"] for warning in second["warnings"]] == ["scheduler_lost"]
 
 
 def test_the_containers_are_not_root_and_only_this_machine_reaches_them():

@@ -7,7 +7,6 @@ import zipfile
 
 import pytest
 
-from cli.main import main
 from cli.papers import wang2013a, wang2013b, wang2015
 from controller.methods import cycle_plans
 from controller.methods.catalogue import METHODS
@@ -18,23 +17,10 @@ from models.reading import load_scenario
 from tests.papers.small import LINE, write_line
 
 
-@pytest.fixture
-def metrompc(monkeypatch, capsys):
-    """Runs the command, and gives its exit code, output and errors."""
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["metrompc", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return run
-
-
 @pytest.mark.parametrize("method", METHODS)
-def test_every_method_plans_a_line_within_its_limits(metrompc, tmp_path, method):
+def test_every_method_plans_a_line_within_its_limits(command, tmp_path, method):
     path = write_line(tmp_path)
-    code, output, _ = metrompc("plan", path, "--method", method, "--out", tmp_path / "plan")
+    code, output, _ = command("plan", path, "--method", method, "--out", tmp_path / "plan")
 
     assert code == 0
     assert method in output
@@ -63,21 +49,19 @@ def test_a_delay_that_outlasts_the_period_is_planned_until_it_is_made_up(tmp_pat
     assert not find_violations(timetable, times_s, times_s >= 7 * 3600)
 
 
-def test_a_plan_keeps_its_splitting_rates_and_can_be_exported(metrompc, tmp_path):
-    assert metrompc("plan", TWO_LOOPS, "--method", "fixed-headway", "--out", tmp_path)[0] == 0
+def test_a_plan_keeps_its_splitting_rates_and_can_be_exported(command, tmp_path):
+    assert command("plan", TWO_LOOPS, "--method", "fixed-headway", "--out", tmp_path)[0] == 0
     splits = json.loads((tmp_path / "summary.json").read_text())["splits"]
     assert len(splits) == 9
     assert any(split["to"][0]["share"] != 0.5 for split in splits)
     assert (
-        metrompc("export", TWO_LOOPS, tmp_path / "events.csv", "--out", tmp_path / "f.zip")[0] == 0
+        command("export", TWO_LOOPS, tmp_path / "events.csv", "--out", tmp_path / "f.zip")[0] == 0
     )
     assert b"2-05" in zipfile.ZipFile(tmp_path / "f.zip").read("stop_times.txt")
 
 
-def test_a_maximum_headway_that_the_timetable_breaks_is_reported(metrompc, tmp_path):
-    code, _, errors = metrompc(
-        "plan", write_line(tmp_path), "--method", "sqp", "--max-headway", 100
-    )
+def test_a_maximum_headway_that_the_timetable_breaks_is_reported(command, tmp_path):
+    code, _, errors = command("plan", write_line(tmp_path), "--method", "sqp", "--max-headway", 100)
     assert code == 0
     assert "A gap of 240 s remains" in errors
 
@@ -95,9 +79,9 @@ def test_a_maximum_headway_that_the_timetable_breaks_is_reported(metrompc, tmp_p
     ],
     ids=["method", "option", "number", "solver", "crowding", "period", "network"],
 )
-def test_a_method_that_does_not_suit_names_what_to_do(metrompc, tmp_path, text, arguments, advice):
+def test_a_method_that_does_not_suit_names_what_to_do(command, tmp_path, text, arguments, advice):
     path = BEIJING if text is None else write_line(tmp_path, text)
-    code, _, errors = metrompc("plan", path, "--method", *arguments)
+    code, _, errors = command("plan", path, "--method", *arguments)
     assert code == 2
     assert advice in errors
 
@@ -105,28 +89,28 @@ def test_a_method_that_does_not_suit_names_what_to_do(metrompc, tmp_path, text, 
 @pytest.mark.parametrize(
     "arguments", [("plan", BEIJING, "--method", "genetic"), ("reproduce", "wang2015")]
 )
-def test_a_missing_extra_is_named_before_any_work(metrompc, monkeypatch, arguments):
+def test_a_missing_extra_is_named_before_any_work(command, monkeypatch, arguments):
     monkeypatch.setitem(sys.modules, "pymoo", None)
-    code, _, errors = metrompc(*arguments)
+    code, _, errors = command(*arguments)
     assert code == 2
     assert "pip install 'metrompc[search]'" in errors
     assert len(errors.splitlines()) == 1
 
 
-def test_reproduce_prints_a_table_and_its_progress(metrompc, monkeypatch):
+def test_reproduce_prints_a_table_and_its_progress(command, monkeypatch):
     monkeypatch.setattr(wang2013a, "_STARTS", 1)
-    code, output, errors = metrompc("reproduce", "wang2013a")
+    code, output, errors = command("reproduce", "wang2013a")
     assert code == 0
     assert "total_travel_time_s" in output
     assert "2.1047e+07" in output
     assert "a start ended" in errors
 
 
-def test_reproduce_prints_json_alone_and_plots_the_trade_off(metrompc, monkeypatch, tmp_path):
+def test_reproduce_prints_json_alone_and_plots_the_trade_off(command, monkeypatch, tmp_path):
     monkeypatch.setattr(wang2013b, "_TABLE_III", {(2, 3): wang2013b._TABLE_III[2, 3]})
     monkeypatch.setattr(wang2013b, "_PATTERN_EVALUATIONS", 200)
     monkeypatch.setattr(wang2013b, "_TIME_WEIGHTS", (0.5, 3))
-    code, output, _ = metrompc("reproduce", "wang2013b", "--json", "--out", tmp_path)
+    code, output, _ = command("reproduce", "wang2013b", "--json", "--out", tmp_path)
 
     figures = json.loads(output)
     assert code == 0
@@ -141,11 +125,11 @@ def test_reproduce_prints_json_alone_and_plots_the_trade_off(metrompc, monkeypat
     assert "= 3" in (tmp_path / "trade-off.html").read_text(encoding="utf-8")
 
 
-def test_wang_2015_reports_every_method_of_both_periods(metrompc, monkeypatch):
+def test_wang_2015_reports_every_method_of_both_periods(command, monkeypatch):
     monkeypatch.setattr(wang2015, "_SIZES", dict.fromkeys(wang2015._SIZES, (1450, 4)))
     monkeypatch.setattr(wang2015, "_ITERATIONS", 3)
     monkeypatch.setattr(wang2015, "_GENERATIONS", 2)
-    code, output, _ = metrompc("reproduce", "wang2015", "--json")
+    code, output, _ = command("reproduce", "wang2015", "--json")
     checked = [figure for figure in json.loads(output) if figure["quantity"] == "violations"]
     assert code == 0
     assert [figure["ours"] for figure in checked] == [0] * 8

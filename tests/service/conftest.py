@@ -1,11 +1,9 @@
 import os
-import sys
 from contextlib import ExitStack
 from itertools import count
 
 import pytest
 
-from cli.main import main
 from service.config import Config
 from tests.service import tiny
 from tests.service.rig import RedisServer, ServiceProcess, service_in_thread
@@ -76,16 +74,3 @@ def solver(tmp_path):
     stand_in = SolverStandIn(tmp_path / "solver")
     yield stand_in
     stand_in.will("solve")
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    """Runs a command in this process. Returns its status, its output and its errors."""
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["metrompc", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code, *capsys.readouterr()
-
-    return run
