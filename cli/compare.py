@@ -57,7 +57,7 @@ def compare(
     from controller.workers import Workers
     from models.reading import load_actual_demand, load_scenario
     from plant.bench import Conditions
-    from plant.results import make_folder
+    from plant.results import make_folder, writing
 
     names = list(dict.fromkeys([_BASELINE, *controllers.replace(",", " ").split()]))
     for name in names:
@@ -92,7 +92,8 @@ def compare(
     }
     text = json.dumps(comparison, indent=2, ensure_ascii=False)
     if out is not None:
-        (out / "comparison.json").write_text(text + "\n", encoding="utf-8")
+        with writing(out):
+            (out / "comparison.json").write_text(text + "\n", encoding="utf-8")
         first = [runs[name, seed] for name in names]
         write_report(out / "report.html", scenario, first, comparison=comparison)
     if as_json:

@@ -13,6 +13,7 @@ from models.orders import Block, Cancel, Hold, Mode, Order, SpeedRestriction, Su
 from models.passengers import Group
 from models.plan import PlanWarning, WarningCode
 from models.scenario import Scenario
+from models.timetable import Timetable
 
 
 class Closure(NamedTuple):
@@ -42,6 +43,15 @@ class Restrictions:
     modes: dict[str, str] = field(default_factory=dict)
     """By route. The latest order wins."""
     warnings: list[PlanWarning] = field(default_factory=list)
+
+    def until_s(self, timetable: Timetable) -> Floats:
+        """By trip: the end of the last closure or speed restriction on its way."""
+        until_s = np.full(len(timetable.network.trips), -np.inf)
+        for closure in self.closures:
+            np.maximum.at(until_s, timetable.trip[closure.events // 2], closure.until_s)
+        for slow in self.slow_runs:
+            np.maximum.at(until_s, timetable.trip[slow.calls], slow.until_s)
+        return until_s
 
 
 def check_order(scenario: Scenario, order: Order) -> None:

@@ -23,6 +23,8 @@ class Positions:
     """By trip: the time of the measurement that held that report."""
     due_s: Floats
     """By trip: when a train that still stands at its stop should have left; otherwise NaN."""
+    restricted_until_s: Floats
+    """By trip: the end of the last order that restricts it, or minus infinity."""
     overtakes: Ints
     """Rows of (the trip that passed, the trip that it passed)."""
     events: Ints

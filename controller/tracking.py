@@ -31,6 +31,7 @@ class Tracked:
     seen_event: Ints
     seen_at_s: Floats
     due_s: Floats
+    restricted_until_s: Floats
     overtakes: Ints
     stale: Bools
     """By trip: running, and predicted for want of a report."""
@@ -49,6 +50,7 @@ class Tracked:
             self.seen_event,
             self.seen_at_s,
             self.due_s,
+            self.restricted_until_s,
             self.overtakes,
             events,
             times_s[events],
@@ -65,6 +67,7 @@ def on_time(timetable: Timetable, time_s: float) -> Positions:
         seen_event=np.full(len(first), NONE),
         seen_at_s=np.zeros(len(first)),
         due_s=np.full(len(first), np.nan),
+        restricted_until_s=np.full(len(first), -np.inf),
         overtakes=np.empty((0, 2), np.int64),
         events=events,
         times_s=timetable.times_s[events],
@@ -138,6 +141,10 @@ def track(
     times_s[window.events[assumed]] = expected_s[assumed]
     np.add.at(next_event, trip_of_event[assumed], 1)
 
+    restricted_until_s = restrictions.until_s(timetable)
+    released = positions.restricted_until_s > np.maximum(restricted_until_s, now_s)
+    _forget_plans(timetable, times_s, next_event, released)
+
     moved = np.flatnonzero((next_event > positions.next_event) & ~cancelled)
     made = [np.arange(positions.next_event[trip], next_event[trip]) for trip in moved]
     return Tracked(
@@ -148,6 +155,7 @@ def track(
         seen_event=seen_event,
         seen_at_s=seen_at_s,
         due_s=due_s,
+        restricted_until_s=restricted_until_s,
         overtakes=overtakes,
         stale=(next_event > first) & (next_event < end) & ~reported & ~cancelled,
         warnings=warnings,
@@ -168,6 +176,15 @@ def _fill_in(
     time_s = min(planned_s[-1], now_s) if sighting.time_s is None else sighting.time_s
     shifted_s = planned_s + (time_s - planned_s[-1]) * np.arange(1, len(events) + 1) / len(events)
     times_s[events] = np.minimum(np.maximum.accumulate(np.maximum(shifted_s, then_s)), time_s)
+
+
+def _forget_plans(timetable: Timetable, times_s: Floats, next_event: Ints, released: Bools) -> None:
+    """A revoked order's delay must not live on in the plan, so its routes are planned afresh."""
+    trips = timetable.network.trips
+    if routes := {trips[trip].route_id for trip in np.flatnonzero(released)}:
+        for index, trip in enumerate(trips):
+            if trip.route_id in routes:
+                times_s[next_event[index] : 2 * timetable.first_call[index + 1]] = np.nan
 
 
 def _committed_arrivals_s(timetable: Timetable, next_event: Ints, times_s: Floats) -> Floats:

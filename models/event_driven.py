@@ -50,6 +50,7 @@ class EventModel:
         self._waiting_on: dict[int, set[int]] = {}
         self._leaving: dict[int, float] = {}
         """By trip: when a train that has begun to leave will be gone."""
+        self._held_s: dict[int, float] = {}
         for trip in range(len(made)):
             self._book(trip)
 
@@ -66,11 +67,11 @@ class EventModel:
         for trip in trips[self.next_event[trips] == changed].tolist():
             self._book(trip)
 
-    def stop_from_leaving(self, call: int, until_s: float) -> None:
-        """A dispatcher's order holds even a train that has begun to leave."""
-        trip = int(self._timetable.trip[call])
-        if trip in self._leaving and self.next_event[trip] == 2 * call + 1:
-            self._leaving[trip] = max(self._leaving[trip], until_s)
+    def hold(self, until_s: dict[int, float]) -> None:
+        """A dispatcher's orders, by call, in place of the last ones. Unlike advice, they hold even
+        a train that has begun to leave."""
+        changed, self._held_s = self._held_s.keys() | until_s.keys(), until_s
+        for trip in sorted({int(self._timetable.trip[call]) for call in changed}):
             self._book(trip)
 
     def withdraw(self, trip: int) -> None:
@@ -108,6 +109,7 @@ class EventModel:
         time_s = max(self.now_s, not_before_s, self._leaving.get(trip, self.advice_s[event]))
         if event % 2:
             time_s = max(time_s, self.times_s[event - 1] + timetable.min_dwell_s[call])
+            time_s = max(time_s, self._held_s.get(call, time_s))
             follows = [(self._in_service(order.before[call]), order.spacing_s[call])]
         else:
             follows = [(self._in_service(order.ahead[call]), order.headway_s[call])]

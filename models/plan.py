@@ -78,4 +78,4 @@ class Plan(_Reply):
     feed: FeedState = FeedState.LIVE
     warnings: list[PlanWarning] = []
     cancelled: list[str] = Field(default=[], description="Trips that an order has cancelled.")
-    departures: list[Departure] = Field(description="Every call in the horizon, soonest first.")
+    departures: list[Departure] = Field(description="Every planned call, soonest first.")

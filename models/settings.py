@@ -140,7 +140,7 @@ class Control(Section):
     solver: Literal["cbc", "highs"] = "cbc"
     step_s: Annotated[float, Field(ge=5)] = 120
     horizon_s: Annotated[float, Field(ge=60, le=7200)] = 1500
-    deadline_s: Positive | None = None
+    deadline_s: Annotated[float, Field(gt=0, le=3600)] | None = None
     """For a whole step. Absent, it is chosen from the size of the network."""
     energy_budget: Positive = 1
     """Traction energy allowed, as a multiple of the timetable's."""

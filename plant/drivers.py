@@ -29,7 +29,7 @@ class Drivers:
             if (trip := timetable.network.trip_index.get(trip_id)) is not None:
                 model.withdraw(trip)
         advice: dict[int, float] = {}
-        told_s = {}
+        told_s, ordered_s = {}, {}
         for entry in plan.departures:
             call = timetable.find_call(entry.trip_id, entry.stop_sequence)
             if call is None:
@@ -37,12 +37,12 @@ class Drivers:
             told_s[call] = departure_s = day.seconds(entry.departure)
             if model.now_s <= self._told_s.get(call, -np.inf) <= model.now_s + _SOON_S:
                 self.changes_s.append(abs(departure_s - self._told_s[call]))
-            ordered = entry.hold_reason is HoldReason.ORDER
-            if ordered:
-                model.stop_from_leaving(call, departure_s)
-            if ordered or self._draws.heeds(call, self._compliance):
+            if entry.hold_reason is HoldReason.ORDER:
+                ordered_s[call] = departure_s
+            if self._draws.heeds(call, self._compliance):
                 advice[2 * call + 1] = departure_s
             if self._draws.heeds(call if timetable.is_first[call] else call - 1, self._compliance):
                 advice[2 * call] = day.seconds(entry.arrival)
         self._told_s = told_s
+        model.hold(ordered_s)
         model.advise(np.fromiter(advice, np.int64), np.fromiter(advice.values(), float))

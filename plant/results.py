@@ -1,8 +1,11 @@
 """What a run leaves behind: events.csv and summary.json."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
@@ -72,29 +75,29 @@ def calls_made(scenario: Scenario, model: EventModel) -> CallsMade:
     )
 
 
-def make_folder(folder: Path) -> None:
-    """Call this before a long run, so that a bad path costs no work."""
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """Makes a folder, and turns a failure to write in it into a message."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        yield
     except OSError as error:
-        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from error
+        raise InputError(f"{error.filename or folder}: cannot write: {error.strerror}") from error
+
+
+def make_folder(folder: Path) -> None:
+    """Call this before a long run, so that a bad path costs no work."""
+    with writing(folder):
+        TemporaryFile(dir=folder).close()
 
 
 def write_results(folder: Path, timetable: Timetable, run: Run) -> None:
-    make_folder(folder)
     values = np.column_stack([getattr(run.made, column) for column in _COLUMNS]).round(3) + 0.0
-    write_csv(
-        folder / "events.csv",
-        ("trip_id", "stop_sequence", "stop_id", *_COLUMNS),
-        (
-            (
-                timetable.trip_id(call),
-                int(timetable.stop_sequence[call]),
-                timetable.stop_id(call),
-                *row,
-            )
-            for call, row in zip(run.made.calls.tolist(), values.tolist(), strict=True)
-        ),
+    rows = (
+        (timetable.trip_id(call), timetable.stop_sequence.item(call), timetable.stop_id(call), *row)
+        for call, row in zip(run.made.calls.tolist(), values.tolist(), strict=True)
     )
     text = json.dumps(run.summary, indent=2, ensure_ascii=False)
-    (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+    with writing(folder):
+        write_csv(folder / "events.csv", ("trip_id", "stop_sequence", "stop_id", *_COLUMNS), rows)
+        (folder / "summary.json").write_text(text + "\n", encoding="utf-8")

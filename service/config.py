@@ -40,7 +40,7 @@ class Config(BaseSettings):
     store: str = Field(default=DEFAULT_STORE, repr=False)
     controller: str | None = None
     solver: Literal["cbc", "highs"] | None = None
-    deadline_s: float | None = Field(default=None, gt=0)
+    deadline_s: float | None = Field(default=None, gt=0, le=3600)
     workers: int | None = Field(default=None, ge=1)
     scheduler: str | None = None
 

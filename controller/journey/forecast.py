@@ -11,6 +11,8 @@ from models.passengers import Flows
 
 _INHERITED = 0.9
 """A new trip starts this much as late as the train before it."""
+_MOST_CHOSEN_LATENESS_S = 720.0
+"""Lateness beyond this, that nothing forces any longer, is dropped and not worked off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,10 @@ def extend_last_plan(situation: Situation) -> Floats:
             late_s[arrives] = _or_zero(late_s[arrives - 1]) + run_change_s
         earliest_s = timetable.earliest_departure_s[call] - timetable.departure_s[call]
         late_s[arrives + 1] = max(late_s[arrives] + dwell_change_s, earliest_s)
-    return window.scheduled_s + np.nan_to_num(late_s[window.events])
+    wanted_s = window.scheduled_s + np.nan_to_num(late_s[window.events])
+    if (wanted_s - window.scheduled_s).max() <= _MOST_CHOSEN_LATENESS_S:
+        return wanted_s
+    return np.minimum(wanted_s, window.settle(window.scheduled_s) + _MOST_CHOSEN_LATENESS_S)
 
 
 def _or_zero(value: float) -> float:

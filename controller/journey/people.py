@@ -79,7 +79,8 @@ def add_loads(
     builder.add_cost(
         left[gaps.later], weight * gaps.next_gap_s * np.where(is_last, _QUEUE_AT_END, 1)
     )
-    waiting_on = weight * flows.left_behind[gaps.later] * ~is_last
+    # Unless the next train can follow, this would only reward a train for never leaving.
+    waiting_on = weight * flows.left_behind[gaps.later] * (leaves[gaps.next_call] != NONE)
     builder.add_cost(leaves[gaps.next_call], waiting_on)
     builder.add_cost(leaves[gaps.later], -waiting_on)
 

@@ -21,7 +21,8 @@ _PATTERN_GENERATIONS = 8
 def require_pymoo(user: str) -> None:
     if find_spec("pymoo") is None:
         raise InputError(
-            f"{user} needs pymoo, which is not installed; run: pip install 'metrompc[search]'"
+            f"{user} needs pymoo, which is not installed; in metrompc's checkout, run: "
+            "pip install '.[search]'"
         )
 
 

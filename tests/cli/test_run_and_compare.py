@@ -54,7 +54,7 @@ def test_the_interval_is_students():
     [
         (("run", BEIJING, "--controller", "magic"), 'no controller is called "magic"'),
         (("run", BEIJING, "--solver", "abacus"), "solver: Input should be 'cbc' or 'highs'"),
-        (("run", BEIJING, "--out", BEIJING), "cannot make this folder"),
+        (("run", BEIJING, "--out", BEIJING), "cannot write"),
         (("compare", "nowhere.toml"), "nowhere.toml"),
     ],
 )

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from controller.local import LocalController
@@ -163,6 +165,15 @@ def test_a_stored_state_gives_the_same_next_plan_and_is_not_changed_by_a_step():
     assert step(scenario, state, later)[1] == step(scenario, State.from_bytes(stored), later)[1]
     assert step(scenario, state, later)[1].step == 2
     assert (State.from_bytes(stored).crowds.queues == state.crowds.queues).all()
+
+
+def test_a_state_stored_in_format_1_is_carried_on():
+    # Stored at 400 s, after a count of 850 at A, where the forecast alone would have 450.
+    stored = State.from_bytes((Path(__file__).parent / "state-format-1.npz").read_bytes())
+    state, plan = step(crossing().with_control(controller="timetable"), stored, at(400))
+    assert plan.step == 2
+    assert state.crowds.queues.sum() == pytest.approx(stored.crowds.queues.sum())
+    assert state.crowds.queues.sum() > 850
 
 
 def test_a_damaged_state_is_refused():

@@ -3,7 +3,18 @@ import pytest
 from controller.local import LocalController
 from controller.step import step
 from models.orders import Block, Cancel, Hold, Mode, SpeedRestriction, Surge
-from tests.networks import DAY, at, closed_loop, codes, crossing, entry, stopped, times
+from tests.networks import (
+    DAY,
+    at,
+    closed_loop,
+    codes,
+    crossing,
+    entry,
+    scenario_of,
+    service,
+    stopped,
+    times,
+)
 
 pytestmark = pytest.mark.parametrize("name", ["journey", "liu2023", "timetable"])
 AT_C = {"route_id": "L", "direction_id": 0, "stop_id": "C"}
@@ -83,3 +94,31 @@ def test_the_plant_obeys_a_cancellation_and_still_gets_everyone_home(name):
     run = closed_loop(scenario, name, "noisy", ask=ask)
     assert (run.summary["stranded"], run.summary["violations"]) == (0, 0)
     assert scenario.timetable.find_call("L1", 5) not in run.made.calls
+
+
+def _run_with(name, order, revoked_s):
+    """The order is given at 1200 s. Returns the run's summary and its plans by time."""
+    demand = {"AE": 1, "BD": 0.5, "CE": 0.5}
+    scenario = scenario_of(service("ABCDE", 26), demand, period=(0, 4800))
+    controller, plans = LocalController(scenario.with_control(controller=name)), {}
+
+    def ask(measurement):
+        now = DAY.seconds(measurement.time)
+        controller.orders = [order] if 1200 <= now < revoked_s else []
+        plans[now] = controller(measurement)
+        return plans[now]
+
+    return closed_loop(scenario, name, ask=ask).summary, plans
+
+
+def test_a_revoked_order_lets_the_trains_go_at_the_next_step(name):
+    summary, plans = _run_with(name, Hold(trip_id="L4", until=DAY.moment(3000)), revoked_s=1320)
+    assert max(departure.delay_s for departure in plans[1200].departures) > 1500
+    assert max(departure.delay_s for departure in plans[1320].departures) < 400
+    assert (summary["stranded"], summary["left_behind"]) == (0, 0)
+
+
+def test_a_line_starts_again_after_a_long_closure_of_its_first_stop(name):
+    order = Block(route_id="L", direction_id=0, stop_id="A", until=DAY.moment(3900))
+    summary, _ = _run_with(name, order, revoked_s=3900)
+    assert (summary["stranded"], summary["violations"]) == (0, 0)

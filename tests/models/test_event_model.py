@@ -80,6 +80,15 @@ def test_a_late_train_delays_the_next_by_the_headway_and_its_own_return_by_the_t
     assert times[8] == 620
 
 
+def test_an_order_holds_a_train_that_is_slipping_until_it_is_revoked():
+    model = played(scenario_of([trip("a", "AB", 100)]), {0: 30}, until=110)
+    model.hold({0: 1000})
+    model.run_until(200)
+    model.hold({})
+    model.run_until(2000)
+    assert model.times_s[1] == 200
+
+
 def test_without_control_a_delay_grows_along_a_crowded_line():
     stops = "ABCDEFGH"
     demand = {stops[k : k + 2]: 2.0 for k in range(len(stops) - 1)}

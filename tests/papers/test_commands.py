@@ -93,7 +93,7 @@ def test_a_missing_extra_is_named_before_any_work(command, monkeypatch, argument
     monkeypatch.setitem(sys.modules, "pymoo", None)
     code, _, errors = command(*arguments)
     assert code == 2
-    assert "pip install 'metrompc[search]'" in errors
+    assert "pip install '.[search]'" in errors
     assert len(errors.splitlines()) == 1
 
 
