@@ -4,7 +4,7 @@ import pytest
 
 from service.order_book import MAX_ORDERS
 from tests.service.rig import NETWORK, ok, refusal
-from tests.service.tiny import AT_0710, AT_0712, at, call, heading, moment, seen, standing, trips_in
+from tests.service.tiny import AT_0710, AT_0712, at, call, heading, moment, seen, trips_in
 
 ORDERS, WHAT_IF = f"{NETWORK}/orders", f"{NETWORK}/what-if"
 AT_B = {"route_id": "R", "direction_id": 0, "stop_id": "B"}
@@ -49,14 +49,16 @@ def test_a_surge_fills_the_trains(api):
 
 def test_a_line_switches_between_kinds_of_control(api):
     def leader_leaves(clock):
-        trains = heading("R0710", "B", "07:10"), standing("R0715", "A", "07:11")
-        return call(api.step(seen(clock, *trains)), "R0710", "C")["departure"]
+        return call(api.step(seen(clock, heading("R0710", "B", "07:10"))), "R0715", "A")[
+            "departure"
+        ]
 
-    api.order("hold", trip_id="R0715", stop_id="A", until=at("07:19"))
+    api.order("hold", trip_id="R0720", stop_id="A", until=at("07:24"))
     api.order("mode", route_id="R", mode="headway")
-    assert leader_leaves("07:11:30") > at("07:16")
+    # The middle of 07:10 and 07:24 is two minutes late, and a hold is capped at one.
+    assert leader_leaves("07:11:30") == at("07:16")
     api.order("mode", route_id="R", mode="timetable")
-    assert leader_leaves("07:11:35") == at("07:16")
+    assert leader_leaves("07:11:35") == at("07:15")
     assert [kept["order"].get("mode") for kept in api.orders()] == [None, "timetable"]
 
 
