@@ -20,6 +20,8 @@ OWN, PLATFORM, WAY_AHEAD = range(3)
 too), the previous train's departure, and, for a departure, the same train's next arrival. The last
 makes a train wait at the platform when the way ahead is not clear."""
 
+_USUAL_SWEEPS = 600
+
 
 class DeadlockError(Exception):
     """The order of trains contradicts itself."""
@@ -73,7 +75,7 @@ class Window:
         """The same window, but trains may leave these calls when the way ahead is not clear."""
         gap_s = self.gap_s.copy()
         gap_s[WAY_AHEAD, by_event(False, calls).astype(bool)] = -np.inf
-        return replace(self, gap_s=gap_s, may_queue=calls)
+        return replace(self, gap_s=gap_s, may_queue=self.may_queue | calls)
 
     def reopening_s(self, times_s: Floats) -> Floats:
         """For events at these times, the end of the latest closure that has begun by then."""
@@ -94,6 +96,20 @@ class Window:
 
         `dwell_s` (by call) and `not_before_s` ask for more than the limits do.
         """
+        if dwell_s is None:
+            return self._settle(wanted_s, None, not_before_s, 2 * len(wanted_s) + 2)
+        try:
+            return self._settle(wanted_s, dwell_s, not_before_s, _USUAL_SWEEPS)
+        except DeadlockError:
+            # Where the timetable overtakes, longer dwells can leave two trains each waiting at its
+            # platform for the other. The dwells then give way.
+            loose = self.letting_queue(np.ones(len(self.calls), bool))
+            wanted_s = loose._settle(wanted_s, dwell_s, not_before_s, 2 * len(wanted_s) + 2)
+            return self.settle(wanted_s, None, not_before_s)
+
+    def _settle(
+        self, wanted_s: Floats, dwell_s: Floats | None, not_before_s: Floats | None, sweeps: int
+    ) -> Floats:
         wanted_s = np.where(self.pending, np.round(wanted_s), -np.inf)
         times_s, gap_s = self.floor_s, self.gap_s
         if not_before_s is not None:
@@ -107,7 +123,7 @@ class Window:
             times_s = np.fmax(times_s, ready_s)
         fixed_cap_s = np.nan_to_num(np.floor(self.last_made_s + self.longest_s), nan=np.inf)
         chained = by_event(self.follows_on, self.pending[ARRIVALS])
-        for _ in range(2 * len(times_s) + 2):
+        for _ in range(sweeps):
             earliest_s = times_s[self.source] + gap_s
             cap_s = np.where(chained, times_s[self.source[OWN]] + self.longest_s, fixed_cap_s)
             later_s = np.maximum(earliest_s.max(axis=0), np.minimum(wanted_s, cap_s))
@@ -138,13 +154,18 @@ def open_window(
     def departure_of(others: Ints) -> Ints:
         return np.where(others[calls] == NONE, NONE, 2 * others[calls] + 1)
 
+    # A train that is passed before its next stop must leave, or the other could not get by.
+    passer = order.ahead[np.minimum(calls + 1, len(timetable) - 1)]
+    passed = (passer != NONE) & ~timetable.is_first[passer] & ~timetable.is_last[calls]
+    passed &= timetable.platform[passer - 1] == timetable.platform[calls]
+    passed &= timetable.departure_s[passer - 1] > timetable.departure_s[calls]
     least_run_s = np.where(first, order.turnaround_s[calls], timetable.min_run_s[calls - 1])
     longest_run_s = np.where(first, np.inf, timetable.max_run_s[calls - 1])
     sources = np.array(
         [
             by_event(np.where(first, departure_of(order.turns_from), 2 * calls - 1), 2 * calls),
             by_event(departure_of(order.ahead), departure_of(order.before)),
-            by_event(NONE, np.where(timetable.is_last[calls], NONE, 2 * calls + 2)),
+            by_event(NONE, np.where(timetable.is_last[calls] | passed, NONE, 2 * calls + 2)),
         ],
         np.int64,
     )
@@ -178,7 +199,7 @@ def open_window(
             closure._replace(events=np.flatnonzero(np.isin(events, closure.events) & pending))
             for closure in closures
         ],
-        may_queue=np.zeros(len(calls), bool),
+        may_queue=passed,
     )
 
 

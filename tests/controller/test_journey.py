@@ -135,3 +135,13 @@ def test_no_train_leaves_early_where_trains_are_far_apart():
 def test_with_nobody_about_the_trains_keep_near_the_timetable():
     plan = step(scenario_of(service("ABCDE", 8)), None, at(0))[1]
     assert max(abs(d.delay_s) for d in plan.departures) <= 60
+
+
+def test_a_timetables_own_overtaking_is_no_deadlock_when_boarding_is_slow():
+    # The fast train leaves B after the slow one, and C ten seconds before it comes. It needs 35 s
+    # more at B than it is given, which the slow one cannot make room for by waiting at B.
+    trips = [trip("slow", "ABC", 100, run=230, dwell=20), trip("fast", "ABCD", 330, dwell=20)]
+    limits = {"min_headway_s": 80, "run_time_factor": [1, 1]}
+    scenario = scenario_of(trips, {"BD": 2.5}, period=(0, 400), limits=limits)
+    summary = closed_loop(scenario, "journey").summary
+    assert (summary["fallback_steps"], summary["violations"], summary["stranded"]) == (0, 0, 0)
