@@ -36,24 +36,26 @@ def formulate(
     shifts = add_shifts(builder, window, times_s, forecast.free, earliest_s, times_s + trust_s)
     add_headway_limits(builder, window, shifts)
     add_turnaround_limits(builder, window, shifts)
-    add_energy(builder, whole, shifts, part)
+    moves = _moves(forecast, shifts)
+    carried = replace(shifts, column=moves)
+    add_energy(builder, whole, carried, part)
     punctuality.add_steadiness(builder, forecast, shifts)
     punctuality.add_lateness(builder, forecast, shifts)
     punctuality.add_reserve(builder, forecast, shifts)
     builder.add_cost(shifts.column[DEPARTURES], _TIDY_COST)
     builder.add_cost(shifts.column[ARRIVALS], -_TIDY_COST)
 
-    moves = _moves(forecast, shifts)
     people.add_waiting(builder, forecast, moves, gaps)
     people.add_time_on_board(builder, forecast, moves)
     load = people.add_loads(builder, forecast, moves, part, gaps, connections)
     people.add_dwells(builder, forecast, moves, load)
     add_connections(builder, forecast, moves, connections, whole.free & ~part, choices)
-    return builder.build(), replace(shifts, column=moves)
+    return builder.build(), carried
 
 
 def _moves(forecast: Forecast, shifts: Shifts) -> Ints:
-    """Each event's column: its own, or beyond the horizon that of its trip's last free call."""
+    """Each event's column: its own or, beyond the horizon or the part, that of its trip's last
+    free call. A trip that leaves a part and comes back so brings its delay with it."""
     window = forecast.situation.window
     index = np.arange(len(window.calls))
     anchor = np.maximum.accumulate(np.where(forecast.free | ~window.follows_on, index, 0))

@@ -37,7 +37,9 @@ def add_lateness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     cost for being off the timetable, which brings trains back to it when nobody gains."""
     scenario, window = forecast.situation.scenario, forecast.situation.window
     timetable, savings = window.timetable, find_savings(scenario)
-    last = forecast.free & ~(window.continues & np.roll(forecast.free, -1))
+    free = np.flatnonzero(forecast.free)
+    last = np.zeros_like(forecast.free)
+    last[free] = np.diff(timetable.trip[window.calls[free]], append=NONE) != 0
     starts = forecast.free & timetable.is_first[window.calls]
     ends = np.flatnonzero((last | starts) & (shifts.column[DEPARTURES] != NONE))
     late_s = (shifts.reference_s - window.scheduled_s)[2 * ends + 1, None] + _LATENESS_BREAKS_S

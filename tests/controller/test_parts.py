@@ -9,8 +9,14 @@ import numpy as np
 import psutil
 import pytest
 
+from controller.journey.forecast import extend_last_plan, forecast
+from controller.journey.formulation import formulate
 from controller.journey.partition import find_parts
+from controller.journey.streams import find_streams
+from controller.observation import observe
 from controller.solving.cbc import _executable
+from controller.solving.outcome import Effort
+from controller.solving.solve import solve
 from controller.step import step
 from controller.workers import Workers
 from models.errors import InputError
@@ -50,6 +56,19 @@ def test_a_long_line_is_cut_into_overlapping_pieces():
     )
     # Each piece also plans the three stops within 300 s of running.
     assert halves == [[[*range(6)], [*range(9)]], [[*range(6, 12)], [*range(3, 12)]]]
+
+
+def test_a_trip_that_leaves_a_part_and_comes_back_brings_its_delay_with_it():
+    scenario = scenario_of(service("ABCDEFG", 3), {"AG": 2.0}, period=(0, 400))
+    situation = observe(scenario, None, at(0)).situation(60, time.monotonic() + 60)
+    expected, window = forecast(situation, extend_last_plan(situation)), situation.window
+    all_but_d = scenario.timetable.stop_sequence[window.calls] != 4
+    program, shifts = formulate(expected, find_streams(expected), all_but_d, 0)
+    times_s = shifts.times_s(solve(program, "cbc", Effort(60)).values)
+    leaves_d = 2 * np.flatnonzero(~all_but_d)[:2] + 1
+    assert (times_s[leaves_d] - expected.times_s[leaves_d]).max() > 30
+    # The scheduled 100 s, at a factor of 0.8.
+    assert (times_s[leaves_d + 1] - times_s[leaves_d]).min() >= 80 - 1e-3
 
 
 @pytest.mark.parametrize("part_calls", [40, 20])
