@@ -13,6 +13,7 @@ from models.events import ARRIVALS
 from models.nominal import nominal_flows
 from models.passengers import Flows, Passengers, boarding_time_s
 from models.plan import PlanWarning
+from models.projection import project
 from models.scenario import Scenario
 
 
@@ -48,7 +49,7 @@ class Situation:
     def flows(self, times_s: Floats) -> Flows:
         """What people would do under these times."""
         pending_s = np.where(self.window.pending, times_s, np.nan)
-        return self.passengers.copy().follow(self.window.calls, pending_s)
+        return project(self.passengers, self.window.calls, pending_s)
 
     def boarding_time_s(self, flows: Flows) -> Floats:
         """By call: the dwell that those people need."""

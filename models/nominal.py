@@ -4,6 +4,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.passengers import Flows, Passengers, boarding_time_s
+from models.projection import project
 from models.scenario import Scenario, once_per_scenario
 
 _CLEARING_S = 2 * 3600
@@ -16,7 +17,7 @@ def nominal_flows(scenario: Scenario) -> Flows:
     times_s = timetable.times_s.copy()
     times_s[(times_s < period.start) | (times_s > period.end + _CLEARING_S)] = np.nan
     passengers = Passengers(scenario, scenario.forecast_inflow, period.start)
-    return passengers.follow(np.arange(len(timetable)), times_s)
+    return project(passengers, np.arange(len(timetable)), times_s)
 
 
 @once_per_scenario
