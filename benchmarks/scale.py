@@ -7,13 +7,12 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date
 from multiprocessing import get_context
-from statistics import mean
 
 import numpy as np
 
 from benchmarks.measuring import peak_memory_mb
 from controller.journey.partition import find_parts
-from controller.local import LocalController
+from controller.step import step
 from controller.workers import Workers
 from models.clock import ServiceDay
 from models.demand import Demand
@@ -29,7 +28,7 @@ from plant.sensors import measure
 
 _LINES = (2, 5, 10, 20)
 _STOPS = 24
-_WARM_STEPS, _TIMED_STEPS = 2, 6
+_WARM_STEPS, _TIMED_STEPS = 4, 12
 
 
 def generate(lines: int) -> Scenario:
@@ -67,38 +66,47 @@ def generate(lines: int) -> Scenario:
     return Scenario("generated", settings, timetable, routing, forecast)
 
 
-def _measure(lines: int, processes: int) -> tuple[int, float, float]:
-    """The number of parts, the mean step in the middle of the peak, and the peak memory."""
-    with peak_memory_mb() as peak, Workers(processes) as workers:
-        scenario = generate(lines)
+def _measure(lines: int) -> str:
+    """Both pools take every timed step in turn, so that a change in the machine's speed hits both.
+    The deadline is lifted, or it would cut the work of one worker short."""
+    with Workers(2) as two, Workers(1) as one:
+        scenario, state = generate(lines), None
         draws = Draws(scenario, Disturbance.NOISY, 1)
         model = EventModel(scenario, scenario.forecast_inflow, 7 * 3600, draws.slip_s)
-        drivers, ask = Drivers(scenario, model, draws, 1), LocalController(scenario, workers)
-        took_s = []
-        for step in range(_WARM_STEPS + _TIMED_STEPS):
-            model.run_until(7.75 * 3600 + 120 * step)
-            measurement, started = measure(scenario, model, draws, True), time.perf_counter()
-            plan = ask(measurement)
-            took_s.append(time.perf_counter() - started)
-            if step >= _WARM_STEPS and plan.source != "optimised":
-                raise SystemExit(f"a step on {lines} lines fell back: {plan.detail}")
+        drivers = Drivers(scenario, model, draws, 1)
+
+        def advance(number: int, *pools: Workers) -> list[float]:
+            nonlocal state
+            model.run_until(7.75 * 3600 + 120 * number)
+            before, measurement = state, measure(scenario, model, draws, True)
+            took_s, plans = [], []
+            for pool in pools:
+                started = time.perf_counter()
+                state, plan = step(scenario, before, measurement, spent_s=-600, workers=pool)
+                took_s.append(time.perf_counter() - started)
+                plans.append(plan)
+            if plan.source != "optimised" or plan.warnings or plan != plans[0]:
+                raise SystemExit(f"on {lines} lines, a step fell back or the two plans differ")
             drivers.receive(plan)
-    return len(find_parts(scenario)), mean(took_s[_WARM_STEPS:]), peak[0]
+            return took_s
+
+        with peak_memory_mb() as peak:
+            for number in range(_WARM_STEPS - 1):
+                advance(number, two)
+        advance(_WARM_STEPS - 1, one)
+        steps = range(_WARM_STEPS, _WARM_STEPS + _TIMED_STEPS)
+        one_s, two_s = np.mean([advance(number, one, two) for number in steps], axis=0)
+    return (
+        f"{lines:2} lines in {len(find_parts(scenario)):2} parts: one worker {one_s:.2f} s "
+        f"({one_s / lines:.3f} a line); two {two_s:.2f} s, {peak[0]:.0f} MB; "
+        f"{one_s / two_s:.2f} times as fast"
+    )
 
 
 def main() -> None:
     for lines in _LINES:
-        results = []
-        for processes in (1, 2):
-            with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-                results.append(fresh.submit(_measure, lines, processes).result())
-        (parts, one_s, one_mb), (_, two_s, two_mb) = results
-        print(
-            f"{lines:2} lines in {parts:2} parts: one worker {one_s:.2f} s ({one_s / lines:.3f} a "
-            f"line), {one_mb:.0f} MB; two {two_s:.2f} s, {two_mb:.0f} MB; "
-            f"{one_s / two_s:.2f} times as fast",
-            flush=True,
-        )
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            print(fresh.submit(_measure, lines).result(), flush=True)
 
 
 if __name__ == "__main__":

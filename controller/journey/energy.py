@@ -9,6 +9,7 @@ from controller.solving.program import Builder
 from controller.time_limits import Shifts, own_gap_room_s
 from models.arrays import Bools, Floats, Ints
 from models.energy import run_energy_kwh
+from models.events import DEPARTURES
 
 _RUN_BREAKS_S = np.array([-np.inf, -5, 0, 5, np.inf])
 _LEAST_PRICE = 0.1
@@ -20,24 +21,22 @@ _MOST_CREDIT = 0.2
 """Of a horizon's allowance, so that a quiet morning's savings are not burnt at once."""
 
 
-def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts, part: Bools) -> None:
+def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts, budget_kwh: Floats) -> None:
     """Convex piecewise-linear energy for each run, within its limits; then Σ energy ≤ budget.
 
     The dual of that row is the price of energy, so the price need not be known beforehand.
-    `forecast` is the whole network's.
     """
     situation, scenario = forecast.situation, forecast.situation.scenario
     window, timetable = situation.window, situation.window.timetable
-    leaving = np.flatnonzero(np.roll(forecast.free & window.follows_on, -1))
-    mine = part[leaving + 1]
+    leaving = _planned_runs(forecast)
     calls, load = window.calls[leaving], forecast.flows.load[leaving]
-    arrives = 2 * leaving[mine] + 2
+    arrives = 2 * leaving + 2
     run_s = shifts.reference_s[arrives] - shifts.reference_s[arrives - 1]
     shorter_s, longer_s = own_gap_room_s(window, shifts.reference_s, arrives)
     breaks_s = np.clip(_RUN_BREAKS_S, shorter_s[:, None], longer_s[:, None])
-    distance_m = timetable.distance_m[calls[mine], None]
+    distance_m = timetable.distance_m[calls, None]
     kwh = run_energy_kwh(
-        scenario.settings.trains, distance_m, run_s[:, None] + breaks_s, load[mine, None]
+        scenario.settings.trains, distance_m, run_s[:, None] + breaks_s, load[:, None]
     )
     widths_s = np.diff(breaks_s, axis=1)
     slopes = np.where(widths_s > 0, np.diff(kwh, axis=1) / np.maximum(widths_s, 1e-9), -np.inf)
@@ -49,25 +48,36 @@ def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts, part: Bools
         builder.convex_cost(terms, breaks_s, price * slopes)
         return
     pieces = builder.convex_cost(terms, breaks_s, _LEAST_PRICE * price * slopes)
-    credit_kwh = situation.account.credit_kwh
-    # The period may not borrow from the empty trains that follow it.
-    within = timetable.departure_s[calls] < scenario.settings.period.end
-    for runs in (within, ~within):
-        if (ours := runs[mine]).any():
-            budget_kwh = _shares_kwh(forecast, calls[runs], load[runs], credit_kwh)[mine[runs]]
-            spare_kwh = budget_kwh.sum() - kwh[ours, len(_RUN_BREAKS_S) // 2].sum()
-            overdraft = builder.columns(0, np.inf, _OVERDRAFT_PRICE * price)
-            row = builder.rows([(overdraft, -1)], upper=spare_kwh)
-            builder.add_terms(row, pieces[ours], slopes[ours])
-        if runs.any():
-            credit_kwh = 0.0
+    for runs in _accounts(forecast, leaving):
+        spare_kwh = budget_kwh[leaving[runs]].sum() - kwh[runs, len(_RUN_BREAKS_S) // 2].sum()
+        overdraft = builder.columns(0, np.inf, _OVERDRAFT_PRICE * price)
+        row = builder.rows([(overdraft, -1)], upper=spare_kwh)
+        builder.add_terms(row, pieces[runs], slopes[runs])
 
 
-def _shares_kwh(forecast: Forecast, calls: Ints, load: Floats, credit_kwh: float) -> Floats:
-    """Shares out these runs' budget as if all paid one price, so that a part whose trains are full
-    draws on the parts where energy buys less time."""
-    scenario = forecast.situation.scenario
-    allowed_kwh = allowance_kwh(scenario, forecast.situation.account, calls, load)
-    credit_kwh = min(credit_kwh * _REPAYMENT, credit_kwh, _MOST_CREDIT * allowed_kwh.sum())
-    wanted_kwh = allowed_kwh + find_savings(scenario).extra_kwh[calls]
-    return wanted_kwh * (allowed_kwh.sum() + credit_kwh) / max(wanted_kwh.sum(), 1e-9)
+def share_budget_kwh(forecast: Forecast) -> Floats:
+    """By call, for the run that follows. The budget is shared out as if all paid one price, so that
+    a part whose trains are full draws on the parts where energy buys less time."""
+    scenario, account = forecast.situation.scenario, forecast.situation.account
+    leaving, credit_kwh = _planned_runs(forecast), account.credit_kwh
+    budget_kwh = np.zeros(len(forecast.free))
+    for runs in _accounts(forecast, leaving):
+        calls = forecast.situation.window.calls[leaving[runs]]
+        allowed_kwh = allowance_kwh(scenario, account, calls, forecast.flows.load[leaving[runs]])
+        credit_kwh = min(credit_kwh * _REPAYMENT, credit_kwh, _MOST_CREDIT * allowed_kwh.sum())
+        wanted_kwh = allowed_kwh + find_savings(scenario).extra_kwh[calls]
+        granted = (allowed_kwh.sum() + credit_kwh) / max(wanted_kwh.sum(), 1e-9)
+        budget_kwh[leaving[runs]], credit_kwh = wanted_kwh * granted, 0.0
+    return budget_kwh
+
+
+def _planned_runs(forecast: Forecast) -> Ints:
+    """The calls whose next one is free."""
+    return np.flatnonzero(np.roll(forecast.free & forecast.situation.window.follows_on, -1))
+
+
+def _accounts(forecast: Forecast, leaving: Ints) -> list[Bools]:
+    """These runs within the period and after it: it may not borrow from the empty trains."""
+    scheduled_s = forecast.situation.window.scheduled_s[DEPARTURES][leaving]
+    within = scheduled_s < forecast.situation.scenario.settings.period.end
+    return [runs for runs in (within, ~within) if runs.any()]

@@ -1,17 +1,18 @@
 """The `journey` MILP. Its cost is the change, in weighted passenger-seconds, from the forecast."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from controller.journey import people, punctuality
 from controller.journey.connections import add_connections
-from controller.journey.energy import add_energy
+from controller.journey.energy import add_energy, share_budget_kwh
 from controller.journey.forecast import Forecast
-from controller.journey.streams import Connections, Gaps
+from controller.journey.streams import Connections, Gaps, find_streams
 from controller.solving.program import Builder, Program
 from controller.time_limits import Shifts, add_headway_limits, add_shifts, add_turnaround_limits
-from models.arrays import NONE, Bools, Ints
+from models.arrays import NONE, Bools, Floats, Ints
 from models.events import ARRIVALS, DEPARTURES
 
 _TRUST_S = 120.0
@@ -23,12 +24,23 @@ _TIDY_COST = 0.5
 
 
 def formulate(
-    forecast: Forecast, streams: tuple[Gaps, Connections], part: Bools, choices: int
+    forecast: Forecast, parts: Sequence[Bools], choices: int
+) -> list[tuple[Program, Shifts]]:
+    """A problem for each part, in which only its calls move, with at most `choices` binaries."""
+    streams, budget_kwh = find_streams(forecast), share_budget_kwh(forecast)
+    return [_formulate_part(forecast, part, streams, budget_kwh, choices) for part in parts]
+
+
+def _formulate_part(
+    whole: Forecast,
+    part: Bools,
+    streams: tuple[Gaps, Connections],
+    budget_kwh: Floats,
+    choices: int,
 ) -> tuple[Program, Shifts]:
-    """Only the calls in `part` may move. `choices` is the most binaries that there may be."""
-    situation, window, times_s = forecast.situation, forecast.situation.window, forecast.times_s
+    situation, window, times_s = whole.situation, whole.situation.window, whole.times_s
     gaps, connections = streams
-    whole, forecast = forecast, replace(forecast, free=forecast.free & part)
+    forecast = replace(whole, free=whole.free & part)
     builder = Builder()
     frozen = ~np.isnan(situation.last_plan_s) & (times_s < situation.now_s + _FROZEN_S)
     trust_s = np.where(frozen, 0, _TRUST_S)
@@ -38,7 +50,7 @@ def formulate(
     add_turnaround_limits(builder, window, shifts)
     moves = _moves(forecast, shifts)
     carried = replace(shifts, column=moves)
-    add_energy(builder, whole, carried, part)
+    add_energy(builder, forecast, carried, budget_kwh)
     punctuality.add_steadiness(builder, forecast, shifts)
     punctuality.add_lateness(builder, forecast, shifts)
     punctuality.add_reserve(builder, forecast, shifts)

@@ -16,6 +16,9 @@ from models.scenario import Scenario, once_per_scenario
 
 _OVERLAP_S = 300.0
 """In running time."""
+_PACKED_SHARE = 0.25
+"""Of `part_calls`. Groups lose next to nothing by being apart, and small parts solve faster for
+their size and keep every worker busy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,23 +39,23 @@ def find_parts(scenario: Scenario) -> tuple[Part, ...]:
         return (Part(everything, everything),)
     track = _track(scenario)
     group_of = connected_components(track, directed=False)[1]
-    platforms = scenario.timetable.platforms
-    # In order of route, so that a line's two directions, which turnarounds join, tend to meet.
-    groups = sorted(
-        (np.flatnonzero(group_of == group) for group in range(group_of.max() + 1)),
-        key=lambda group: min(platforms[platform].lines for platform in group),
-    )
-    parts: list[Part] = []
-    packed: list[Bools] = []
-    for group in groups:
-        if calls[group].sum() > most:
-            parts += _cut(track, group, calls, most)
-            continue
-        owns = next((p for p in packed if calls[p].sum() + calls[group].sum() <= most), None)
-        if owns is None:
-            packed.append(owns := ~everything)
-        owns[group] = True
-    return (*parts, *(Part(owns, owns) for owns in packed))
+    groups = [group_of == group for group in range(group_of.max() + 1)]
+    large = [np.flatnonzero(group) for group in groups if calls[group].sum() > most]
+    small = [group for group in groups if calls[group].sum() <= most]
+    pieces = [piece for group in large for piece in _cut(track, group, calls, most)]
+    return (*pieces, *_pack(small, calls, most))
+
+
+def _pack(groups: list[Bools], calls: Floats, most: int) -> list[Part]:
+    """Parts of like size, so that workers finish together."""
+    sizes = np.array([calls[group].sum() for group in groups])
+    count = min(int(sizes.sum() // (_PACKED_SHARE * most)) + 1, len(groups))
+    packed, filled = np.zeros((count, len(calls)), bool), np.zeros(count)
+    for group in np.argsort(-sizes, kind="stable"):
+        emptiest = filled.argmin()
+        packed[emptiest] |= groups[group]
+        filled[emptiest] += sizes[group]
+    return [Part(owns, owns) for owns in packed if owns.any()]
 
 
 def _busiest_calls(scenario: Scenario) -> Floats:

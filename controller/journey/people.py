@@ -34,11 +34,13 @@ def add_waiting(builder: Builder, forecast: Forecast, moves: Ints, gaps: Gaps) -
     # Leaving later also shortens the gap to the first train outside the window.
     builder.add_cost(later, -weight * gaps.next_rate * gaps.next_gap_s * (gaps.next_call == NONE))
 
-    pairs, pair = np.unique(np.column_stack((earlier, later)), axis=0, return_inverse=True)
-    rate = np.bincount(pair.ravel(), gaps.rate, len(pairs))
-    matters = (rate > _LEAST_RATE) & (pairs[:, 0] != pairs[:, 1])
+    # Streams that share a pair of trains share a cost.
+    key = (earlier + 1) * (leaves.max() + 2) + later
+    _, first, pair = np.unique(key, return_index=True, return_inverse=True)
+    earlier, later, rate = earlier[first], later[first], np.bincount(pair, gaps.rate)
+    matters = (rate > _LEAST_RATE) & (earlier != later)
     builder.convex_cost(
-        [(pairs[matters, 1], 1), (pairs[matters, 0], -1)],
+        [(later[matters], 1), (earlier[matters], -1)],
         np.tile(_GAP_BREAKS_S, (matters.sum(), 1)),
         weight * np.outer(rate[matters], _GAP_SLOPES_S),
     )

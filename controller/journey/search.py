@@ -13,7 +13,6 @@ import numpy as np
 from controller.journey.forecast import Forecast, extend_last_plan, forecast
 from controller.journey.formulation import formulate
 from controller.journey.partition import find_parts
-from controller.journey.streams import find_streams
 from controller.situation import Situation
 from controller.solving.outcome import Effort, Solution, SolveError
 from controller.solving.program import Program
@@ -72,8 +71,7 @@ def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanW
     parts = [p for p in find_parts(situation.scenario) if (expected.free & p.owns[platform]).any()]
     if not parts:
         return expected.times_s, 0.0, []
-    streams = find_streams(expected)
-    problems = [formulate(expected, streams, part.plans[platform], work.choices) for part in parts]
+    problems = formulate(expected, [part.plans[platform] for part in parts], work.choices)
     programs = dict(enumerate(program for program, _ in problems))
 
     linear = {i: (program.without_binaries(), Effort(0)) for i, program in programs.items()}

@@ -5,7 +5,6 @@ import pytest
 
 from controller.journey.forecast import extend_last_plan, forecast
 from controller.journey.formulation import formulate
-from controller.journey.streams import find_streams
 from controller.local import LocalController
 from controller.observation import observe
 from controller.solving.outcome import Effort
@@ -71,7 +70,7 @@ def test_the_forecast_learns_the_demand_from_the_counts(metro):
 def test_both_solvers_find_the_same_optimum(metro):
     situation = observe(metro, None, at(600)).situation(60, time.monotonic() + 60)
     expected = forecast(situation, extend_last_plan(situation))
-    program, _ = formulate(expected, find_streams(expected), expected.free, 4)
+    [(program, _)] = formulate(expected, [expected.free], 4)
     assert program.integer.any()
     cbc, highs = (solve(program, solver, Effort(60)).cost for solver in ("cbc", "highs"))
     assert cbc == pytest.approx(highs, rel=1e-5)

@@ -12,7 +12,6 @@ import pytest
 from controller.journey.forecast import extend_last_plan, forecast
 from controller.journey.formulation import formulate
 from controller.journey.partition import find_parts
-from controller.journey.streams import find_streams
 from controller.observation import observe
 from controller.solving.cbc import _executable
 from controller.solving.outcome import Effort
@@ -63,7 +62,7 @@ def test_a_trip_that_leaves_a_part_and_comes_back_brings_its_delay_with_it():
     situation = observe(scenario, None, at(0)).situation(60, time.monotonic() + 60)
     expected, window = forecast(situation, extend_last_plan(situation)), situation.window
     all_but_d = scenario.timetable.stop_sequence[window.calls] != 4
-    program, shifts = formulate(expected, find_streams(expected), all_but_d, 0)
+    [(program, shifts)] = formulate(expected, [all_but_d], 0)
     times_s = shifts.times_s(solve(program, "cbc", Effort(60)).values)
     leaves_d = 2 * np.flatnonzero(~all_but_d)[:2] + 1
     assert (times_s[leaves_d] - expected.times_s[leaves_d]).max() > 30
@@ -91,8 +90,8 @@ def test_one_parts_failure_leaves_the_other_optimised(metro, tmp_path, monkeypat
     monkeypatch.setenv("METROMPC_CBC", str(solver))
     plan = step(metro, None, at(0))[1]
     assert (plan.source, codes(plan)) == ("optimised", {("part_fell_back", None)})
-    assert "routes L keeps" in plan.warnings[0].message
-    assert {d.trip_id[0] for d in plan.departures if d.delay_s > 0} == {"M"}
+    assert "routes M keeps" in plan.warnings[0].message
+    assert {d.trip_id[0] for d in plan.departures if d.delay_s > 0} == {"L"}
 
 
 def _pool_processes():
