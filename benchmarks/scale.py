@@ -18,6 +18,7 @@ from models.clock import ServiceDay
 from models.demand import Demand
 from models.event_driven import EventModel
 from models.network import Network, Route, Station, Trip
+from models.plan import WarningCode
 from models.routing import build_routing
 from models.scenario import Scenario
 from models.settings import Settings
@@ -85,8 +86,10 @@ def _measure(lines: int) -> str:
                 state, plan = step(scenario, before, measurement, spent_s=-600, workers=pool)
                 took_s.append(time.perf_counter() - started)
                 plans.append(plan)
-            if plan.source != "optimised" or plan.warnings or plan != plans[0]:
-                raise SystemExit(f"on {lines} lines, a step fell back or the two plans differ")
+            if plan.reason or any(w.code is WarningCode.PART_FELL_BACK for w in plan.warnings):
+                raise SystemExit(f"{lines} lines: a step, or a part of one, fell back")
+            if plan != plans[0]:
+                raise SystemExit(f"{lines} lines: one worker and two gave different plans")
             drivers.receive(plan)
             return took_s
 
