@@ -14,6 +14,8 @@ from controller.cluster import Cluster
 
 _CLUSTER_SHARE = 0.5
 """The cluster gets this share of the time, which leaves the rest to do its jobs here instead."""
+_RETURN_S = 0.1
+"""A job must end this long before the deadline, so that its worker is not taken to have stalled."""
 CLUSTER_LOST = "the Dask cluster did not return every job, so the rest ran on this machine"
 
 Job = TypeVar("Job")
@@ -45,10 +47,10 @@ class Workers:
             self._cluster.close()
 
     def within(
-        self, deadline: float, function: Callable[[Job], Result], jobs: Sequence[Job]
+        self, deadline: float, function: Callable[[Job, float], Result], jobs: Sequence[Job]
     ) -> tuple[dict[int, Result], bool]:
-        """The results that are ready by a deadline on `time.monotonic`, by the job's index, and
-        whether the cluster let us down."""
+        """The results of `function(job, seconds left)` that are ready by a deadline on
+        `time.monotonic`, by the job's index, and whether the cluster let us down."""
         results = self._from_cluster(deadline, function, jobs)
         lost = self._cluster is not None and len(results) < len(jobs)
         # One dead process breaks the whole pool, so its jobs get a second try on a new one.
@@ -59,7 +61,7 @@ class Workers:
                 pool = self._pool = self._pool or self._new_pool()
             try:
                 futures = {
-                    pool.submit(function, job): index
+                    pool.submit(_until, deadline - _RETURN_S, function, job): index
                     for index, job in enumerate(jobs)
                     if index not in results
                 }
@@ -94,20 +96,23 @@ class Workers:
             self._discard(pool)
 
     def _from_cluster(
-        self, deadline: float, function: Callable[[Job], Result], jobs: Sequence[Job]
+        self, deadline: float, function: Callable[[Job, float], Result], jobs: Sequence[Job]
     ) -> dict[int, Result]:
         """Any call to Dask may block, so all are made in a thread that we need not wait for."""
         cluster, results, stop = self._cluster, dict[int, Result](), threading.Event()
         if cluster is None:
             return results
 
+        # A job that the cluster cut short would not be tried here, so it is told of all the time.
+        left_s = deadline - time.monotonic()
+
         def collect() -> None:
-            for index, result in cluster.results(function, jobs, stop=stop):
+            for index, result in cluster.results(lambda j: function(j, left_s), jobs, stop=stop):
                 results[index] = result
 
         thread = threading.Thread(target=collect, daemon=True)
         thread.start()
-        thread.join(max(_CLUSTER_SHARE * (deadline - time.monotonic()), 0))
+        thread.join(max(_CLUSTER_SHARE * left_s, 0))
         stop.set()
         return dict(results)
 
@@ -143,3 +148,8 @@ def _start_worker(parent: int, shared: tuple[Any, ...]) -> None:
 
 def _with_shared(function: Callable[..., Result], job: object) -> Result:
     return function(*_shared, job)
+
+
+def _until(deadline: float, function: Callable[[Job, float], Result], job: Job) -> Result:
+    """A job may wait its turn, and the processes of one machine share the monotonic clock."""
+    return function(job, deadline - time.monotonic())

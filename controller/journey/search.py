@@ -14,12 +14,11 @@ from controller.journey.forecast import Forecast, extend_last_plan, forecast
 from controller.journey.formulation import formulate
 from controller.journey.partition import find_parts
 from controller.situation import Situation
+from controller.solving.batch import Task, solve_all
 from controller.solving.outcome import Effort, Solution, SolveError
-from controller.solving.program import Program
-from controller.solving.solve import solve
 from controller.workers import CLUSTER_LOST
 from models.arrays import Bools, Floats
-from models.plan import FallbackReason, PlanWarning, WarningCode
+from models.plan import PlanWarning, WarningCode
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,6 @@ _THOROUGH = _Work(rounds=5, choices=12, nodes=100, branch_every=1)
 """For a user who has set a deadline, and so has said how long a step may take."""
 _CONVERGED = 20.0
 """A round that gains fewer passenger-seconds than this for each call is the last."""
-
-_Task = tuple[Program, str, Effort]
 
 
 def journey(situation: Situation) -> Floats:
@@ -74,18 +71,19 @@ def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanW
     problems = formulate(expected, [part.plans[platform] for part in parts], work.choices)
     programs = dict(enumerate(program for program, _ in problems))
 
-    linear = {i: (program.without_binaries(), Effort(0)) for i, program in programs.items()}
-    answers, cluster_lost = _solve_all(situation, linear)
+    solver = situation.scenario.settings.control.solver
+    linear = {i: Task(whole.without_binaries(), solver, Effort(0)) for i, whole in programs.items()}
+    answers, cluster_lost = solve_all(linear, situation.deadline, situation.workers)
     solved = {i: answer for i, answer in answers.items() if isinstance(answer, Solution)}
     failed = {i: answer for i, answer in answers.items() if isinstance(answer, SolveError)}
     if not solved:
         raise failed[0]
     branching = {
-        i: (programs[i], Effort(0, work.nodes, cutoff=first.cost - 1))
+        i: Task(programs[i], solver, Effort(0, work.nodes, cutoff=first.cost - 1))
         for i, first in solved.items()
         if programs[i].integer.any()
     }
-    for i, answer in _solve_all(situation, branching)[0].items():
+    for i, answer in solve_all(branching, situation.deadline, situation.workers)[0].items():
         if isinstance(answer, Solution) and answer.cost < solved[i].cost:
             solved[i] = answer
 
@@ -97,32 +95,6 @@ def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanW
     if cluster_lost:
         warnings.append(PlanWarning(code=WarningCode.SCHEDULER_LOST, message=CLUSTER_LOST))
     return times_s, -sum(solution.cost for solution in solved.values()), warnings
-
-
-def _solve_all(
-    situation: Situation, problems: dict[int, tuple[Program, Effort]]
-) -> tuple[dict[int, Solution | SolveError], bool]:
-    """Each problem gets all the time that is left. Also returns whether a cluster failed us."""
-
-    def task(program: Program, effort: Effort) -> _Task:
-        solver = situation.scenario.settings.control.solver
-        return program, solver, replace(effort, seconds=situation.deadline - time.monotonic())
-
-    if situation.workers is None or len(problems) < 2:
-        return {i: _attempt(task(*problem)) for i, problem in problems.items()}, False
-    # The largest go first, so that no worker is left with a long one at the end.
-    order = sorted(problems, key=lambda i: -len(problems[i][0].cost))
-    tasks = [task(*problems[i]) for i in order]
-    answers, cluster_lost = situation.workers.within(situation.deadline, _attempt, tasks)
-    late = SolveError(FallbackReason.DEADLINE, "no worker answered in time")
-    return {i: answers.get(place, late) for place, i in enumerate(order)}, cluster_lost
-
-
-def _attempt(task: _Task) -> Solution | SolveError:
-    try:
-        return solve(*task)
-    except SolveError as error:
-        return error
 
 
 def _fell_back(situation: Situation, owned: Bools, why: SolveError) -> PlanWarning:

@@ -102,7 +102,7 @@ def test_a_pool_gives_the_same_plan_and_outlives_dead_and_stalled_workers(metro)
     alone = step(metro, None, at(0))[1]
     with Workers(2) as workers:
         # Start the processes first, so that a busy machine cannot make the step late.
-        workers.within(time.monotonic() + 120, len, ["a", "b"])
+        workers.within(time.monotonic() + 120, min, [1, 2])
         assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
         _pool_processes()[0].kill()
         assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
@@ -114,6 +114,16 @@ def test_a_pool_gives_the_same_plan_and_outlives_dead_and_stalled_workers(metro)
         assert not any(process.is_running() for process in stalled)
         assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
     assert not _pool_processes()
+
+
+def test_a_job_that_waited_its_turn_is_given_only_the_time_that_is_left():
+    def nap(seconds, left_s):
+        time.sleep(seconds)
+        return left_s
+
+    with Workers(1) as workers:
+        left_s, _ = workers.within(time.monotonic() + 600, nap, [0.3, 0])
+    assert left_s[1] <= left_s[0] - 0.3
 
 
 @pytest.fixture
