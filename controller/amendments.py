@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from controller.restrictions import Restrictions
-from models.arrays import NONE, Floats, Ints
+from controller.state import Positions
+from models.arrays import NONE, Bools, Floats, Ints
 from models.events import DEPARTURES
+from models.plan import PlanWarning, WarningCode
 from models.scenario import Scenario
 from models.timetable import Succession, Timetable, link_platforms
 
@@ -32,6 +34,34 @@ def amend_timetable(
     return timetable
 
 
+def find_overtakes(
+    scenario: Scenario,
+    positions: Positions,
+    restrictions: Restrictions,
+    reported: Bools,
+    next_event: Ints,
+    times_s: Floats,
+) -> tuple[Ints, list[PlanWarning]]:
+    """Find reported trains that have left a platform ahead of a reported train due before them."""
+    timetable, trips = scenario.timetable, scenario.network.trips
+    end = 2 * timetable.first_call[1:]
+    overtakes = positions.overtakes[
+        next_event[positions.overtakes[:, 1]] < end[positions.overtakes[:, 1]]
+    ]
+    before = amend_timetable(scenario, restrictions, overtakes, times_s).succession.before
+    found, warnings = [], []
+    for trip in np.flatnonzero(reported & (next_event > 2 * timetable.first_call[:-1] + 1)):
+        earlier = before[next_event[trip] // 2 - 1]
+        while earlier != NONE and 2 * earlier + 1 >= next_event[other := timetable.trip[earlier]]:
+            if reported[other] and other != trip:
+                found.append((trip, other))
+                message = f"it has passed trip {trips[other].id}, which is now planned behind it"
+                code = WarningCode.OUT_OF_ORDER
+                warnings.append(PlanWarning(code=code, message=message, trip_id=trips[trip].id))
+            earlier = before[earlier]
+    return np.concatenate((overtakes, np.array(found, np.int64).reshape(-1, 2))), warnings
+
+
 def _relink(scenario: Scenario, restrictions: Restrictions, overtakes: Ints) -> Succession:
     timetable, limits = scenario.timetable, scenario.settings.limits
     runs = ~np.isin(timetable.trip, list(restrictions.cancelled))
@@ -41,9 +71,8 @@ def _relink(scenario: Scenario, restrictions: Restrictions, overtakes: Ints) -> 
     for passer, passed in overtakes:
         leaves_s = {timetable.platform[c]: departure_s[c] for c in timetable.calls_of(passer)}
         for call in timetable.calls_of(passed):
-            if (slot_s := leaves_s.get(timetable.platform[call], -np.inf) + 1e-3) > departure_s[
-                call
-            ]:
+            slot_s = leaves_s.get(timetable.platform[call], -np.inf) + 1e-3
+            if slot_s > departure_s[call]:
                 arrival_s[call] = departure_s[call] = slot_s
                 moved[call] = True
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import NONE, Floats, Ints
+from models.energy import run_below_speed_s
 from models.errors import InputError
 from models.events import events_of
 from models.orders import Block, Cancel, Hold, Mode, Order, SpeedRestriction, Surge
@@ -84,10 +85,7 @@ def _apply(restrictions: Restrictions, scenario: Scenario, order: Order) -> None
             calls, start_s, until_s = _calls_and_span(scenario, order)
             calls = calls[~timetable.is_last[calls]]
             trains, distance_m = scenario.settings.trains, timetable.distance_m[calls]
-            ramp_s2_m = 0.5 / trains.acceleration_m_s2 + 0.5 / trains.braking_m_s2
-            speed = np.minimum(order.max_speed_kmh / 3.6, np.sqrt(distance_m / ramp_s2_m) + 1e-9)
-            binds = speed < np.sqrt(distance_m / ramp_s2_m)
-            run_s = np.ceil(distance_m / speed + ramp_s2_m * speed) * binds
+            run_s = np.ceil(run_below_speed_s(trains, distance_m, order.max_speed_kmh / 3.6))
             restrictions.slow_runs.append(SlowRuns(calls, run_s, start_s, until_s))
         case Cancel():
             restrictions.cancelled.add(_trip(scenario, order.trip_id))

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.amendments import amend_timetable
+from controller.amendments import amend_timetable, find_overtakes
 from controller.restrictions import Restrictions
 from controller.screening import Sighting
 from controller.state import Positions
 from controller.window import DeadlockError, Window, open_window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.events import DEPARTURES
-from models.plan import PlanWarning, WarningCode
+from models.plan import PlanWarning
 from models.scenario import Scenario
 from models.timetable import Timetable
 
@@ -59,15 +59,13 @@ class Tracked:
 
 def on_time(timetable: Timetable, time_s: float) -> Positions:
     """The positions on a day when everything so far has run to the timetable."""
-    past = timetable.times_s < time_s
-    first = 2 * timetable.first_call[:-1]
-    events = np.flatnonzero(past)
+    trips, events = len(timetable.network.trips), np.flatnonzero(timetable.times_s < time_s)
     return Positions(
-        next_event=first + np.add.reduceat(past.astype(int), first),
-        seen_event=np.full(len(first), NONE),
-        seen_at_s=np.zeros(len(first)),
-        due_s=np.full(len(first), np.nan),
-        restricted_until_s=np.full(len(first), -np.inf),
+        next_event=timetable.next_events(time_s),
+        seen_event=np.full(trips, NONE),
+        seen_at_s=np.zeros(trips),
+        due_s=np.full(trips, np.nan),
+        restricted_until_s=np.full(trips, -np.inf),
         overtakes=np.empty((0, 2), np.int64),
         events=events,
         times_s=timetable.times_s[events],
@@ -114,7 +112,7 @@ def track(
         times_s[events] = timetable.times_s[events]
         next_event[trip] += len(events)
 
-    overtakes, warnings = _overtakes(
+    overtakes, warnings = find_overtakes(
         scenario, positions, restrictions, reported, next_event, times_s
     )
     reach_s = now_s + scenario.settings.control.horizon_s + LOOK_BEYOND_S
@@ -198,31 +196,3 @@ def _committed_arrivals_s(timetable: Timetable, next_event: Ints, times_s: Float
     soonest_s = np.full(len(first), np.nan)
     soonest_s[moving] = np.minimum(advised_s, np.floor(left_s + timetable.max_run_s[call]))
     return soonest_s
-
-
-def _overtakes(
-    scenario: Scenario,
-    positions: Positions,
-    restrictions: Restrictions,
-    reported: Bools,
-    next_event: Ints,
-    times_s: Floats,
-) -> tuple[Ints, list[PlanWarning]]:
-    """Find reported trains that have left a platform ahead of a reported train due before them."""
-    timetable, trips = scenario.timetable, scenario.network.trips
-    end = 2 * timetable.first_call[1:]
-    overtakes = positions.overtakes[
-        next_event[positions.overtakes[:, 1]] < end[positions.overtakes[:, 1]]
-    ]
-    before = amend_timetable(scenario, restrictions, overtakes, times_s).succession.before
-    found, warnings = [], []
-    for trip in np.flatnonzero(reported & (next_event > 2 * timetable.first_call[:-1] + 1)):
-        earlier = before[next_event[trip] // 2 - 1]
-        while earlier != NONE and 2 * earlier + 1 >= next_event[other := timetable.trip[earlier]]:
-            if reported[other] and other != trip:
-                found.append((trip, other))
-                message = f"it has passed trip {trips[other].id}, which is now planned behind it"
-                code = WarningCode.OUT_OF_ORDER
-                warnings.append(PlanWarning(code=code, message=message, trip_id=trips[trip].id))
-            earlier = before[earlier]
-    return np.concatenate((overtakes, np.array(found, np.int64).reshape(-1, 2))), warnings

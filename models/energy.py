@@ -19,6 +19,12 @@ def fastest_run_s(trains: Trains, distance_m: ArrayLike) -> Floats:
     return 2 * np.sqrt(_ramp_s2_m(trains) * np.asarray(distance_m, dtype=float))
 
 
+def run_below_speed_s(trains: Trains, distance_m: Floats, speed_m_s: float) -> Floats:
+    """The fastest run that keeps below a speed, or zero where no run could reach that speed."""
+    ramp = _ramp_s2_m(trains)
+    return np.where(distance_m > ramp * speed_m_s**2, distance_m / speed_m_s + ramp * speed_m_s, 0)
+
+
 def run_energy_kwh(
     trains: Trains, distance_m: ArrayLike, run_s: ArrayLike, load: ArrayLike
 ) -> Floats:

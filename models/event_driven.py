@@ -41,17 +41,15 @@ class EventModel:
         self.times_s: Floats = np.where(self.advice_s < start_s, self.advice_s, np.nan)
         """By event; NaN until it has happened."""
         self.withdrawn = np.zeros(len(timetable), bool)
-        first = 2 * timetable.first_call
-        made = np.add.reduceat((self.advice_s < start_s).astype(int), first[:-1])
-        self.next_event: Ints = first[:-1] + made
-        self._end_event: Ints = first[1:]
+        self.next_event = timetable.next_events(start_s)
+        self._end_event: Ints = 2 * timetable.first_call[1:]
         self._agenda: list[tuple[float, int, int]] = []
-        self._ticket = [0] * len(made)
+        self._ticket = [0] * len(self.next_event)
         self._waiting_on: dict[int, set[int]] = {}
         self._leaving: dict[int, float] = {}
         """By trip: when a train that has begun to leave will be gone."""
         self._held_s: dict[int, float] = {}
-        for trip in range(len(made)):
+        for trip in range(len(self.next_event)):
             self._book(trip)
 
     def running(self) -> Ints:

@@ -69,6 +69,11 @@ class Timetable:
     def calls_of(self, trip: int) -> range:
         return range(self.first_call[trip], self.first_call[trip + 1])
 
+    def next_events(self, time_s: float) -> Ints:
+        """By trip: the first event that is not scheduled before this time."""
+        first = 2 * self.first_call[:-1]
+        return first + np.add.reduceat((self.times_s < time_s).astype(int), first)
+
     def trip_id(self, call: int) -> str:
         return self.network.trips[self.trip[call]].id
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.energy import fastest_run_s, run_energy_kwh
+from models.energy import fastest_run_s, run_below_speed_s, run_energy_kwh
 from models.settings import Trains
 
 
@@ -24,3 +24,8 @@ def test_the_closed_form_matches_integrating_the_power():
 def test_a_run_faster_than_the_rates_allow_still_costs_more_the_faster_it_is():
     assert fastest_run_s(Trains(), 500) == pytest.approx(50)
     assert (np.diff(run_energy_kwh(Trains(), 500, [40, 45, 50, 55], 0)) < 0).all()
+
+
+def test_a_speed_limit_slows_only_the_runs_that_could_reach_it():
+    # Reaching 20 m/s and stopping again takes 500 m; 1500 m then take 1500 / 20 + 20 / 0.8.
+    assert run_below_speed_s(Trains(), np.array([400.0, 1500]), 20) == pytest.approx([0, 100])
