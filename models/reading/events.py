@@ -10,9 +10,10 @@ from models.csv_out import restored
 from models.errors import InputError
 from models.network import Network, Trip
 from models.reading import files
+from models.reading.delimited import read_grid
 from models.reading.gtfs.fields import decimals, integers
 from models.reading.spellings import DAY_S
-from models.reading.tables import ROW, Table, by_header, read_grid
+from models.reading.tables import ROW, Table, by_header
 
 _COLUMNS = ("trip_id", "stop_sequence", "arrival", "departure")
 _LATEST_S = 4 * DAY_S
@@ -45,8 +46,7 @@ def load_events(path: Path, network: Network) -> list[Trip]:
 
 def _read(path: Path) -> Table:
     data = files.read_bytes(path, files.MAX_UNPACKED_BYTES, "export a shorter run")
-    encoding = files.marked_encoding(data) or files.guess_code_page(data)
-    table = by_header(read_grid(files.to_utf8(data, encoding, str(path)), str(path)), _COLUMNS, ())
+    table = by_header(read_grid(data, str(path)), _COLUMNS, ())
     table.require(*_COLUMNS)
     numbers = integers(table, "stop_sequence"), *(decimals(table, c) for c in _COLUMNS[2:])
     table = replace(table, frame=table.frame.select(ROW, "trip_id", *numbers))

@@ -9,7 +9,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from models.errors import InputError
-from models.reading.files import marked_encoding, read_bytes, to_utf8
+from models.reading.encodings import marked_encoding, to_utf8
+from models.reading.files import read_bytes
 from models.reading.notebook import listed, nearest
 from models.reading.sections import FORMAT, ScenarioFile
 
@@ -23,6 +24,7 @@ def read_scenario_file(path: Path) -> ScenarioFile:
         raise InputError(
             f"{path}: this is an archive; `metrompc init` writes a scenario for a feed"
         )
+    # Only the "utf-8" of `marked_encoding` is taken on trust, so "UTF-8" finds the faulty line.
     text = to_utf8(data, marked_encoding(data) or "UTF-8", str(path)).decode()
     try:
         document = tomllib.loads(text)

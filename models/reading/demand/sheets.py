@@ -13,9 +13,10 @@ import polars as pl
 
 from models.errors import InputError
 from models.reading import files
+from models.reading.delimited import read_grid
 from models.reading.notebook import Notebook, quoted
 from models.reading.sections import DemandSection
-from models.reading.tables import ROW, Table, as_grid, read_grid, refuse_oversize
+from models.reading.tables import ROW, Table, as_grid, refuse_oversize
 
 _CURE = "keep only the days and hours that you need"
 _ZIP, _OLD_EXCEL, _PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"
@@ -41,11 +42,12 @@ def read_sheets(
         return [Sheet("", _parquet(data, source), typed=True)]
     if data.startswith(_GZIP):
         data = _gunzip(data, source)
-    encoding = files.marked_encoding(data) or section.encoding
-    if encoding is None:
-        encoding = files.guess_code_page(data, station_names)
+
+    def note(encoding: str) -> None:
         notebook.assumed(f"{path.name} is not UTF-8 and was read as {encoding} (demand.encoding).")
-    return [Sheet("", read_grid(files.to_utf8(data, encoding, source), source), typed=False)]
+
+    grid = read_grid(data, source, section.encoding, note, station_names)
+    return [Sheet("", grid, typed=False)]
 
 
 def _gunzip(data: bytes, source: str) -> bytes:

@@ -13,9 +13,10 @@ import polars as pl
 
 from models.errors import InputError
 from models.reading import files
+from models.reading.delimited import read_grid
 from models.reading.files import Folder
 from models.reading.notebook import Notebook, listed
-from models.reading.tables import ROW, Table, by_header, read_grid
+from models.reading.tables import ROW, Table, by_header
 
 _TABLES = (
     *("agency", "calendar", "calendar_dates", "frequencies", "routes", "shapes", "stop_times"),
@@ -68,16 +69,14 @@ class Archive:
 
     def _grid(self, name: str) -> Table:
         member = self._members[name]
-        source = f"{self.source}/{member.path}"
-        data = member.read()
-        encoding = files.marked_encoding(data) or self._encoding
-        if encoding is None:
-            encoding = files.guess_code_page(data)
+
+        def note(encoding: str) -> None:
             self._notebook.assumed(
                 f"{member.path.name} is not UTF-8 and was read as {encoding}. "
                 "If names look wrong, set timetable.encoding."
             )
-        return read_grid(files.to_utf8(data, encoding, source), source)
+
+        return read_grid(member.read(), f"{self.source}/{member.path}", self._encoding, note)
 
 
 def _in_folder(root: Path, folder: Folder) -> Iterator[_Member]:
