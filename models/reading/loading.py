@@ -1,6 +1,5 @@
 """A scenario from its file."""
 
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -21,7 +20,7 @@ from models.reading.scenario_file import read_scenario_file
 from models.reading.sections import ScenarioFile
 from models.routing import Routing, build_routing
 from models.scenario import Scenario
-from models.settings import Incident
+from models.settings import Incident, Period
 from models.timetable import Timetable, build_timetable
 
 _WEIGHTY = {
@@ -46,7 +45,13 @@ def load_scenario(path: Path, *, day: date | None = None, confined: bool = False
     network, labels = _read_network(path, folder, file, day or file.timetable.date, notebook)
     settings, section = file.settings, file.demand
     timetable = build_timetable(network, settings.limits, settings.trains)
-    routing = _route(path, timetable, file, check_incident=day is None)
+    try:
+        _check_period(settings.period, timetable)
+        if day is None and settings.incident is not None:
+            _check_incident(settings.incident, timetable)
+        routing = build_routing(timetable, settings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     name = file.name or path.resolve().parent.name
     if section.forecast is None:
         pattern = gravity_demand(timetable, routing, settings.period)
@@ -58,12 +63,10 @@ def load_scenario(path: Path, *, day: date | None = None, confined: bool = False
             "demand.forecast."
         )
     else:
-        finder = StationFinder(network, labels, section.aliases, f"{path}: demand.aliases")
-        reader = RidershipReader(
-            section, settings.period, timetable, routing.journey_s, finder, notebook
+        reader = _ridership_reader(path, file, timetable, routing, labels, notebook)
+        forecast = reader.read(
+            folder.find(section.forecast, f"{path}: demand.forecast"), section.days
         )
-        source = folder.find(section.forecast, f"{path}: demand.forecast")
-        forecast = replace(reader.read(source, section.days), synthetic=section.synthetic)
     _note_defaults(file, notebook)
     return Scenario(name, settings, timetable, routing, forecast, notebook.notes)
 
@@ -78,17 +81,22 @@ def load_actual_demand(path: Path, scenario: Scenario) -> Demand:
     if file.timetable.gtfs is not None:
         feed = folder.find(file.timetable.gtfs, f"{path}: timetable.gtfs")
         labels = Stops(Archive(feed, folder, file.timetable.encoding, notebook)).labels()
-    reader = RidershipReader(
-        section,
-        scenario.settings.period,
-        scenario.timetable,
-        scenario.routing.journey_s,
-        StationFinder(scenario.network, labels, section.aliases, f"{path}: demand.aliases"),
-        notebook,
-    )
+    reader = _ridership_reader(path, file, scenario.timetable, scenario.routing, labels, notebook)
     actual = folder.find(section.actual, f"{path}: demand.actual")
-    demand = reader.read(actual, section.actual_days or section.days)
-    return replace(demand, synthetic=section.synthetic)
+    return reader.read(actual, section.actual_days or section.days)
+
+
+def _ridership_reader(
+    path: Path,
+    file: ScenarioFile,
+    timetable: Timetable,
+    routing: Routing,
+    labels: list[Label],
+    notebook: Notebook,
+) -> RidershipReader:
+    section = file.demand
+    finder = StationFinder(timetable.network, labels, section.aliases, f"{path}: demand.aliases")
+    return RidershipReader(section, file.period, timetable, routing.journey_s, finder, notebook)
 
 
 def _read_network(
@@ -112,22 +120,15 @@ def _note_defaults(file: ScenarioFile, notebook: Notebook) -> None:
         notebook.assumed(f"Defaults: {', '.join(defaults)}.")
 
 
-def _route(path: Path, timetable: Timetable, file: ScenarioFile, check_incident: bool) -> Routing:
-    """The routing, once the period and the incident are known to fit the timetable."""
-    departure_s, period = timetable.departure_s[~timetable.is_last], file.period
-    try:
-        if not ((departure_s >= period.start) & (departure_s < period.end)).any():
-            raise InputError(
-                f"period: no train leaves from {format_clock(period.start)} to "
-                f"{format_clock(period.end)} on {timetable.network.day.date}; choose a time with "
-                f"service, which runs from {format_clock(departure_s.min())} to "
-                f"{format_clock(departure_s.max())}"
-            )
-        if check_incident and file.incident is not None:
-            _check_incident(file.incident, timetable)
-        return build_routing(timetable, file)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+def _check_period(period: Period, timetable: Timetable) -> None:
+    departure_s = timetable.departure_s[~timetable.is_last]
+    if not ((departure_s >= period.start) & (departure_s < period.end)).any():
+        raise InputError(
+            f"period: no train leaves from {format_clock(period.start)} to "
+            f"{format_clock(period.end)} on {timetable.network.day.date}; choose a time with "
+            f"service, which runs from {format_clock(departure_s.min())} to "
+            f"{format_clock(departure_s.max())}"
+        )
 
 
 def _check_incident(incident: Incident, timetable: Timetable) -> None:

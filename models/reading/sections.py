@@ -1,6 +1,7 @@
 """The sections of a scenario file that say where the timetable and the demand come from."""
 
 import datetime
+from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -19,7 +20,7 @@ def _codec(name: str) -> str:
     return name
 
 
-def _one_or_more(value: object) -> object:
+def _one_or_more(value: object) -> Sequence[object]:
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -27,7 +28,7 @@ def _days(value: object) -> object:
     if value in ("all", "weekdays", "weekends"):
         return value
     try:
-        return tuple(map(parse_service_date, value if isinstance(value, list | tuple) else [value]))
+        return tuple(map(parse_service_date, _one_or_more(value)))
     except ValueError:
         raise ValueError(
             'write "all", "weekdays", "weekends" or dates like [2026-03-04, 2026-03-05]'

@@ -14,8 +14,7 @@ from models.arrays import NONE, Floats
 from models.clock import format_clock
 from models.errors import InputError
 from models.reading.demand.binning import Spans
-from models.reading.demand.counts import read_counts
-from models.reading.demand.header import PLACES
+from models.reading.demand.counts import count_columns, read_counts
 from models.reading.demand.places import UNKNOWN, find_places
 from models.reading.files import Folder
 from models.reading.gtfs.feed import read_feed
@@ -48,7 +47,7 @@ class _Ridership:
     spans: Spans | None = None
     """Absent where the counts have no times."""
     has_unknown_stations: bool = False
-    per_day: float = 0
+    people_per_day: float = 0
 
 
 def starter_text(request: StarterRequest) -> str:
@@ -102,14 +101,13 @@ def starter_text(request: StarterRequest) -> str:
 def _survey(path: Path, file: ScenarioFile, finder: StationFinder) -> _Ridership:
     try:
         table = read_counts(path, file.demand, "all", finder, Notebook())
-        columns = [c for c in PLACES if c in table.frame.columns]
-        places = find_places(table, columns, finder, skip=True)
+        places = find_places(table, finder, skip=True)
     except InputError as error:
         if "[demand]" in str(error):
             return _Ridership()  # The cure is a key of the scenario, so the user needs the file.
         raise
-    unknown = np.logical_or.reduce([row == UNKNOWN for row in places.of_row.values()])
-    column = "entries" if "station" in columns else "passengers"
+    unknown = places.rows_with(UNKNOWN)
+    column = count_columns(table)[0]
     spans = None if table.frame["start_s"].has_nulls() else Spans.of(table, column)
     per_day = float(table.frame[column].sum()) / table.frame["date"].n_unique()
     # When most rows are unknown, the file is for another feed or names its stations another way.
@@ -153,8 +151,8 @@ def _demand_lines(
         f"forecast = {_toml(_relative(request.demand, request.folder))}",
         f'counted_at = "{request.counted_at}"' + (remark and f"  # {remark}"),
     ]
-    if ridership.spans is None and ridership.per_day:
-        covers = "day" if ridership.per_day > most_riders else "period"
+    if ridership.spans is None and ridership.people_per_day:
+        covers = "day" if ridership.people_per_day > most_riders else "period"
         lines.append(f'covers = "{covers}"  # ASSUMED: the counts have no times; "period" or "day"')
     if ridership.has_unknown_stations:
         lines.append('unknown_stations = "skip"  # ASSUMED: `metrompc check` names and counts them')

@@ -7,9 +7,10 @@ import polars as pl
 
 from models.errors import InputError
 from models.reading.demand.days import choose_days
-from models.reading.demand.header import PLACES, NoHeaderError, find_layout, refuse_unnamed_hours
+from models.reading.demand.header import NoHeaderError, find_layout, refuse_unnamed_hours
 from models.reading.demand.intervals import is_time, with_intervals
 from models.reading.demand.layouts import describe, one_count_a_row
+from models.reading.demand.places import place_columns
 from models.reading.demand.sheets import Sheet, read_sheets
 from models.reading.labels import StationFinder
 from models.reading.notebook import Notebook, quoted
@@ -48,12 +49,15 @@ def read_counts(
     return choose_days(table, days, section.date_order)
 
 
+def count_columns(table: Table) -> list[str]:
+    """Those that hold people. The first counts everyone who enters."""
+    return [part for part in ("passengers", "entries", "exits") if part in table.frame.columns]
+
+
 def _with_numbers(table: Table, sheet: Sheet, section: DemandSection) -> Table:
-    columns = table.frame.columns
-    table.require(*(part for part in PLACES if part in columns))
-    for column in ("passengers", "entries", "exits"):
-        if column in columns:
-            table = _with_count(table, column, sheet, section)
+    table.require(*place_columns(table))
+    for column in count_columns(table):
+        table = _with_count(table, column, sheet, section)
     return table
 
 

@@ -1,15 +1,15 @@
 """The stations that a ridership file names."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from scipy.sparse.csgraph import connected_components
 
-from models.arrays import Floats, Ints
+from models.arrays import Bools, Floats, Ints
 from models.errors import InputError
 from models.network import Network
+from models.reading.demand.header import PLACES
 from models.reading.labels import StationFinder
 from models.reading.notebook import counted, listed, quoted
 from models.reading.tables import ROW, Table
@@ -24,8 +24,11 @@ class Places:
     stations: list[list[int]]
     of_row: dict[str, Ints]
     """By column: each row's place, `UNKNOWN`, or `LEFT_OUT` of the network."""
-    unknown: str
-    """The unknown names, each with its nearest matches."""
+    unknown_names: str
+    """In words, each with its nearest matches."""
+
+    def rows_with(self, place: int) -> Bools:
+        return np.logical_or.reduce([places == place for places in self.of_row.values()])
 
     def best_pairs(self, journey_s: Floats) -> tuple[Ints, Ints]:
         """By place of origin and of destination, the stations with the shortest journey."""
@@ -45,7 +48,12 @@ class Places:
         return origin, destination
 
 
-def find_places(table: Table, columns: Sequence[str], finder: StationFinder, skip: bool) -> Places:
+def place_columns(table: Table) -> list[str]:
+    return [part for part in PLACES if part in table.frame.columns]
+
+
+def find_places(table: Table, finder: StationFinder, skip: bool) -> Places:
+    columns = place_columns(table)
     first_rows = (
         pl.concat(table.frame.group_by(text=column).agg(pl.col(ROW).min()) for column in columns)
         .sort(ROW, "text")
@@ -87,7 +95,7 @@ def find_places(table: Table, columns: Sequence[str], finder: StationFinder, ski
     return Places(
         stations=[list(stations) for stations in numbers],
         of_row={c: table.frame[c].replace_strict(place_of).to_numpy() for c in columns},
-        unknown=listed(hints + unknown[20:], 20),
+        unknown_names=listed(hints + unknown[20:], 20),
     )
 
 

@@ -1,6 +1,6 @@
 """From a ridership file to the demand of the period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from models.demand import Demand
 from models.errors import InputError
 from models.reading.demand.balancing import balanced
 from models.reading.demand.binning import Spans, even_edges_s, own_edges_s
-from models.reading.demand.counts import read_counts
+from models.reading.demand.counts import count_columns, read_counts
 from models.reading.demand.places import LEFT_OUT, UNKNOWN, Places, find_places
 from models.reading.labels import StationFinder
 from models.reading.notebook import Notebook, counted, listed
@@ -37,17 +37,14 @@ class RidershipReader:
         in_pairs = "passengers" in counts.frame.columns
         timed = not counts.frame["start_s"].has_nulls()
         table = self._averaged(counts if timed else self._with_times(counts), path.name)
-        columns = ("origin", "destination") if in_pairs else ("station",)
-        places = find_places(table, columns, self.finder, self.section.unknown_stations == "skip")
-        spans = Spans.of(table, "passengers" if in_pairs else "entries")
-        worst = np.minimum.reduce(list(places.of_row.values()))
-        is_unknown = np.logical_or.reduce([row == UNKNOWN for row in places.of_row.values()])
-        if places.unknown:
-            why = f"at stations that are not in the timetable: {places.unknown}"
+        places = find_places(table, self.finder, self.section.unknown_stations == "skip")
+        spans = Spans.of(table, count_columns(table)[0])
+        is_unknown = places.rows_with(UNKNOWN)
+        if is_unknown.any():
+            why = f"at stations that are not in the timetable: {places.unknown_names}"
             self._skip(spans, is_unknown, why, always=True)
-        self._skip(
-            spans, (worst == LEFT_OUT) & ~is_unknown, "at stations that no chosen train serves"
-        )
+        unserved = places.rows_with(LEFT_OUT) & ~is_unknown
+        self._skip(spans, unserved, "at stations that no chosen train serves")
 
         if in_pairs:
             demand = self._from_pairs(spans, places, timed)
@@ -56,13 +53,13 @@ class RidershipReader:
         if not timed and self.section.covers == "day":
             demand = demand.scaled(self._peak_factor())
         period = f"{format_clock(self.period.start)} to {format_clock(self.period.end)}"
+        first_s, last_s = spans.start_s.min(), spans.end_s.max()
         if demand.total == 0:
             raise InputError(
                 f"{path}: nobody enters and takes a train from {period}. The counts run from "
-                f"{format_clock(spans.start_s.min())} to {format_clock(spans.end_s.max())}; "
+                f"{format_clock(first_s)} to {format_clock(last_s)}; "
                 "set [period] to a time with passengers"
             )
-        first_s, last_s = spans.start_s.min(), spans.end_s.max()
         needed_s = self.period.end + (timed and self.section.counted_at == "exit")
         if last_s - first_s < DAY_S - 3600 and (first_s > self.period.start or last_s < needed_s):
             self.notebook.assumed(
@@ -73,7 +70,7 @@ class RidershipReader:
             f"{path.name}: {counted(counts.frame.height, 'count')}, of which "
             f"{counted(demand.total, 'passenger')} enter from {period}."
         )
-        return demand
+        return replace(demand, synthetic=self.section.synthetic)
 
     def _with_times(self, table: Table) -> Table:
         """Times for a file that has none."""
@@ -95,7 +92,7 @@ class RidershipReader:
 
     def _averaged(self, table: Table, name: str) -> Table:
         """Counts divided by the number of days that have any in the period."""
-        columns = [c for c in ("passengers", "entries", "exits") if c in table.frame.columns]
+        columns = count_columns(table)
         inside = Spans.of(table, columns[0]).share(self.period.start, self.period.end) > 0
         frame = table.frame.filter(inside)
         dates = frame["date"].drop_nulls().unique().sort().to_list()
