@@ -1,19 +1,20 @@
 """`metrompc check`: what a scenario reads, assumes and skips, and how full its trains will be."""
 
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cli.options import ScenarioArgument
+
 if TYPE_CHECKING:
     from models.scenario import Scenario
 
-_MOST_LINES_SHOWN = 10
+_MOST_ROUTES_SHOWN = 10
 
 
 def check(
-    scenario: Annotated[Path, typer.Argument(help="The scenario file.")],
+    scenario: ScenarioArgument,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show what a scenario reads, assumes and skips, and how full the busiest trains will be."""
@@ -51,7 +52,7 @@ def print_findings(scenario: "Scenario") -> None:
 
     console.print(f"\nFullest train of each route, on time, with the {kind}", style="bold")
     table = Table("Route", "Trip", "Leaving", "At", "Load", "Full", box=None)
-    for train in findings["busiest"][:_MOST_LINES_SHOWN]:
+    for train in findings["busiest"][:_MOST_ROUTES_SHOWN]:
         table.add_row(
             *(train[key] for key in ("route", "trip_id", "station", "departure")),
             f"{train['load']:,}",

@@ -8,36 +8,40 @@ import polars as pl
 
 from models.csv_out import restored
 from models.errors import InputError
-from models.network import Network, Trip
+from models.network import Trip
 from models.reading import files
 from models.reading.delimited import read_grid
 from models.reading.gtfs.fields import decimals, integers
 from models.reading.spellings import DAY_S
 from models.reading.tables import ROW, Table, by_header
+from models.timetable import Timetable
 
 _COLUMNS = ("trip_id", "stop_sequence", "arrival", "departure")
 _LATEST_S = 4 * DAY_S
 
 
-def load_events(path: Path, network: Network) -> list[Trip]:
+def load_events(path: Path, timetable: Timetable) -> list[Trip]:
     """Each trip with the stops that the file has for it, if two or more, at the file's times."""
     table = _read(path / "events.csv" if path.is_dir() else path)
     calls: dict[int, dict[int, tuple[int, int, int]]] = {}
     for row, cell, sequence, arrival_s, departure_s in table.frame.iter_rows():
         trip_id = restored(cell)
-        number = network.trip_index.get(trip_id)
-        if number is None or sequence not in network.trips[number].stop_sequences:
+        call = timetable.find_call(trip_id, sequence)
+        if call is None:
             raise table.error(
                 row,
                 f'the scenario has no trip "{trip_id}" with stop_sequence {sequence}; '
                 "give the scenario that these events came from",
             )
-        position = network.trips[number].stop_sequences.index(sequence)
+        number = timetable.trip.item(call)
+        position = call - timetable.first_call.item(number)
         if position in calls.setdefault(number, {}):
             raise table.error(row, "this stop call is there twice; delete one")
         calls[number][position] = (row, round(arrival_s), round(departure_s))
     trips = [
-        _retimed(network.trips[n], calls[n], table) for n in sorted(calls) if len(calls[n]) > 1
+        _retimed(timetable.network.trips[n], calls[n], table)
+        for n in sorted(calls)
+        if len(calls[n]) > 1
     ]
     if not trips:
         raise InputError(f"{table.source}: no trip has two stop calls; export a longer run")

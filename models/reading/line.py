@@ -9,7 +9,7 @@ from math import ceil
 import numpy as np
 
 from models.clock import ServiceDay, format_clock
-from models.energy import fastest_run_s
+from models.energy import fastest_run_s, run_below_speed_s
 from models.errors import InputError
 from models.network import Network, Route, Station, Trip
 from models.reading.notebook import Notebook, counted
@@ -71,12 +71,10 @@ def build_line(
 
 def _runs_s(line: LineSection, trains: Trains) -> list[float]:
     distance_m, speed_m_s = np.array(line.distances_m), line.speed_kmh / 3.6
-    ramps_s = speed_m_s / 2 * (1 / trains.acceleration_m_s2 + 1 / trains.braking_m_s2)
-    cruises = distance_m > speed_m_s * ramps_s
-    flat_out = np.where(
-        cruises, distance_m / speed_m_s + ramps_s, fastest_run_s(trains, distance_m)
+    flat_out_s = np.maximum(
+        fastest_run_s(trains, distance_m), run_below_speed_s(trains, distance_m, speed_m_s)
     )
-    return (_MARGIN * flat_out).tolist()
+    return (_MARGIN * flat_out_s).tolist()
 
 
 def _departures_s(line: LineSection) -> Iterator[int]:
