@@ -44,8 +44,13 @@ def start(
     folder: Path, command: str, *arguments: object, settings: Mapping[str, str] | None = None
 ) -> Iterator[Child]:
     """The child talks only to this machine. It sees `settings`, and not the user's own METROMPC_
-    variables, which may name a store, keys or feeds that are in service."""
-    environment = {k: v for k, v in os.environ.items() if not k.upper().startswith("METROMPC_")}
+    variables, which may name a store, keys or feeds that are in service. It keeps METROMPC_CBC,
+    without which this machine may have no solver."""
+    environment = {
+        name: value
+        for name, value in os.environ.items()
+        if name == "METROMPC_CBC" or not name.upper().startswith("METROMPC_")
+    }
     environment |= {"NO_PROXY": "*", "no_proxy": "*", **(settings or {})}
     log = folder / f"{command}.log"
     with log.open("wb") as errors:
