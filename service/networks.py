@@ -22,6 +22,8 @@ class Network:
     """A network as it was stored at one moment."""
 
     id: str
+    uploaded: bool
+    """False for the service's own scenario, even if the store has an upload of the same id."""
     days: Days
     head: Head | None
     """None before the first step."""
@@ -73,14 +75,12 @@ class Networks:
         return values
 
     def find(self, network_id: str, *names: str) -> Network:
-        days = self._own.get(network_id)
+        own = self._own.get(network_id)
         while True:
             values = self.read(network_id, "head", *names)
-            if days := days or self._days_of(network_id, values["upload"]):
-                head = values["head"]
-                return Network(
-                    network_id, days, Head.model_validate_json(head) if head else None, values
-                )
+            if days := own or self._days_of(network_id, values["upload"]):
+                head = Head.model_validate_json(values["head"]) if values["head"] else None
+                return Network(network_id, own is None, days, head, values)
 
     def put(self, network_id: str, upload: bytes) -> bool:
         """Returns whether the network is new. A replaced one keeps its orders and history."""

@@ -50,7 +50,7 @@ def status_of(network: Network, now: datetime) -> NetworkStatus:
     return NetworkStatus(
         id=network.id,
         name=scenario.name,
-        uploaded=network.values["upload"] is not None,
+        uploaded=network.uploaded,
         service_date=head.service_date if head else scenario.day.date,
         timezone=scenario.day.timezone,
         routes=[route.id for route in scenario.network.routes],

@@ -105,3 +105,9 @@ def test_the_number_of_networks_and_their_ids_are_limited(serve):
     assert "network_id" in refusal(api.put("/v1/networks/a:b", content=LINE), 422)
     for reply in (api.put(NETWORK, content=LINE), api.delete(NETWORK)):
         assert "was started with" in refusal(reply, 409)
+
+
+def test_a_started_scenario_that_hides_an_upload_is_not_called_uploaded(serve):
+    assert ok(serve(scenario=None).put(NETWORK, content=LINE))["uploaded"]
+    status = ok(serve().get(NETWORK))
+    assert (status["name"], status["uploaded"]) == ("Tiny", False)
