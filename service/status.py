@@ -40,12 +40,17 @@ class NetworkStatus(BaseModel):
     last_step: LastStep | None
 
 
+def is_silent(network: Network, age_s: float) -> bool:
+    """Whether a last measurement of that age shows that no more are coming."""
+    return age_s > _MISSED_STEPS * network.days.own.scenario.settings.control.step_s
+
+
 def status_of(network: Network, now: datetime) -> NetworkStatus:
     scenario, head, last_step = network.days.own.scenario, network.last, None
     control = scenario.settings.control
     if head is not None:
         age_s = max((now - head.received).total_seconds(), 0)
-        feed = FeedState.STALE if age_s > _MISSED_STEPS * control.step_s else head.feed
+        feed = FeedState.STALE if is_silent(network, age_s) else head.feed
         last_step = LastStep.model_validate(head.model_dump() | {"age_s": age_s, "feed": feed})
     return NetworkStatus(
         id=network.id,

@@ -1,7 +1,5 @@
 """What the console's page reads. These routes are private, and may change in any release."""
 
-from datetime import UTC, datetime
-
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import JSONResponse
 from pydantic import TypeAdapter, ValidationError
@@ -17,7 +15,7 @@ from service.console.snapshot import Snapshot, take_snapshot
 from service.console.view import view_of
 from service.dependencies import MayRead, NetworkView, Service, View
 from service.order_book import in_force
-from service.status import status_of
+from service.status import is_silent, status_of
 
 router = APIRouter(prefix="/console", dependencies=[MayRead])
 
@@ -38,14 +36,14 @@ def pulse(request: Request, service: Service, network: str | None = None) -> Jso
     if name not in ids:
         return reply
     found = service.networks.find(name, "orders")
-    head, last = found.last, status_of(found, datetime.now(UTC)).last_step
+    head, last = found.last, status_of(found, request.state.arrival.received).last_step
     if head is None or last is None:
         return reply
     orders = [kept.id for kept in in_force(found)]
     return reply | {
         "version": f"{head.received.isoformat()} {found.values['upload']!r} {orders}",
         "age_s": last.age_s,
-        "silent": last.feed is not head.feed,
+        "silent": is_silent(found, last.age_s),
     }
 
 

@@ -4,17 +4,17 @@ import json
 import re
 import subprocess
 import sys
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
 from models.examples import BEIJING
 from service.app import bare_app
-from service.config import Config
-from service.runtime import Runtime
-from service.status import read_statuses
-from tests.service.rig import ROOT, environment, ok
-from tests.service.tiny import AT_0710, heading, moment, seen, standing
+from service.records import Head
+from service.store import Change, open_store
+from tests.service.rig import NETWORK, ROOT, environment, ok
+from tests.service.tiny import AT_0710, AT_0712, heading, moment, seen, standing
 
 
 @pytest.mark.parametrize("solver_name", ["cbc", "highs"])
@@ -44,14 +44,21 @@ def test_metrics_give_step_time_feed_age_and_lateness(api):
     assert 0 < api.metric("feed_age_seconds") < api.metric("feed_age_seconds")
 
 
-def test_a_feed_that_falls_silent_becomes_stale(api, scenario, sqlite_url):
-    api.step(AT_0710)
-    networks = Runtime(Config(scenario=scenario, store=sqlite_url)).networks
-    feeds = [
-        read_statuses(networks, datetime.now(UTC) + timedelta(seconds=silence_s))[0].last_step.feed
-        for silence_s in (120, 361)
-    ]
-    assert feeds == ["live", "stale"]
+@pytest.mark.parametrize("last_feed", ["live", "stale"])
+def test_a_feed_is_silent_and_stale_after_three_steps_time(api, sqlite_url, last_feed):
+    frozen = [heading(trip, "B", "07:10") for trip in ("R0710", "R0715", "R0720")]
+    api.step(seen("07:09:30"))
+    assert api.step(AT_0712 if last_feed == "live" else seen("07:21", *frozen))["feed"] == last_feed
+
+    def after(silence_s):
+        received = datetime.now(UTC) - timedelta(seconds=silence_s)
+        with closing(open_store(sqlite_url)) as store:
+            head = Head.model_validate_json(store.read("default", "head")[0])
+            aged = head.model_copy(update={"received": received})
+            store.write("default", Change({"head": aged.to_bytes()}))
+        return ok(api.get(NETWORK))["last_step"]["feed"], ok(api.get("/console/pulse"))["silent"]
+
+    assert [after(120), after(361)] == [(last_feed, False), ("stale", True)]
 
 
 def test_the_committed_openapi_file_describes_the_code():
