@@ -16,7 +16,7 @@ from cli.plant import NetworkOption
 from cli.serve import StoreOption
 from cli.terminal import progress
 from models.errors import InputError
-from plant.results import make_folder
+from plant.results import writing
 
 if TYPE_CHECKING:
     from service.records import StepPage, StepRecord
@@ -58,7 +58,7 @@ def replay(
     shifts_s = array("f")
     with ExitStack() as stack:
         if out is not None:
-            make_folder(out)
+            stack.enter_context(writing(out))
             plans = stack.enter_context((out / "plans.jsonl").open("w", encoding="utf-8"))
         advance = stack.enter_context(progress("replay"))
         for done, step in enumerate(run_again(days, map(unpack, history)), 1):

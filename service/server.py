@@ -6,6 +6,8 @@ import logging
 import signal
 import socket
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import uvicorn
 from fastapi import FastAPI
@@ -33,21 +35,25 @@ def run_service(config: Config, host: str, port: int, allow_no_key: bool) -> Non
         )
     with socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP) as listener:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
+        with _claiming(host, port):
             listener.bind(address)
-        except OSError as error:
-            raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from error
         app = create_app(config)
         server = make_server(app)
         log_as_json()
         if not (verdict := app.state.runtime.warm_up()).ready:
             _log.warning("not ready", extra={"store": verdict.store, "solver": verdict.solver})
+        try:
+            # Until now, another service that was also starting could bind the same port.
+            with _claiming(host, port):
+                listener.listen()
+        except InputError:
+            app.state.runtime.close()
+            raise
         sys.setswitchinterval(_SWITCH_S)
         gc.freeze()  # A full collection would otherwise walk every library, and stall all threads.
         # uvicorn raises the signal again when it has stopped, which would end in a failure status.
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, server.handle_exit)
-        listener.listen()
         name = f"[{address[0]}]" if family is socket.AF_INET6 else address[0]
         url = f"http://{name}:{listener.getsockname()[1]}"
         _log.info("listening", extra={"url": url, "keys": not config.keyless})
@@ -65,6 +71,14 @@ def make_server(app: FastAPI) -> uvicorn.Server:
             timeout_graceful_shutdown=_DRAIN_S,
         )
     )
+
+
+@contextmanager
+def _claiming(host: str, port: int) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from error
 
 
 def _resolve(host: str, port: int) -> tuple[socket.AddressFamily, tuple]:

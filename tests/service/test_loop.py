@@ -11,7 +11,7 @@ from cli import plant as plant_command
 from models.reading import load_actual_demand, load_scenario
 from plant import client
 from plant.bench import Conditions, run_bench
-from service import stepping
+from service import server, stepping
 from tests.service import tiny
 from tests.service.rig import NETWORK, free_port
 from tests.service.tiny import AT_0710, at, seen
@@ -132,6 +132,26 @@ def test_a_replay_of_a_trimmed_history_is_exact_from_its_first_checkpoint(
     again = list(map(json.loads, (tmp_path / "plans.jsonl").open()))
     assert (again[0] != plans[2], again[1:]) == (True, plans[3:])
     assert table(output)["Without their earlier state"] == 1
+
+
+def test_a_port_that_is_taken_while_the_service_starts_gets_one_message(
+    scenario, sqlite_url, command, monkeypatch
+):
+    with socket.socket() as rival:
+        # Two services that start together can both bind; only the first to listen keeps the port.
+        rival.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        rival.bind(("127.0.0.1", 0))
+        monkeypatch.setattr(server, "log_as_json", rival.listen)
+        port = rival.getsockname()[1]
+        status, _, errors = command("serve", scenario, "--store", sqlite_url, "--port", port)
+    assert (status, errors.count("\n"), "cannot listen" in errors) == (2, 1, True)
+
+
+def test_a_replay_that_cannot_write_its_plans_names_the_file(api, scenario, command, tmp_path):
+    api.step(AT_0710)
+    (tmp_path / "plans.jsonl").mkdir()
+    status, _, errors = command("replay", scenario, "--url", api.url, "--out", tmp_path)
+    assert (status, "plans.jsonl: cannot write" in errors) == (2, True)
 
 
 def test_bad_input_to_serve_and_replay_gets_one_message(scenario, command, tmp_path, monkeypatch):
