@@ -294,3 +294,14 @@ def test_a_bookmark_of_a_lost_network_says_what_to_do(page, url):
     expect(page.locator("#empty")).to_contain_text("There is no network “gone”")
     page.get_by_label("Network").select_option("default")
     expect(page.locator("#empty")).to_contain_text("Waiting for the first measurement")
+
+
+def test_the_suggested_command_plays_the_network_that_is_shown(page, line, url):
+    east = f"{url}/v1/networks/east"
+    httpx.put(east, content=line.read_bytes(), timeout=60).raise_for_status()
+    try:
+        page.goto(f"{url}/#network=east")
+        expect(page.locator("#empty")).to_contain_text("Waiting for the first measurement")
+        assert f"--url {url} --network east" in page.locator("#empty pre").inner_text()
+    finally:
+        httpx.delete(east, timeout=60)

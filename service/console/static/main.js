@@ -55,11 +55,12 @@ function whatToDo({ network, networks }) {
     const text = `This service has: ${networks.join(", ")}. Choose one above.`;
     return [`There is no network “${network}”`, text, ""];
   }
+  const named = network === "default" ? "" : ` --network ${network}`;
   return [
     "Waiting for the first measurement",
     `The diagram appears when a dispatch system posts to /v1/networks/${network}/steps. ` +
       "To try it with the simulated metro, run:",
-    `metrompc plant SCENARIO --url ${address} --pace 10`,
+    `metrompc plant SCENARIO --url ${address}${named} --pace 10`,
   ];
 }
 
