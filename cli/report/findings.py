@@ -91,8 +91,8 @@ def headline(results: Scores, noun: str) -> str:
     )
 
 
-def cautions(runs: Sequence[Run]) -> list[str]:
-    """What a reader must know before trusting the headline."""
+def cautions(summaries: Sequence[Mapping[str, Any]]) -> list[str]:
+    """What a reader must know before trusting the headline, summed over each controller's runs."""
     texts = {
         "stranded": "{:,.0f} passengers never reached their destination",
         "violations": "operating limits were broken {:,.0f} times",
@@ -101,10 +101,10 @@ def cautions(runs: Sequence[Run]) -> list[str]:
         "unanswered_steps": "{:,.0f} of the steps got no answer",
     }
     return [
-        f"Under {run.summary['controller']}, {text.format(run.summary[key])}."
-        for run in runs
+        f"Under {name}, {text.format(total)}."
+        for name in dict.fromkeys(summary["controller"] for summary in summaries)
         for key, text in texts.items()
-        if run.summary.get(key, 0) >= 1
+        if (total := sum(one[key] for one in summaries if one["controller"] == name)) >= 1
     ]
 
 

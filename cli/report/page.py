@@ -26,7 +26,7 @@ def write_report(
     """`runs[0]` is the timetable's run, and the others are set beside it.
 
     With `comparison`, the output of `metrompc compare`, the headline and the indicators are its
-    means over the seeds, and `runs` are those of the first seed.
+    means over the seeds, the cautions cover every seed, and `runs` are those of the first.
     """
     environment = Environment(
         loader=FileSystemLoader([Path(__file__).parent, STATIC]),
@@ -38,13 +38,14 @@ def write_report(
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
     results, summary = scores(runs, comparison), runs[0].summary
     seeds = [summary["seed"]] if comparison is None else comparison["seeds"]
+    summaries = [run.summary for run in runs] if comparison is None else comparison["runs"]
     page = environment.get_template("report.html").render(
         scenario=scenario.name,
         provenance=provenance(summary),
         disturbance=summary["disturbance"],
         seeds=seeds,
         headline=headline(results, "controller" if len(runs[-1].steps) > 1 else "plan"),
-        cautions=cautions(runs),
+        cautions=cautions(summaries),
         scored=[name for name, _ in results],
         indicators=indicator_rows(results),
         controllers=[run.summary["controller"] for run in runs],

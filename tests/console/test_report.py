@@ -80,7 +80,7 @@ def test_the_report_opens_alone_and_shows_the_answer_then_the_evidence(
     assert requests == [path.as_uri()]
 
 
-def test_a_comparison_shows_intervals_and_says_when_a_gain_is_noise(tmp_path, scenario, crowded):
+def test_a_comparison_shows_intervals_noise_and_every_seeds_faults(tmp_path, scenario, crowded):
     def indicators(**found):
         return {
             key: dict(zip(("mean", "difference", "low", "high"), values, strict=True))
@@ -90,6 +90,10 @@ def test_a_comparison_shows_intervals_and_says_when_a_gain_is_noise(tmp_path, sc
     comparison = {
         "seeds": [1, 2, 3],
         "baseline": "timetable",
+        "runs": [
+            crowded.summary | {"controller": "headway", "violations": broken}
+            for broken in (0, 1, 1)
+        ],
         "controllers": {
             "headway": indicators(mean_journey_s=(990, -10, -25, 5), energy_kwh=(90, -10, -12, -8)),
             "timetable": indicators(mean_journey_s=(1000, 0, 0, 0), energy_kwh=(100, 0, 0, 0)),
@@ -102,6 +106,7 @@ def test_a_comparison_shows_intervals_and_says_when_a_gain_is_noise(tmp_path, sc
     assert "-2.5% to +0.5%" in text
     assert "-1.0% better" not in text
     assert "-10.0% better" in text
+    assert "Under headway, operating limits were broken 2 times. (In all 3 seeds together.)" in text
 
 
 def test_one_run_with_no_steps_still_makes_a_report(tmp_path, scenario, crowded):
