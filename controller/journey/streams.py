@@ -5,14 +5,15 @@ branches there are several, and each has its own gaps.
 """
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.journey.forecast import Forecast
 from models.arrays import NONE, Floats, Ints
-from models.events import DEPARTURES
-from models.passengers import Group
+from models.events import ARRIVALS, DEPARTURES
 
 _LONE_GAP_S = 600.0
 """The gap assumed after a stream's only train."""
@@ -56,117 +57,111 @@ class Connections:
     """The train before that, or NONE."""
 
 
+class _Stream(NamedTuple):
+    platform: int
+    destinations: Floats
+    """One for each that belongs to it, and zero for the others."""
+    calls: Ints
+    """In order of leaving."""
+
+
 def find_streams(forecast: Forecast) -> tuple[Gaps, Connections]:
-    situation = forecast.situation
-    window, timetable, passengers = (
-        situation.window,
-        situation.window.timetable,
-        situation.passengers,
-    )
-    inflow, routing = passengers.inflow, situation.scenario.routing
-    departure_s, scheduled_s = forecast.times_s[DEPARTURES], window.scheduled_s[DEPARTURES]
-    platform = timetable.platform[window.calls]
-    order = np.lexsort((scheduled_s, departure_s, platform))
-    groups: dict[int, list[Group]] = {at: list(g) for at, g in enumerate(passengers.walking) if g}
-    for group in forecast.flows.groups:
-        groups.setdefault(group.platform, []).append(group)
-    index_of = {call: index for index, call in enumerate(window.calls.tolist())}
-    arriving = window.pending[::2]
-    lengths_s = np.diff(inflow.edges_s)
+    streams = list(_streams(forecast))
+    gaps = _find_gaps(forecast, streams)
+    connections, joining = _find_connections(forecast, streams, gaps)
+    wanting = gaps.rate * gaps.length_s + gaps.queued + joining + 1e-6
+    share = wanting / np.bincount(gaps.later, wanting)[gaps.later]
+    return replace(gaps, share=share), connections
 
-    gaps: list[tuple[float, ...]] = []
-    connections: list[tuple[float, ...]] = []
+
+def _streams(forecast: Forecast) -> Iterator[_Stream]:
+    window, routing = forecast.situation.window, forecast.situation.scenario.routing
+    platform, stage = window.timetable.platform[window.calls], routing.stage[window.calls]
+    order = np.lexsort((window.scheduled_s[DEPARTURES], forecast.times_s[DEPARTURES], platform))
     for here in np.split(order, np.flatnonzero(np.diff(platform[order])) + 1):
-        at = int(platform[here[0]])
-        boards = routing.boards[routing.stage[window.calls[here]]]
-        for serves, destinations in _streams(boards):
-            calls = here[serves].tolist()
-            leaves_s = departure_s[calls].tolist()
-            usual_s = _LONE_GAP_S
-            if len(calls) > 1:
-                usual_s = max(np.ptp(scheduled_s[calls]) / (len(calls) - 1), 1)
-            edges_s = np.array([situation.now_s, *leaves_s, leaves_s[-1] + usual_s])
-            rates = inflow.rates[:, at] @ destinations * passengers.demand_factor[at]
-            entered = np.concatenate(([0], np.cumsum(rates * lengths_s)))
-            spans_s = edges_s[1:] - edges_s[:-1]
-            entered = np.interp(edges_s, inflow.edges_s, entered)
-            rate = ((entered[1:] - entered[:-1]) / np.maximum(spans_s, 1)).tolist()
-            span_s = spans_s.tolist()
-            queued = [float(passengers.queues[at] @ destinations)] + [0.0] * len(calls)
-            joining = [0.0] * len(calls)
-            for group in groups.get(at, ()):
-                size = float(group.people @ destinations)
-                place = bisect_right(leaves_s, group.start_s)
-                if size >= _FEW and place < len(calls):
-                    joining[place] += size
-                    feeder = index_of.get(group.feeder, NONE)
-                    if group.feeder != NONE and group.end_s > situation.now_s:
-                        connections.append(
-                            (
-                                feeder if arriving[feeder] else NONE,
-                                size,
-                                group.start_s,
-                                group.end_s,
-                                calls[place],
-                                span_s[place + 1],
-                                calls[place - 1] if place else NONE,
-                            )
-                        )
-            gaps += [
-                (
-                    calls[place - 1] if place else NONE,
-                    call,
-                    span_s[place],
-                    rate[place],
-                    queued[place],
-                    rate[place] * span_s[place] + queued[place] + joining[place] + 1e-6,
-                    calls[place + 1] if place + 1 < len(calls) else NONE,
-                    span_s[place + 1],
-                    rate[place + 1],
-                )
-                for place, call in enumerate(calls)
-            ]
+        at, boards = platform.item(here[0]), routing.boards[stage[here]]
+        if (boards == boards[0]).all():
+            if boards[0].any():
+                yield _Stream(at, boards[0].astype(float), here)
+            continue
+        # Weights with no two subsets of equal sum give each set of trains its own key.
+        keys = 1.5 ** np.arange(len(boards)) @ boards
+        for key, destination in zip(*np.unique(keys, return_index=True), strict=True):
+            if key:
+                yield _Stream(at, (keys == key).astype(float), here[boards[:, destination]])
 
-    earlier, later, length_s, rates, queue, wanting, after, next_s, next_rate = _table(gaps, 9)
-    train = later.astype(int)
-    share = wanting / np.bincount(train, wanting)[train]
-    feeders, sizes, start_s, end_s, target, gap_s, missed = _table(connections, 7)
-    return (
-        Gaps(
-            earlier.astype(int),
-            train,
-            length_s,
-            rates,
-            queue,
-            share,
-            after.astype(int),
-            next_s,
-            next_rate,
-        ),
-        Connections(
-            feeders.astype(int),
-            sizes,
-            start_s,
-            end_s,
-            target.astype(int),
-            gap_s,
-            missed.astype(int),
-        ),
+
+def _find_gaps(forecast: Forecast, streams: list[_Stream]) -> Gaps:
+    """Stream after stream. The shares are left at one, since they depend on the transfer groups."""
+    situation, passengers = forecast.situation, forecast.situation.passengers
+    inflow, counts = passengers.inflow, np.array([len(s.calls) for s in streams], np.int64)
+    later = np.concatenate([np.empty(0, np.int64), *(stream.calls for stream in streams)])
+    stream, last = np.repeat(np.arange(len(streams)), counts), np.cumsum(counts) - 1
+    first = last + 1 - counts
+    earlier, next_call = np.roll(later, 1), np.roll(later, -1)
+    earlier[first] = next_call[last] = NONE
+
+    scheduled_s = situation.window.scheduled_s[DEPARTURES][later]
+    range_s = np.maximum.reduceat(scheduled_s, first) - np.minimum.reduceat(scheduled_s, first)
+    usual_s = np.where(counts > 1, np.maximum(range_s / np.maximum(counts - 1, 1), 1), _LONE_GAP_S)
+    leaves_s = forecast.times_s[DEPARTURES][later]
+    from_s, until_s = np.roll(leaves_s, 1), np.roll(leaves_s, -1)
+    from_s[first], until_s[last] = situation.now_s, leaves_s[last] + usual_s
+
+    lengths_s, queued = np.diff(inflow.edges_s), np.zeros(len(later))
+    rates = np.zeros((len(streams), len(lengths_s)))
+    for row, (at, destinations, _) in enumerate(streams):
+        rates[row] = inflow.rates[:, at] @ destinations * passengers.demand_factor[at]
+        queued[first[row]] = passengers.queues[at] @ destinations
+
+    def rate_between(start_s: Floats, end_s: Floats) -> Floats:
+        entering = np.zeros(len(later))
+        for interval, begins_s, ends_s in inflow.pieces(situation.now_s, end_s.max(initial=0)):
+            overlap_s = np.minimum(end_s, ends_s) - np.maximum(start_s, begins_s)
+            entering += rates[stream, interval] * np.maximum(overlap_s, 0)
+        return entering / np.maximum(end_s - start_s, 1)
+
+    return Gaps(
+        earlier=earlier,
+        later=later,
+        length_s=leaves_s - from_s,
+        rate=rate_between(from_s, leaves_s),
+        queued=queued,
+        share=np.ones(len(later)),
+        next_call=next_call,
+        next_gap_s=until_s - leaves_s,
+        next_rate=rate_between(leaves_s, until_s),
     )
 
 
-def _streams(boards: np.ndarray) -> list[tuple[np.ndarray, Floats]]:
-    """For each stream, which trains serve it and which destinations belong to it."""
-    if (boards == boards[0]).all():
-        return [(np.ones(len(boards), bool), boards[0].astype(float))] if boards[0].any() else []
-    # Weights with no two subsets of equal sum give each set of trains its own key.
-    keys = 1.5 ** np.arange(len(boards)) @ boards
-    return [
-        (boards[:, destination], (keys == key).astype(float))
-        for key, destination in zip(*np.unique(keys, return_index=True), strict=True)
-        if key
-    ]
-
-
-def _table(rows: list[tuple[float, ...]], width: int) -> Floats:
-    return np.array(rows, float).reshape(-1, width).T
+def _find_connections(
+    forecast: Forecast, streams: list[_Stream], gaps: Gaps
+) -> tuple[Connections, Floats]:
+    """Also returns, by gap, the people in groups who join it."""
+    situation, window = forecast.situation, forecast.situation.window
+    walking = [list(groups) for groups in situation.passengers.walking]
+    for group in forecast.flows.groups:
+        walking[group.platform].append(group)
+    leaves_s = forecast.times_s[DEPARTURES][gaps.later].tolist()
+    found, end = [], 0
+    for at, destinations, calls in streams:
+        start, end = end, end + len(calls)
+        for group in walking[at]:
+            size = float(group.people.dot(destinations))
+            if size >= _FEW and (gap := bisect_right(leaves_s, group.start_s, start, end)) < end:
+                found.append((gap, group.feeder, size, group.start_s, group.end_s))
+    table = np.array(found, float).reshape(-1, 5)
+    joining = np.bincount(table[:, 0].astype(int), table[:, 2], len(leaves_s))
+    # A surge has no feeder, and a group that is all there has nothing left to miss.
+    table = table[(table[:, 1] != NONE) & (table[:, 4] > situation.now_s)]
+    joins, feeder = table[:, 0].astype(int), window.find(table[:, 1].astype(int))
+    connections = Connections(
+        feeder=np.where(window.pending[ARRIVALS][feeder], feeder, NONE),
+        size=table[:, 2],
+        start_s=table[:, 3],
+        end_s=table[:, 4],
+        target=gaps.later[joins],
+        next_gap_s=gaps.next_gap_s[joins],
+        missed=gaps.earlier[joins],
+    )
+    return connections, joining.astype(float)
