@@ -13,7 +13,8 @@ from service.console.figure import Json
 from service.console.preview import preview_of
 from service.console.snapshot import Snapshot, take_snapshot
 from service.console.view import view_of
-from service.dependencies import MayRead, NetworkView, Service, View
+from service.dependencies import MayRead, Service, View
+from service.network_view import NetworkView
 from service.order_book import in_force
 from service.status import is_silent, status_of
 

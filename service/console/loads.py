@@ -12,7 +12,7 @@ import numpy as np
 from models.arrays import Floats
 from models.plan import Departure, Plan
 from service.days import Day
-from service.dependencies import NetworkView
+from service.network_view import NetworkView
 from service.records import StepRecord
 
 PAST_S = 1500.0

@@ -14,7 +14,7 @@ from models.scenario import Scenario
 from service.console.figure import Movements
 from service.console.loads import PAST_S, Loads, recall_loads
 from service.days import Day
-from service.dependencies import NetworkView
+from service.network_view import NetworkView
 from service.records import StoredOrder
 
 _HOUR_S = 3600
