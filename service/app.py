@@ -7,7 +7,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from service.config import Config
-from service.console import add_console
+from service.console import data_routes, page_routes
 from service.errors import add_error_handlers, refusals
 from service.gate import Gate
 from service.realtime.polling import polling
@@ -45,7 +45,8 @@ def bare_app() -> FastAPI:
             module.router, prefix="/v1/networks", responses=refusals(401, 422, 429, 503)
         )
     app.include_router(health.router)
-    add_console(app)
+    for module in (page_routes, data_routes):
+        app.include_router(module.router, include_in_schema=False)
     return app
 
 
