@@ -17,6 +17,7 @@ from service.stepping import Arrival
 
 _BURST_S = 2.0
 _CALLERS_KEPT = 10_000
+_KEYED = ("/v1/", "/console/")
 _PROBES = ("/healthz", "/readyz")
 
 _log = logging.getLogger(__name__)
@@ -71,7 +72,7 @@ class Gate:
         answer = self._app
         try:
             self._limit_rate(scope, right)
-            if scope["method"] in ("POST", "PUT") and scope["path"].startswith("/v1/"):
+            if scope["method"] in ("POST", "PUT") and scope["path"].startswith(_KEYED):
                 require(right, Right.READ)  # A stranger's body is never read.
             _refuse_above(int(headers.get("content-length", 0)), limit_bytes)
         except HTTPException as refusal:

@@ -2,11 +2,8 @@
 
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import JSONResponse
-from pydantic import TypeAdapter, ValidationError
 from starlette.concurrency import run_in_threadpool
 
-from models.errors import InputError
-from models.orders import Order
 from service.access import Right
 from service.config import DEFAULT_NETWORK
 from service.console.figure import Json
@@ -16,11 +13,10 @@ from service.console.view import view_of
 from service.dependencies import MayRead, Service, View
 from service.network_view import NetworkView
 from service.order_book import in_force
+from service.routes.orders import AnOrder
 from service.status import is_silent, status_of
 
 router = APIRouter(prefix="/console", dependencies=[MayRead])
-
-_ORDER: TypeAdapter[Order] = TypeAdapter(Order)
 
 
 @router.get("/pulse")
@@ -55,15 +51,7 @@ def view(network: View, route: str | None = None, direction: str = "0") -> JSONR
 
 
 @router.post("/networks/{network_id}/preview")
-async def preview(request: Request, network: View, service: Service, route: str) -> JSONResponse:
-    """The body is an order. It is read here, after the key, so a stranger's is never read."""
-    try:
-        order = _ORDER.validate_json(await request.body())
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(
-            f"{fault['loc'][-1] if fault['loc'] else 'body'}: {fault['msg']}"
-        ) from error
+async def preview(order: AnOrder, network: View, service: Service, route: str) -> JSONResponse:
     prediction = await service.what_if(network.network.id, order)
     return await run_in_threadpool(
         lambda: JSONResponse(preview_of(_snapshot(network), route, prediction))

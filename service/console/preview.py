@@ -4,6 +4,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.plan import Plan
+from models.reading.notebook import counted
 from service.console.figure import Json, preview_trace
 from service.console.loads import calls_of
 from service.console.snapshot import Snapshot
@@ -32,7 +33,7 @@ def preview_of(snapshot: Snapshot, route_id: str, prediction: WhatIf) -> Json:
     after_s[~np.isin(timetable.trip, moved).repeat(2)] = np.nan
     return {
         "summary": f"Over the next {prediction.horizon_s / 60:.0f} min, on the whole network, it "
-        f"moves {len(moved)} train{'s' * (len(moved) != 1)} by {_NOTICED_S} s or more."
+        f"moves {counted(len(moved), 'train')} by {_NOTICED_S} s or more."
         + " A fallback rule made this prediction."
         * any(o.plan.reason is not None for o in outcomes),
         "rows": [

@@ -25,7 +25,7 @@ _EXAMPLES = {
     "surge": {"stop_id": "QLZ", "passengers": 3000, "start": _START, "until": _UNTIL},
     "mode": {"route_id": "9", "mode": "headway"},
 }
-_AnOrder = Annotated[
+AnOrder = Annotated[
     Order,
     Body(
         discriminator="kind",
@@ -52,7 +52,7 @@ def list_orders(network_id: NetworkId, service: Service) -> Orders:
     dependencies=[MayWrite],
     responses=refusals(400, 403, 404, 409, 413),
 )
-def give_order(network_id: NetworkId, order: _AnOrder, service: Service) -> StoredOrder:
+def give_order(network_id: NetworkId, order: AnOrder, service: Service) -> StoredOrder:
     """Every step that starts after this reply respects the order. Giving an order that is already
     in force returns that one."""
     return service.orders.add(network_id, order)
@@ -73,7 +73,7 @@ def revoke_order(
 @router.post(
     "/{network_id}/what-if", dependencies=[MayRead], responses=refusals(400, 404, 409, 413)
 )
-async def what_if(network_id: NetworkId, order: _AnOrder, service: Service) -> WhatIf:
+async def what_if(network_id: NetworkId, order: AnOrder, service: Service) -> WhatIf:
     """Plan from the last step twice, without the order and with it, and store nothing. This can
     take two steps' time. The read key is enough."""
     return await service.what_if(network_id, order)

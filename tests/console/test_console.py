@@ -249,7 +249,9 @@ def test_a_key_is_asked_for_and_a_read_key_changes_nothing(page, troubled):
         ("GET", "networks/default/view"),
         ("POST", "networks/default/preview?route=1"),
     ):
-        assert httpx.request(method, f"{url}/console/{path}", timeout=60).status_code == 401
+        malformed = {"content": "{", "headers": {"Content-Type": "application/json"}}
+        reply = httpx.request(method, f"{url}/console/{path}", **malformed, timeout=60)
+        assert reply.status_code == 401
 
     page.goto(url)
     enter_key(page, "mistyped")
