@@ -4,6 +4,7 @@ import hashlib
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,10 @@ class Network:
     @property
     def day(self) -> Day:
         return self.days.own if self.last is None else self.days.on(self.last.service_date)
+
+    def day_at(self, moment: datetime) -> Day:
+        """The day for the next measurement."""
+        return self.days.at(moment, self.last.service_date if self.last else None)
 
     def unchanged(self, *names: str) -> dict[str, bytes | None]:
         """The condition that these values still hold, and the network is still this one."""

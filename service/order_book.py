@@ -17,6 +17,8 @@ from service.store import Change, Store
 MAX_ORDERS = 200
 _CANCELLED_FOR = timedelta(hours=3)
 """After the trip's scheduled end. The same trip on the next day is not cancelled."""
+_ANOTHER_RUN = timedelta(hours=16)
+"""An order that runs out further than this from a trip's end is for its run on another day."""
 _AFTERMATH = timedelta(hours=1)
 """The controller still gets an order that has run out, since it explains what has happened."""
 
@@ -49,7 +51,7 @@ def for_controller(orders: Sequence[StoredOrder], day: Day) -> list[Order]:
         if isinstance(order, Hold | Cancel) and kept.expires:
             name = day.names.nearest(order.trip_id, kept.expires)
             run = day.runs.get(day.names.published(name))
-            if run and abs(run[1] - kept.expires) > timedelta(hours=16):
+            if run and abs(run[1] - kept.expires) > _ANOTHER_RUN:
                 continue
             order = order.model_copy(update={"trip_id": name})
         found.append(order)

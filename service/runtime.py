@@ -13,6 +13,7 @@ from controller.catalogue import find_controller
 from controller.workers import Workers
 from models.measurement import Measurement
 from models.orders import Order
+from models.settings import Control
 from service.config import Config
 from service.errors import RETRY_SOON
 from service.metrics import Metrics
@@ -59,7 +60,7 @@ class Runtime:
     def ready(self) -> Ready:
         loaded = self.networks.loaded().values()
         solvers: set[str] = {days.own.scenario.settings.control.solver for days in loaded}
-        return self._readiness.check(solvers or {self.config.solver or "cbc"})
+        return self._readiness.check(solvers or {self.config.solver or Control().solver})
 
     async def step(
         self, network_id: str, measurement: Measurement, pinned: date | None, arrival: Arrival

@@ -94,9 +94,7 @@ class Stepper:
             if last and reply and last.measurement == digest:
                 return reply
             _refuse_disorder(network, measurement.time, arrival.received)
-            days = network.days
-            current = last.service_date if last else None
-            day = days.on(pinned) if pinned else days.at(measurement.time, current)
+            day = network.days.on(pinned) if pinned else network.day_at(measurement.time)
             if abs(day.scenario.day.seconds(measurement.time) - 86_400) > 2 * 86_400:
                 raise InputError(f"service_date: the measurement is not from {day.date}")
             orders = bearing_on(stored_orders(network), day, measurement.time)
@@ -116,7 +114,7 @@ class Stepper:
                 checkpoint=_checkpoint(plan.step, network.values["state"]),
             )
             reply = plan.model_dump_json().encode()
-            head = _head(record, days.fingerprint, digest)
+            head = _head(record, network.days.fingerprint, digest)
             values = {"head": head.to_bytes(), "state": state.to_bytes(), "plan": reply}
             entry = Entry(plan.step, pack(record), self._keep)
             if self._store.write(network_id, Change(values, network.unchanged("head"), entry)):

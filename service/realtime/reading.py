@@ -40,7 +40,7 @@ def read_measurement(network: Network, messages: Sequence[bytes]) -> Measurement
     if len(parts) > 2 * MAX_TRAINS:
         raise InputError(f"entity: the feed is over the limit of {MAX_TRAINS:,} trips")
     try:
-        day = network.days.at(moment, network.last.service_date if network.last else None)
+        day = network.day_at(moment)
     except InputError as error:
         trips = list(dict.fromkeys(_text(part.trip.trip_id) for part in parts))
         unmatched = f"{counted(len(trips), 'trip')} unmatched: {listed(trips)}"
