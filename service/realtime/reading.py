@@ -3,17 +3,16 @@
 A trip or stop that matches nothing is passed on as it came, so that the step warns of it.
 """
 
-from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime, timedelta, timezone
-from itertools import chain, product
+from collections.abc import Sequence
+from datetime import datetime, timedelta, timezone
+from itertools import chain
 from typing import Any
 
 import numpy as np
-from google.protobuf.message import DecodeError
 from google.transit import gtfs_realtime_pb2 as pb
 
 from models.arrays import Floats
-from models.clock import format_clock, parse_clock
+from models.clock import format_clock
 from models.errors import InputError
 from models.events import by_event
 from models.measurement import MAX_TRAINS, Measurement, TrainReport
@@ -22,50 +21,36 @@ from models.reading.notebook import counted, listed
 from service.days import Day
 from service.networks import Network
 from service.realtime.locating import locate
+from service.realtime.messages import clock_of, date_of, optional, read_messages, text_of
 
-_FRESH_S = 300
-"""A report that is older than this is left out, and its train is predicted."""
-_YEARS_1971_TO_2999 = range(31_622_400, 32_503_593_600)
 _UNSTATED = "(none)"
-_NOT_RUNNING = (pb.TripDescriptor.CANCELED, pb.TripDescriptor.DELETED)
 _NO_TIMES = (pb.TripUpdate.StopTimeUpdate.SKIPPED, pb.TripUpdate.StopTimeUpdate.NO_DATA)
 
 
 def read_measurement(network: Network, messages: Sequence[bytes]) -> Measurement:
     """One measurement from all the messages, at the time of the newest."""
-    feeds = [_parse(message) for message in messages]
-    stamp = max(map(_timestamp, feeds))
-    moment = datetime.fromtimestamp(stamp, UTC)
-    parts = list(_fresh_parts(feeds, stamp))
-    if len(parts) > 2 * MAX_TRAINS:
-        raise InputError(f"entity: the feed is over the limit of {MAX_TRAINS:,} trips")
+    moment, parts = read_messages(messages)
+    _refuse_above(len(parts), 2 * MAX_TRAINS)  # A trip may have both an update and a position.
     try:
         day = network.day_at(moment)
     except InputError as error:
-        trips = list(dict.fromkeys(_text(part.trip.trip_id) for part in parts))
+        trips = list(dict.fromkeys(text_of(part.trip.trip_id) for part in parts))
         unmatched = f"{counted(len(trips), 'trip')} unmatched: {listed(trips)}"
         raise InputError(f"{error}. That leaves {unmatched}") from error
 
     reader = _Reader(day, moment)
     for part in parts:
         reader.take(part)
-    if len(reader.reports) > MAX_TRAINS:
-        raise InputError(f"entity: the feed is over the limit of {MAX_TRAINS:,} trips")
+    _refuse_above(len(reader.reports), MAX_TRAINS)
     local = day.scenario.day.moment(day.scenario.day.seconds(moment))
     # In a named zone, a time in the hour that the clocks repeat would equal no stored time.
     time = moment.astimezone(timezone(local.utcoffset() or timedelta()))
     return Measurement(time=time, trains=list(reader.reports.values()))
 
 
-def _fresh_parts(feeds: Sequence[Any], stamp: int) -> Iterator[Any]:
-    """Trip updates first, so that a vehicle's own position replaces what they imply."""
-    for kind, feed in product(("trip_update", "vehicle"), feeds):
-        made = _timestamp(feed)
-        for entity in feed.entity:
-            part = getattr(entity, kind)
-            running = part.HasField("trip") and part.trip.schedule_relationship not in _NOT_RUNNING
-            if running and not entity.is_deleted and stamp - (part.timestamp or made) <= _FRESH_S:
-                yield part
+def _refuse_above(count: int, limit: int) -> None:
+    if count > limit:
+        raise InputError(f"entity: the feed is over the limit of {MAX_TRAINS:,} trips")
 
 
 class _Reader:
@@ -89,24 +74,24 @@ class _Reader:
 
     def _trip_id(self, descriptor: Any) -> str:
         """The agency's id, with its start time if the trip is one of frequencies.txt."""
-        trip_id, start_s = _text(descriptor.trip_id), _clock(descriptor.start_time)
+        trip_id, start_s = text_of(descriptor.trip_id), clock_of(descriptor.start_time)
         start = "" if start_s is None else format_clock(start_s)
         if not trip_id:
-            line = _text(descriptor.route_id), descriptor.direction_id, start_s
+            line = text_of(descriptor.route_id), descriptor.direction_id, start_s
             trip_id = self._day.starts.get(line) or f"route {line[0]} at {start or _UNSTATED}"
         elif (
             self._day.names.nearest(f"{trip_id}@{start}", self._moment) in self._network.trip_index
         ):
             trip_id = f"{trip_id}@{start}"
         # Agencies disagree on the date of a trip that starts after midnight, so a day is allowed.
-        started = _date(descriptor.start_date)
+        started = date_of(descriptor.start_date)
         if started and abs(started - self._day.date) > timedelta(days=1):
             trip_id = f"{trip_id}@{started}"
         return trip_id[:256]
 
     def _from_position(self, trip_id: str, trip: Trip, vehicle: Any) -> TrainReport:
-        earlier, stop_id = self.reports.get(trip_id), _text(vehicle.stop_id)
-        sequence = _optional(vehicle, "current_stop_sequence")
+        earlier, stop_id = self.reports.get(trip_id), text_of(vehicle.stop_id)
+        sequence = optional(vehicle, "current_stop_sequence")
         position, event = self._position(trip, stop_id, sequence), None
         if position is not None:
             event = 2 * position + (vehicle.current_status == pb.VehiclePosition.STOPPED_AT)
@@ -122,7 +107,7 @@ class _Reader:
                 report = earlier
             elif sequence is None and trip.stop_ids.count(stop_id) > 1:
                 report = report.model_copy(update={"stop_sequence": None})
-        if (percentage := _optional(vehicle, "occupancy_percentage")) is None:
+        if (percentage := optional(vehicle, "occupancy_percentage")) is None:
             return report
         load = min(percentage / 100 * self._day.scenario.settings.trains.capacity, 1e7)
         return report.model_copy(update={"load": load})
@@ -132,7 +117,7 @@ class _Reader:
         if times_s is None:
             timed = (u for u in update.stop_time_update if u.schedule_relationship not in _NO_TIMES)
             strange = [u for u in timed if self._stop_of(trip, u, 0) is None]
-            return _unplaced(trip_id, _text(strange[0].stop_id) or _UNSTATED) if strange else None
+            return _unplaced(trip_id, text_of(strange[0].stop_id) or _UNSTATED) if strange else None
         made = int(np.searchsorted(times_s, self._now_s, side="right"))
         if made == len(times_s) or (made == 0 and trip.arrivals_s[0] > self._now_s):
             return None
@@ -162,7 +147,7 @@ class _Reader:
         return np.maximum.accumulate(scheduled_s + np.array([delays_s[e] for e in events])[latest])
 
     def _stop_of(self, trip: Trip, stop: Any, start: int) -> int | None:
-        return self._position(trip, _text(stop.stop_id), _optional(stop, "stop_sequence"), start)
+        return self._position(trip, text_of(stop.stop_id), optional(stop, "stop_sequence"), start)
 
     def _position(
         self, trip: Trip, stop_id: str, sequence: int | None, start: int = 0
@@ -187,49 +172,3 @@ def _placed(trip_id: str, trip: Trip, next_event: int, since: datetime | None) -
 
 def _unplaced(trip_id: str, stop_id: str) -> TrainReport:
     return TrainReport(trip_id=trip_id, stop_id=stop_id[:256], status="in_transit_to")
-
-
-def _parse(message: bytes) -> Any:
-    feed = pb.FeedMessage()
-    try:
-        feed.ParseFromString(message)
-    except DecodeError:
-        feed.Clear()
-    if not feed.HasField("header"):
-        raise InputError("body: this is not a GTFS-Realtime FeedMessage in protocol buffers")
-    if feed.header.incrementality != pb.FeedHeader.FULL_DATASET:
-        raise InputError("header.incrementality: only FULL_DATASET is read")
-    return feed
-
-
-def _timestamp(feed: Any) -> int:
-    stamp = feed.header.timestamp or max(
-        (max(entity.vehicle.timestamp, entity.trip_update.timestamp) for entity in feed.entity),
-        default=0,
-    )
-    if stamp not in _YEARS_1971_TO_2999:
-        raise InputError("header.timestamp: give the feed's time in seconds since 1970")
-    return stamp
-
-
-def _optional(message: Any, name: str) -> int | None:
-    return getattr(message, name) if message.HasField(name) else None
-
-
-def _text(value: str | bytes) -> str:
-    """The library gives bytes for a string that is not UTF-8."""
-    return value.decode(errors="replace") if isinstance(value, bytes) else value
-
-
-def _clock(value: str | bytes) -> int | None:
-    try:
-        return parse_clock(_text(value))
-    except ValueError:
-        return None
-
-
-def _date(value: str | bytes) -> date | None:
-    try:
-        return date.fromisoformat(_text(value))
-    except ValueError:
-        return None
