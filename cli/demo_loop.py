@@ -27,7 +27,7 @@ from models.reading import load_actual_demand, load_scenario
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
-from plant.results import CallsMade, Run, StepRecord, make_folder
+from plant.results import CallsMade, Run, StepOutcome, make_folder
 
 _CONDITIONS = Conditions(Disturbance.INCIDENT)
 _LIVE_STEP_S = 60
@@ -111,11 +111,11 @@ def _read_calls(scenario: Scenario, folder: Path) -> CallsMade:
     return CallsMade(np.array(calls), *columns)
 
 
-def _read_steps(scenario: Scenario, http: httpx.Client) -> Iterator[StepRecord]:
+def _read_steps(scenario: Scenario, http: httpx.Client) -> Iterator[StepOutcome]:
     after = 0
     while after is not None:
         page = http.get("default/steps", params={"after": after}).raise_for_status().json()
         for record in page["steps"]:
             plan = Plan.model_validate(record["plan"])
-            yield StepRecord.of(scenario.day.seconds(plan.time), plan, record["took_s"])
+            yield StepOutcome.of(scenario.day.seconds(plan.time), plan, record["took_s"])
         after = page["next"]

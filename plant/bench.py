@@ -14,8 +14,8 @@ from models.plan import Plan
 from models.scenario import Scenario
 from plant.disturbances import Disturbance, Draws
 from plant.drivers import Drivers
-from plant.indicators import summarise
-from plant.results import Run, StepRecord, calls_made
+from plant.indicators import due_in_period, summarise
+from plant.results import Run, StepOutcome, calls_made
 from plant.sensors import measure
 
 Ask = Callable[[Measurement], Plan | None]
@@ -51,17 +51,16 @@ def run_bench(
     draws = Draws(scenario, conditions.disturbance, conditions.seed)
     model = EventModel(scenario, inflow, period.start, draws.slip_s)
     drivers = Drivers(scenario, model, draws, conditions.compliance)
-    scheduled_s = scenario.timetable.departure_s
-    in_period = np.flatnonzero((scheduled_s >= period.start) & (scheduled_s < period.end))
+    in_period = np.flatnonzero(due_in_period(scenario))
     # The run that leaves a call ends at the next event, except at a trip's last call.
     closing_events = 2 * in_period + 2 - scenario.timetable.is_last[in_period]
-    steps: list[StepRecord] = []
+    steps: list[StepOutcome] = []
     totals, progress_s = model.passengers.totals, float(period.end)
     while model.now_s < progress_s + _GIVE_UP_S:
         measurement = measure(scenario, model, draws, conditions.counts)
         started = time.perf_counter()
         plan = ask(measurement)
-        steps.append(StepRecord.of(model.now_s, plan, time.perf_counter() - started))
+        steps.append(StepOutcome.of(model.now_s, plan, time.perf_counter() - started))
         if plan is not None:
             drivers.receive(plan)
         delivered = totals.delivered

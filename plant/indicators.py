@@ -12,26 +12,27 @@ from models.event_driven import EventModel
 from models.events import ARRIVALS, DEPARTURES
 from models.scenario import Scenario
 from models.timetable import Timetable
-from plant.results import StepRecord
+from plant.results import StepOutcome
 
 _NOTICED_CHANGE_S = 15.0
 
 
+def due_in_period(scenario: Scenario) -> Bools:
+    """By call: whether it is scheduled to leave within the period, and so is scored."""
+    period, scheduled_s = scenario.settings.period, scenario.timetable.departure_s
+    return (scheduled_s >= period.start) & (scheduled_s < period.end)
+
+
 def summarise(
-    scenario: Scenario, model: EventModel, steps: list[StepRecord], advice_changes_s: list[float]
+    scenario: Scenario, model: EventModel, steps: list[StepOutcome], advice_changes_s: list[float]
 ) -> dict[str, Any]:
     timetable, settings = scenario.timetable, scenario.settings
     passengers, totals = model.passengers.inflow.total, model.passengers.totals
     walking_s = totals.walking_s + model.passengers.inflow.walk_in_s
     people = passengers or 1.0
     departure_s = model.times_s[DEPARTURES]
-    in_period = (
-        (timetable.departure_s >= settings.period.start)
-        & (timetable.departure_s < settings.period.end)
-        & ~timetable.is_last
-    )
     run_s = np.roll(model.times_s[ARRIVALS], -1) - departure_s
-    ran = in_period & ~np.isnan(run_s)
+    ran = due_in_period(scenario) & ~timetable.is_last & ~np.isnan(run_s)
     # Time beyond the slowest run is spent standing at a signal, which saves nothing.
     moving_s = np.minimum(run_s, timetable.max_run_s)[ran]
     energy = run_energy_kwh(

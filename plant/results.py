@@ -23,7 +23,7 @@ _COLUMNS = ("arrival", "departure", "boarded", "alighted", "load", "left_behind"
 
 
 @dataclass(frozen=True)
-class StepRecord:
+class StepOutcome:
     time_s: float
     took_s: float
     source: str
@@ -33,7 +33,7 @@ class StepRecord:
     part_fell_back: bool = False
 
     @classmethod
-    def of(cls, time_s: float, plan: Plan | None, took_s: float) -> "StepRecord":
+    def of(cls, time_s: float, plan: Plan | None, took_s: float) -> "StepOutcome":
         if plan is None:
             return cls(time_s, took_s, "unanswered", None, "")
         reason = plan.reason and plan.reason.value
@@ -58,7 +58,7 @@ class CallsMade:
 class Run:
     summary: dict[str, Any]
     made: CallsMade
-    steps: list[StepRecord]
+    steps: list[StepOutcome]
 
 
 def calls_made(scenario: Scenario, model: EventModel) -> CallsMade:
