@@ -34,3 +34,10 @@ WorkersOption = Annotated[
     int | None, typer.Option(min=1, help="Local processes to work on; by default one a core.")
 ]
 OutOption = Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write the results.")]
+StoreOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL", help="sqlite:///FILE or redis://HOST:PORT/0. Default: ./metrompc.sqlite."
+    ),
+]
+NetworkOption = Annotated[str, typer.Option(metavar="ID", help="The service's network.")]

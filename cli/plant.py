@@ -12,18 +12,14 @@ from cli.options import (
     CountsOption,
     DemandFactorOption,
     DisturbanceOption,
+    NetworkOption,
     OutOption,
     ScenarioArgument,
     SeedOption,
 )
 from cli.terminal import print_summary, progress
 from models.errors import InputError
-from models.reading import load_actual_demand, load_scenario
-from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
-from plant.results import make_folder, write_results
-
-NetworkOption = Annotated[str, typer.Option(metavar="ID", help="The service's network.")]
 
 
 def plant(
@@ -47,7 +43,10 @@ def plant(
     demand_factor: DemandFactorOption = 1.0,
 ) -> None:
     """Play the dispatch system against a running service. The key comes from METROMPC_API_KEY."""
+    from models.reading import load_actual_demand, load_scenario
+    from plant.bench import Conditions, run_bench
     from plant.client import connect
+    from plant.results import make_folder, write_results
 
     if pace is not None and not pace >= 0.01:
         raise InputError("pace: give at least 0.01; 1 is real time")

@@ -11,9 +11,15 @@ from pydantic import ValidationError
 from rich.console import Console
 from rich.table import Table
 
-from cli.options import ControllerOption, DeadlineOption, OutOption, ScenarioArgument, SolverOption
-from cli.plant import NetworkOption
-from cli.serve import StoreOption
+from cli.options import (
+    ControllerOption,
+    DeadlineOption,
+    NetworkOption,
+    OutOption,
+    ScenarioArgument,
+    SolverOption,
+    StoreOption,
+)
 from cli.terminal import progress
 from models.errors import InputError
 from plant.results import writing

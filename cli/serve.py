@@ -10,15 +10,9 @@ from cli.options import (
     DeadlineOption,
     SchedulerOption,
     SolverOption,
+    StoreOption,
     WorkersOption,
 )
-
-StoreOption = Annotated[
-    str | None,
-    typer.Option(
-        metavar="URL", help="sqlite:///FILE or redis://HOST:PORT/0. Default: ./metrompc.sqlite."
-    ),
-]
 
 
 def serve(
