@@ -15,6 +15,7 @@ import httpx
 import numpy as np
 
 from cli.children import Child, start, start_service
+from cli.history import from_pages
 from cli.terminal import progress
 from controller.catalogue import find_controller
 from controller.local import LocalController
@@ -22,7 +23,6 @@ from models.clock import format_clock
 from models.csv_out import restored
 from models.errors import InputError
 from models.examples import BEIJING
-from models.plan import Plan
 from models.reading import load_actual_demand, load_scenario
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
@@ -67,7 +67,7 @@ def run_demo(out: Path, controller: str | None, pace: float | None) -> tuple[Sce
 @contextmanager
 def _unwinding_on_signals() -> Iterator[None]:
     """Being told to end then stops the children and removes the store, as Ctrl-C does."""
-    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    endings = signal.SIGTERM, signal.SIGHUP
     before = {end: signal.signal(end, lambda number, _: sys.exit(128 + number)) for end in endings}
     try:
         yield
@@ -112,10 +112,8 @@ def _read_calls(scenario: Scenario, folder: Path) -> CallsMade:
 
 
 def _read_steps(scenario: Scenario, http: httpx.Client) -> Iterator[StepOutcome]:
-    after = 0
-    while after is not None:
-        page = http.get("default/steps", params={"after": after}).raise_for_status().json()
-        for record in page["steps"]:
-            plan = Plan.model_validate(record["plan"])
-            yield StepOutcome.of(scenario.day.seconds(plan.time), plan, record["took_s"])
-        after = page["next"]
+    def page_after(step: int) -> bytes:
+        return http.get("default/steps", params={"after": step}).raise_for_status().content
+
+    for record in from_pages(page_after, "the service"):
+        yield StepOutcome.of(scenario.day.seconds(record.plan.time), record.plan, record.took_s)

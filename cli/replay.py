@@ -1,13 +1,11 @@
 """`metrompc replay`: a recorded history, run again."""
 
 from array import array
-from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
-from pydantic import ValidationError
 from rich.console import Console
 from rich.table import Table
 
@@ -24,9 +22,6 @@ from cli.terminal import progress
 from models.errors import InputError
 from plant.results import writing
 
-if TYPE_CHECKING:
-    from service.records import StepPage, StepRecord
-
 
 def replay(
     scenario_file: ScenarioArgument,
@@ -42,6 +37,7 @@ def replay(
     out: OutOption = None,
 ) -> None:
     """Run a network's recorded steps again, under the recorded controller or another."""
+    from cli.history import from_file, from_service, from_store
     from service.config import read_config
     from service.networks import days_from_file
     from service.records import pack, unpack
@@ -50,9 +46,10 @@ def replay(
     if sum(given is not None for given in (store, url, file)) > 1:
         raise InputError("give only one of --store, --url and --file")
     config = read_config(store=store, solver=solver, deadline_s=deadline)
-    source = _from_store(config.store, network)
-    if file or url:
-        source = _from_file(file) if file else _from_service(url or "", network)
+    if file:
+        source = from_file(file)
+    else:
+        source = from_service(url, network) if url else from_store(config.store, network)
     # All of it is read first, since a live store drops old steps. Packed, it fits in memory.
     history = list(map(pack, source))
     if not history:
@@ -89,46 +86,3 @@ def replay(
     console = Console(highlight=False, markup=False)
     console.print(f"Steps {first.step} to {last.step}, recorded under {recorded}")
     console.print(table)
-
-
-def _from_store(url: str, network_id: str) -> Iterator["StepRecord"]:
-    from service.records import read_history
-    from service.store import StoreDownError, open_store
-
-    try:
-        with closing(open_store(url, create=False)) as store:
-            yield from read_history(store, network_id)
-    except StoreDownError as error:
-        raise InputError(f"the store does not answer: {error}") from error
-
-
-def _from_service(url: str, network_id: str) -> Iterator["StepRecord"]:
-    from plant.client import connect
-
-    with connect([url], network_id) as service:
-        after: int | None = 0
-        while after is not None:
-            page = _page(service.history_page(after), "--url")
-            yield from page.steps
-            after = page.next
-
-
-def _from_file(path: Path) -> Iterator["StepRecord"]:
-    try:
-        with path.open("rb") as lines:
-            for number, line in enumerate(lines, 1):
-                if line.strip():
-                    yield from _page(line, f"{path}, line {number}").steps
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
-
-
-def _page(data: bytes, source: str) -> "StepPage":
-    from service.records import StepPage
-
-    try:
-        return StepPage.model_validate_json(data)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        cause = f"{'.'.join(map(str, fault['loc']))}: {fault['msg']}".removeprefix(": ")
-        raise InputError(f"{source}: this is not a page of a history ({cause})") from error
