@@ -8,6 +8,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
+from cli.labels import INDICATORS, count_rows, format_change, provenance
 from cli.options import (
     ComplianceOption,
     CountsOption,
@@ -20,16 +21,12 @@ from cli.options import (
     SolverOption,
     WorkersOption,
 )
-from cli.terminal import INDICATORS, progress, provenance
+from cli.terminal import progress
 from plant.disturbances import Disturbance
 
 _BASELINE = "timetable"
-_ROWS = {
-    **INDICATORS,
-    "advice_changes": ("Changes of advice", ",.0f"),
-    "step_time_s": ("Step time (s)", ".2f"),
-}
-_TOTALS = {"stranded": "Stranded", "violations": "Violations", "fallback_steps": "Fallback steps"}
+_ROWS = INDICATORS | count_rows("advice_changes") | {"step_time_s": ("Step time (s)", ".2f")}
+_TOTALS = count_rows("stranded", "violations", "fallback_steps")
 
 
 def compare(
@@ -115,8 +112,8 @@ def _print_table(comparison: Mapping[str, Any]) -> None:
             for name, result in results.items()
         ]
         table.add_row(label, *cells)
-    for key, label in _TOTALS.items():
-        table.add_row(label, *(f"{r[key]['mean'] * len(seeds):,.0f}" for r in results.values()))
+    for key, (label, form) in _TOTALS.items():
+        table.add_row(label, *(format(r[key]["mean"] * len(seeds), form) for r in results.values()))
     console = Console(highlight=False)
     console.print(comparison["scenario"], style="bold", markup=False)
     which = f"seed {seeds[0]}" if len(seeds) == 1 else f"seeds {seeds[0]} to {seeds[-1]}"
@@ -127,9 +124,7 @@ def _print_table(comparison: Mapping[str, Any]) -> None:
 
 
 def _change(result: Mapping[str, Any], base: float, form: str) -> str:
-    """As a percentage of `base`, unless that is nothing."""
-    scale, form = (base, ".1%") if base > 1e-3 else (1, form)
-    text = f"\n{result['difference'] / scale:+{form}}"
+    text = "\n" + format_change(result["difference"], base, form)
     if result["high"] is not None:
-        text += f" ± {(result['high'] - result['difference']) / scale:{form}}"
+        text += " ± " + format_change(result["high"] - result["difference"], base, form, sign="")
     return text

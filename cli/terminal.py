@@ -9,24 +9,7 @@ from rich.markup import escape
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-INDICATORS = {
-    "mean_journey_s": ("Mean journey (s)", ",.1f"),
-    "mean_wait_s": ("Mean wait (s)", ",.1f"),
-    "left_behind": ("Left behind", ",.0f"),
-    "energy_kwh": ("Energy (kWh)", ",.0f"),
-    "headway_cv": ("Gap variation", ".3f"),
-}
-"""Those that are worth comparing as a percentage, each with its label and format."""
-_COUNTS = {
-    "passengers": "Passengers",
-    "stranded": "Stranded",
-    "advice_changes": "Changes of advice",
-    "violations": "Violations",
-    "steps": "Steps",
-    "fallback_steps": "Fallback steps",
-    "partial_fallback_steps": "Steps where a part fell back",
-    "unanswered_steps": "Unanswered steps",
-}
+from cli.labels import COUNT_FORM, COUNTS, INDICATORS, provenance, share_of
 
 
 @contextmanager
@@ -41,10 +24,6 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
         yield lambda done: bar.update(task, completed=done)
 
 
-def provenance(summary: Mapping[str, Any]) -> str:
-    return "Simulated, with synthetic demand" if summary["synthetic_demand"] else "Simulated"
-
-
 def print_summary(summary: Mapping[str, Any], baseline: Mapping[str, Any] | None = None) -> None:
     """One run, beside the timetable's if that is given."""
     runs = [summary] if baseline is None else [baseline, summary]
@@ -54,10 +33,11 @@ def print_summary(summary: Mapping[str, Any], baseline: Mapping[str, Any] | None
     for key, (label, form) in INDICATORS.items():
         cells = [format(run[key], form) for run in runs]
         if baseline is not None:
-            cells.append(f"{summary[key] / baseline[key] - 1:+.1%}" if baseline[key] > 1e-3 else "")
+            share = share_of(summary[key] - baseline[key], baseline[key])
+            cells.append("" if share is None else f"{share:+.1%}")
         table.add_row(label, *cells)
-    for key, label in _COUNTS.items():
-        table.add_row(label, *(f"{run[key]:,.0f}" for run in runs))
+    for key, label in COUNTS.items():
+        table.add_row(label, *(format(run[key], COUNT_FORM) for run in runs))
     table.add_row(
         "Step time, mean / max (s)",
         *("{mean:.2f} / {max:.2f}".format(**run["step_time_s"]) for run in runs),

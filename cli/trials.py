@@ -11,6 +11,7 @@ from controller.workers import Workers
 from models.demand import Demand
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
+from plant.indicators import value_of
 from plant.results import Run
 
 COMPARED = (
@@ -58,7 +59,7 @@ def paired(
 
     found = {}
     for key in COMPARED:
-        values, base = (np.array([_value(run, key) for run in side]) for side in (runs, baseline))
+        values, base = (np.array([value_of(run, key) for run in side]) for side in (runs, baseline))
         difference = float((values - base).mean())
         low = high = None
         if len(runs) > 1:
@@ -72,7 +73,3 @@ def paired(
             "high": high,
         }
     return found
-
-
-def _value(summary: Mapping[str, Any], key: str) -> float:
-    return summary[key]["mean"] if key == "step_time_s" else summary[key]

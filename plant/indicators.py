@@ -1,6 +1,7 @@
 """The plant scores a run; a controller never scores itself."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,11 @@ def summarise(
             "max": float(took_s.max()),
         },
     }
+
+
+def value_of(summary: Mapping[str, Any], key: str) -> float:
+    """An indicator as one number: of the step times, their mean."""
+    return summary[key]["mean"] if key == "step_time_s" else summary[key]
 
 
 def _headway_cv(timetable: Timetable, departure_s: Floats, counted: Bools) -> float:

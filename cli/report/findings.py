@@ -3,17 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cli.terminal import INDICATORS
+from cli.labels import INDICATORS, count_rows, format_change, share_of
+from plant.indicators import value_of
 from plant.results import Run
 
-_ROWS = INDICATORS | {
-    "passengers": ("Passengers", ",.0f"),
-    "stranded": ("Stranded", ",.0f"),
-    "advice_changes": ("Changes of advice", ",.0f"),
-    "violations": ("Violations", ",.0f"),
-    "fallback_steps": ("Fallback steps", ",.0f"),
-    "step_time_s": ("Mean step time (s)", ".2f"),
-}
+_ROWS = (
+    INDICATORS
+    | count_rows("passengers", "stranded", "advice_changes", "violations", "fallback_steps")
+    | {"step_time_s": ("Mean step time (s)", ".2f")}
+)
 _NO_CHANGE = 0.0005
 _WORTH_A_WORD = 0.05
 """The headline mentions those left behind if they rise by this share."""
@@ -41,9 +39,8 @@ Scores = list[tuple[str, dict[str, Score]]]
 def scores(runs: Sequence[Run], comparison: Mapping[str, Any] | None) -> Scores:
     if comparison is None:
         return [
-            (summary["controller"], {key: Score(summary[key]) for key in _ROWS})
+            (run.summary["controller"], {key: Score(value_of(run.summary, key)) for key in _ROWS})
             for run in runs
-            for summary in (run.summary | {"step_time_s": run.summary["step_time_s"]["mean"]},)
         ]
     found = [
         (name, {key: Score(of["mean"], of["low"], of["high"]) for key, of in indicators.items()})
@@ -65,7 +62,7 @@ def headline(results: Scores, noun: str) -> str:
     name, best = min(others, key=lambda entry: entry[1]["mean_journey_s"].mean)
 
     def change(key: str, fell: str, rose: str, same: str) -> str:
-        share = _share(best[key].mean - base[key].mean, base[key]) or 0.0
+        share = share_of(best[key].mean - base[key].mean, base[key].mean) or 0.0
         if abs(share) < _NO_CHANGE:
             return same
         words = (fell if share < 0 else rose).format(f"{abs(share):.1%}")
@@ -127,8 +124,7 @@ def indicator_rows(results: Scores) -> list[tuple[str, list[Cell]]]:
 
 def _cell(score: Score, base: Score, form: str) -> Cell:
     def signed(difference: float) -> str:
-        share = _share(difference, base)
-        return format(difference, "+" + form) if share is None else f"{share:+.1%}"
+        return format_change(difference, base.mean, form)
 
     difference = score.mean - base.mean
     same = format(score.mean, form) == format(base.mean, form)
@@ -141,10 +137,6 @@ def _cell(score: Score, base: Score, form: str) -> Cell:
         else f"{signed(score.low)} to {signed(score.high)}",
         "" if slight or _in_doubt(score) else "better" if difference < 0 else "worse",
     )
-
-
-def _share(difference: float, base: Score) -> float | None:
-    return difference / base.mean if base.mean > 1e-3 else None
 
 
 def _in_doubt(score: Score) -> bool:

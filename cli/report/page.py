@@ -6,10 +6,10 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from cli.labels import provenance
 from cli.report.assumptions import assumptions
 from cli.report.charts import hours_to_show, line_diagrams, time_charts
 from cli.report.findings import cautions, headline, indicator_rows, scores
-from cli.terminal import provenance
 from models.errors import InputError
 from models.scenario import Scenario
 from plant.results import Run

@@ -1,0 +1,45 @@
+"""How the terminal and the report name a run's indicators and state their changes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+INDICATORS = {
+    "mean_journey_s": ("Mean journey (s)", ",.1f"),
+    "mean_wait_s": ("Mean wait (s)", ",.1f"),
+    "left_behind": ("Left behind", ",.0f"),
+    "energy_kwh": ("Energy (kWh)", ",.0f"),
+    "headway_cv": ("Gap variation", ".3f"),
+}
+"""Those that are worth comparing as a percentage, each with its label and format."""
+COUNTS = {
+    "passengers": "Passengers",
+    "stranded": "Stranded",
+    "advice_changes": "Changes of advice",
+    "violations": "Violations",
+    "steps": "Steps",
+    "fallback_steps": "Fallback steps",
+    "partial_fallback_steps": "Steps where a part fell back",
+    "unanswered_steps": "Unanswered steps",
+}
+COUNT_FORM = ",.0f"
+_NOTHING = 1e-3
+
+
+def provenance(summary: Mapping[str, Any]) -> str:
+    return "Simulated, with synthetic demand" if summary["synthetic_demand"] else "Simulated"
+
+
+def count_rows(*keys: str) -> dict[str, tuple[str, str]]:
+    """Some of the counts, in the shape of `INDICATORS`."""
+    return {key: (COUNTS[key], COUNT_FORM) for key in keys}
+
+
+def share_of(difference: float, base: float) -> float | None:
+    """None if the base is too near nothing to have shares."""
+    return difference / base if base > _NOTHING else None
+
+
+def format_change(difference: float, base: float, form: str, sign: str = "+") -> str:
+    """As a percentage of `base`, or in `form` if that is nothing."""
+    share = share_of(difference, base)
+    return format(difference, sign + form) if share is None else format(share, sign + ".1%")
