@@ -52,8 +52,8 @@ def _simulation(scenario: Scenario, summary: Mapping[str, Any]) -> list[str]:
         )
     if summary["synthetic_demand"]:
         statements.append("The demand is synthetic: it was generated, not counted.")
-    if summary.get("demand_factor", 1) != 1:
+    if summary["demand_factor"] != 1:
         statements.append(f"The actual demand is multiplied by {summary['demand_factor']:g}.")
-    if not summary.get("counts", True):
+    if not summary["counts"]:
         statements.append("No sensor counts passengers.")
-    return [*statements, f"Drivers follow {summary.get('compliance', 1):.0%} of the advice."]
+    return [*statements, f"Drivers follow {summary['compliance']:.0%} of the advice."]

@@ -1,6 +1,7 @@
 """The report's figures: time-distance diagrams, and indicators over time."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import cycle
 from typing import NamedTuple
 
@@ -102,8 +103,8 @@ def time_charts(scenario: Scenario, runs: Sequence[Run]) -> list[Chart]:
         }
         return {"data": traces, "layout": layout}
 
-    def over_time(series: Callable[[Timetable, CallsMade, Floats], Floats]) -> Json:
-        values = [(times_s, series(timetable, run.made, times_s).round()) for run in runs]
+    def over_time(series: Callable[[CallsMade, Floats], Floats]) -> Json:
+        values = [(times_s, series(run.made, times_s).round()) for run in runs]
         return figure(_traces(runs, values))
 
     charts = [
@@ -111,7 +112,7 @@ def time_charts(scenario: Scenario, runs: Sequence[Run]) -> list[Chart]:
         Chart(
             "People waiting on platforms",
             "Known at each departure, and interpolated in between.",
-            over_time(waiting),
+            over_time(partial(waiting, timetable)),
         ),
         Chart("Left behind by full trains", "The running total.", over_time(left_behind_so_far)),
     ]

@@ -7,12 +7,12 @@ from models.timetable import Timetable
 from plant.results import CallsMade
 
 
-def on_board(timetable: Timetable, made: CallsMade, times_s: Floats) -> Floats:
+def on_board(made: CallsMade, times_s: Floats) -> Floats:
     boarded = _total_by(times_s, made.departure, made.boarded)
     return (boarded - _total_by(times_s, made.arrival, made.alighted)).clip(min=0)
 
 
-def left_behind_so_far(timetable: Timetable, made: CallsMade, times_s: Floats) -> Floats:
+def left_behind_so_far(made: CallsMade, times_s: Floats) -> Floats:
     return _total_by(times_s, made.departure, made.left_behind)
 
 

@@ -135,6 +135,6 @@ def test_people_over_time_follow_from_the_stop_calls():
         left_behind=np.array([20.0, 0, 0, 0]),
     )
     times_s = np.array([0.0, 10, 50, 520, 1050, 1200])
-    assert on_board(timetable, made, times_s).tolist() == [0, 0, 100, 0, 70, 0]
+    assert on_board(made, times_s).tolist() == [0, 0, 100, 0, 70, 0]
     assert waiting(timetable, made, times_s).tolist() == [0, 60, 21.5, 45, 0, 0]
-    assert left_behind_so_far(timetable, made, times_s).tolist() == [0, 0, 20, 20, 20, 20]
+    assert left_behind_so_far(made, times_s).tolist() == [0, 0, 20, 20, 20, 20]
