@@ -66,7 +66,7 @@ def to_utf8(data: bytes, encoding: str, source: str) -> bytes:
     if encoding == _MIXED:
         text = data.decode(errors="surrogateescape")
         data = _STRAY.sub(_from_cp1252, text).encode()
-    elif encoding != "utf-8":
+    elif encoding != "utf-8" or not data.isascii():
         try:
             data = data.decode(encoding).encode()
         except UnicodeError as error:

@@ -24,7 +24,6 @@ def read_scenario_file(path: Path) -> ScenarioFile:
         raise InputError(
             f"{path}: this is an archive; `metrompc init` writes a scenario for a feed"
         )
-    # Only the "utf-8" of `marked_encoding` is taken on trust, so "UTF-8" finds the faulty line.
     text = to_utf8(data, marked_encoding(data) or "UTF-8", str(path)).decode()
     try:
         document = tomllib.loads(text)

@@ -104,6 +104,11 @@ def test_a_code_page_is_told_from_the_stations_names(tmp_path, name, encoding):
     assert pairs(load_scenario(path)) == {"AD": 5}
 
 
+def test_a_file_that_is_not_in_its_stated_encoding_is_refused_with_the_line(tmp_path):
+    path = with_demand(tmp_path, SAME["cp1252"], 'encoding = "utf-8"')
+    assert "riders, line 2: the text is not utf-8" in refusal(path)
+
+
 def test_a_matrix_may_have_destinations_down_its_side(tmp_path):
     assert pairs(load_scenario(with_demand(tmp_path, "To \\ From,A,B\nD,1,2\n"))) == {
         "AD": 1,

@@ -82,6 +82,12 @@ def test_a_file_saved_on_windows_loads(tmp_path, encoding):
     assert load_scenario(path).name == "Métro"
 
 
+def test_a_file_in_a_code_page_is_refused_with_the_line(tmp_path):
+    path = write_scenario(tmp_path)
+    path.write_text(path.read_text() + "# Métro", "cp1252")
+    assert "line 5: the text is not UTF-8" in refusal(path)
+
+
 def test_defaults_that_matter_are_reported_until_they_are_set(tmp_path):
     assumed = notes(
         load_scenario(write_scenario(tmp_path, "[limits]\nmin_dwell_s = 20")), "assumed"
