@@ -69,6 +69,10 @@ SAME = {
     "unknown title over times": timed("07:00", "08:00", "09:00").replace("time", "Tranche"),
     "twelve-hour clock": timed("7:00 AM", "8 am", "9:00:00 PM"),
     "ranges": timed("07:00-08:00", "8h00 – 9h00", "0900 to 1000"),
+    "fractions of a day": timed("0.29166667", "0.33333333", "0.25"),
+    "fractions at both ends": "start,end,from,to,trips\n0.29166667,0.33333333,A,D,1200.5\n"
+    "0.33333333,0.375,C,B,30\n0.75,1,C,A,7\n",
+    "points for colons": timed("7.00", "8.00", "0.00"),
     "timestamps": timed("2026-03-04T07:00:00", "2026-03-04 08:00", "2026-03-04 09:00"),
     "utc": timed("2026-03-04T06:00:00Z", "2026-03-04T07:00:00Z", "2026-03-04T08:00:00+00:00"),
     "matrix by hour": "hour,origin,A,B,D,Total\n7,A,,,1200.5,1200.5\n,C,-,0,,0\n8,C,,30,,30\n",

@@ -13,6 +13,8 @@ from models.reading.spellings import DAY_S, parse_service_date, parse_time, spli
 from models.reading.tables import Table
 
 _RANGE = re.compile(r"\s*(?:[-–—~]|\bto\b)\s*")
+_FRACTION = r"0[.,](\d{3,}|[1-9])"
+"""A spreadsheet's time that has lost its format, and can only be a fraction of the day."""
 _HOUR_S = 3600
 _SPAN = pl.Struct({"date": pl.String, "start_s": pl.Int64, "end_s": pl.Int64})
 
@@ -25,8 +27,11 @@ def is_time(text: str) -> bool:
     return True
 
 
-def _span(text: str, zone: str) -> dict[str, str | int | None]:
-    """A time, a date with a time, or a range of times."""
+def _span(text: str, zone: str, fractions: bool = False) -> dict[str, str | int | None]:
+    """A time, a date with a time, or a range of times.
+
+    Among `fractions` of the day, 0.25 and 1 are 06:00 and 24:00, and not 00:25 and 01:00.
+    """
     day, clock, offset = split_stamp(text)
     if day is not None and offset is not None:
         moment = datetime.combine(parse_service_date(day), time()) + timedelta(
@@ -35,9 +40,9 @@ def _span(text: str, zone: str) -> dict[str, str | int | None]:
         offset = "Z" if offset.isalpha() else offset
         local = datetime.fromisoformat(f"{moment.isoformat()}{offset}").astimezone(ZoneInfo(zone))
         day, clock = local.date().isoformat(), f"{local:%H:%M:%S}"
-    if fraction := re.fullmatch(r"0[.,](\d{3,}|\d(?<!0))", clock):
-        # A spreadsheet's time that has lost its format is a fraction of the day.
-        return {"date": day, "start_s": round(float(f"0.{fraction[1]}") * DAY_S), "end_s": None}
+    if re.fullmatch(r"0[.,]\d+|1([.,]0+)?" if fractions else _FRACTION, clock):
+        start_s = round(float(clock.replace(",", ".")) * DAY_S)
+        return {"date": day, "start_s": start_s, "end_s": None}
     end_s = None
     if len(ends := _RANGE.split(clock)) == 2 and all(ends):
         start_s, end_s = parse_time(ends[0]), parse_time(ends[1])
@@ -69,7 +74,10 @@ def with_intervals(table: Table, zone: str, interval_s: int | None, notebook: No
 
     def spans(column: str) -> pl.DataFrame:
         table.require(column)
-        return table.parsed(column, lambda text: _span(text, zone), _SPAN).struct.unnest()
+        fractions = table.frame[column].unique().str.contains(f"^{_FRACTION}$").any()
+        return table.parsed(
+            column, lambda text: _span(text, zone, fractions), _SPAN
+        ).struct.unnest()
 
     if clock == "start" and "hour" in columns and not is_time(table.frame["start"][0] or ""):
         clock = "hour"
