@@ -120,7 +120,9 @@ def parse_date(text: str, order: DateOrder | None = None) -> date:
     readings = date_readings(text)
     if order in readings:
         return readings[order]
-    if order is not None or len(set(readings.values())) > 1:
+    if order is not None:
+        raise ValueError(f'"{text}" does not fit the order {order}; write it like 2026-03-04')
+    if len(set(readings.values())) > 1:
         raise ValueError(f'"{text}" does not show which is the month; write it like 2026-03-04')
     return next(iter(readings.values()))
 

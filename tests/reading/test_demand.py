@@ -85,6 +85,19 @@ def test_choosing_among_ambiguous_dates_needs_their_order(tmp_path):
     assert pairs(demand(tmp_path, content, 'days = 2026-03-04\ndate_order = "dmy"')) == {"AD": 20}
 
 
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ('date_order = "mdy"', 'row 2: date: "14/03/2026" does not fit the order mdy'),
+        ("", 'row 3: date: "03/15/2026" does not fit the order dmy'),
+    ],
+    ids=["stated", "of the other rows"],
+)
+def test_a_date_in_the_wrong_order_is_not_called_ambiguous(tmp_path, keys, words):
+    content = DAYS.format("14/03/2026", "03/15/2026", "16/03/2026")
+    assert words in refusal(with_demand(tmp_path, content, keys))
+
+
 def test_a_chosen_day_that_is_absent_lists_those_present(tmp_path):
     message = refusal(with_demand(tmp_path, THURSDAY_TO_SATURDAY, "days = [2026-03-04]"))
     assert "no counts for 2026-03-04; choose from 2026-03-05, 2026-03-06, 2026-03-07" in message
