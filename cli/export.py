@@ -6,20 +6,33 @@ from typing import Annotated
 import typer
 
 from cli.options import ScenarioArgument
+from models.errors import InputError
 
 
 def export(
     scenario: ScenarioArgument,
-    events: Annotated[Path, typer.Argument(help="The events.csv of a run or a plan.")],
+    events: Annotated[
+        Path, typer.Argument(help="The events.csv of a run or a plan, or its folder.")
+    ],
     out: Annotated[Path, typer.Option(help="The zip file to write.")],
 ) -> None:
     """Write the times of a run or a plan as a GTFS feed."""
     from models.export import write_feed
     from models.reading import load_events, load_scenario, load_source
 
-    loaded = load_scenario(scenario)
+    loaded, source = load_scenario(scenario), load_source(scenario)
+    if events.is_dir():
+        events /= "events.csv"
     trips = load_events(events, loaded.timetable)
-    write_feed(out, loaded, trips, load_source(scenario))
+    inputs = {
+        "the scenario": scenario,
+        "the file of events": events,
+        "the scenario's own feed": source.path,
+    }
+    for what, path in inputs.items():
+        if path is not None and out.resolve() == path.resolve():
+            raise InputError(f"{out} is {what}; choose another --out")
+    write_feed(out, loaded, trips, source)
     typer.echo(f"Wrote {len(trips):,} trips of {loaded.day.date} to {out}.")
     if any(station.lat is None for station in loaded.network.stations):
         typer.echo("Stations that have no coordinates were given made-up ones.")

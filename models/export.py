@@ -24,8 +24,6 @@ _Rows = Iterable[Sequence[object]]
 
 
 def write_feed(path: Path, scenario: Scenario, trips: Sequence[Trip], source: Source) -> None:
-    if source.path is not None and path.resolve() == source.path.resolve():
-        raise InputError(f"{path} is the scenario's own feed; choose another --out")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with zipfile.ZipFile(path, "w") as archive:

@@ -22,7 +22,7 @@ _LATEST_S = 4 * DAY_S
 
 def load_events(path: Path, timetable: Timetable) -> list[Trip]:
     """Each trip with the stops that the file has for it, if two or more, at the file's times."""
-    table = _read(path / "events.csv" if path.is_dir() else path)
+    table = _read(path)
     calls: dict[int, dict[int, tuple[int, int, int]]] = {}
     for row, cell, sequence, arrival_s, departure_s in table.frame.iter_rows():
         trip_id = restored(cell)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import tomllib
 import zipfile
 
@@ -146,6 +147,19 @@ def test_an_export_names_the_row_that_does_not_fit(tmp_path, row, words):
     write_csv(tmp_path / "events.csv", EVENTS, [("north0", 1, "A", 70, 100), row])
     with pytest.raises(InputError, match=words):
         metrompc("export", write_scenario(tmp_path), tmp_path, "--out", tmp_path / "out.zip")
+
+
+@pytest.mark.parametrize("name", ["scenario.toml", "events.csv", "feed.zip"])
+def test_an_export_never_replaces_a_file_that_it_reads(tmp_path, name):
+    path = write_scenario(tmp_path)
+    shutil.make_archive(tmp_path / "feed", "zip", tmp_path / "feed")
+    path.write_text(path.read_text().replace('"feed"', '"feed.zip"'))
+    rows = [("north0", 1, "A", 70, 100), ("north0", 2, "B", 200, 230)]
+    write_csv(tmp_path / "events.csv", EVENTS, rows)
+    content = (tmp_path / name).read_bytes()
+    with pytest.raises(InputError, match="choose another --out"):
+        metrompc("export", path, tmp_path, "--out", tmp_path / name)
+    assert (tmp_path / name).read_bytes() == content
 
 
 def test_text_stays_text_in_a_spreadsheet_and_can_be_restored(tmp_path):
