@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 
 from cli.papers.figures import Figure, Sheet
-from plant.results import make_folder
+from plant.results import make_folder, writing
 
 
 class Paper(StrEnum):
@@ -46,9 +46,10 @@ def reproduce(
     else:
         _print_table(paper, sheet.figures)
     if out is not None:
-        (out / "figures.json").write_text(text + "\n", encoding="utf-8")
-        if paper is Paper.WANG2013B:
-            experiments.plot_trade_off(out / "trade-off.html", sheet.figures)
+        with writing(out):
+            (out / "figures.json").write_text(text + "\n", encoding="utf-8")
+            if paper is Paper.WANG2013B:
+                experiments.plot_trade_off(out / "trade-off.html", sheet.figures)
 
 
 def _print_table(paper: Paper, figures: list[Figure]) -> None:

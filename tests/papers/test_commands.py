@@ -106,6 +106,14 @@ def test_reproduce_prints_a_table_and_its_progress(command, monkeypatch):
     assert "a start ended" in errors
 
 
+def test_reproduce_names_a_file_that_it_cannot_write(command, monkeypatch, tmp_path):
+    monkeypatch.setattr(wang2013a, "_ITERATIONS", 1)
+    (tmp_path / "figures.json").mkdir()
+    code, _, errors = command("reproduce", "wang2013a", "--out", tmp_path)
+    assert code == 2
+    assert "figures.json: cannot write" in errors
+
+
 def test_reproduce_prints_json_alone_and_plots_the_trade_off(command, monkeypatch, tmp_path):
     monkeypatch.setattr(wang2013b, "_TABLE_III", {(2, 3): wang2013b._TABLE_III[2, 3]})
     monkeypatch.setattr(wang2013b, "_PATTERN_EVALUATIONS", 200)
@@ -122,7 +130,9 @@ def test_reproduce_prints_json_alone_and_plots_the_trade_off(command, monkeypatc
     )
     assert gap["ours"] < 2 < gap["paper"]
     assert json.loads((tmp_path / "figures.json").read_text()) == figures
-    assert "= 3" in (tmp_path / "trade-off.html").read_text(encoding="utf-8")
+    labels = json.dumps(["λ = 0.5", "λ = 3"], separators=(",", ":"))
+    page = (tmp_path / "trade-off.html").read_text(encoding="utf-8")
+    assert labels in page.replace("λ", r"\u03bb")
 
 
 def test_wang_2015_reports_every_method_of_both_periods(command, monkeypatch):
