@@ -14,8 +14,8 @@ from cli.papers.figures import Sheet
 from cli.papers.playing import play
 from controller.catalogue import find_controller
 from controller.liu2023.control import prepare
-from controller.methods.controllers import by_integer_milp, by_milp, by_sqp
 from controller.methods.cycle import Horizon
+from controller.methods.cycle_solvers import by_integer_milp, by_sqp
 from controller.methods.network import Stretch
 from controller.observation import observe
 from controller.solving.outcome import SolveError
@@ -123,7 +123,7 @@ def open_loop(sheet: Sheet, scenario: Scenario, now_s: float) -> None:
     seen = observe(scenario, None, Measurement(time=scenario.day.moment(now_s)))
     situation = seen.situation(_STEP_LIMIT_S, np.inf)
     horizon, window = Horizon(prepare(situation)), situation.window
-    basic_s, cycles, planned = horizon.step.reference_s, horizon.step.cycles, horizon.step.planned
+    basic_s = horizon.step.reference_s
 
     def sqp(start_s: Floats, starts: int) -> Floats:
         return by_sqp(horizon, start_s, starts, 1, _SQP_ITERATIONS)
@@ -136,8 +136,8 @@ def open_loop(sheet: Sheet, scenario: Scenario, now_s: float) -> None:
         "timetable": lambda: basic_s,
         "cycle-sqp, 1 start": lambda: sqp(basic_s, 1),
         "cycle-sqp, 10 starts": lambda: sqp(basic_s, 10),
-        "smilp": lambda: sqp(by_milp(horizon, _MILP_LIMIT_S, with_capacity=False), 1),
-        "milp": lambda: by_milp(horizon, _MILP_LIMIT_S),
+        "smilp": lambda: sqp(horizon.step.by_milp(_MILP_LIMIT_S, with_capacity=False), 1),
+        "milp": lambda: horizon.step.by_milp(_MILP_LIMIT_S),
         "milp-int": lambda: by_integer_milp(horizon, _MILP_LIMIT_S),
         "journey": journey,
     }
@@ -150,8 +150,7 @@ def open_loop(sheet: Sheet, scenario: Scenario, now_s: float) -> None:
             sheet.say(f"  no plan: {error}")
             sheet.add("Table IV", method, found_a_plan=(0, 1))
             continue
-        flows = cycle_time.simulate(cycles, times_s[np.repeat(planned, 2)])
-        costs[method] = cycle_time.cost(cycles, flows)
+        costs[method] = horizon.step.cost(times_s)
         day_s = scenario.timetable.times_s.copy()
         day_s[window.events] = window.settle(times_s)
         runs[method] = play(scenario, day_s, method)

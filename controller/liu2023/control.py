@@ -10,14 +10,15 @@ from controller.situation import Situation
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
 from models.arrays import NONE, Bools, Floats
-from models.cycle_time import Cycles, build_cycles
+from models.cycle_time import Cycles, build_cycles, cost, simulate
 from models.events import ARRIVALS, DEPARTURES
 
-_GAP = 1e-4
+GAP = 1e-4
+"""The relative gap at which the MILP counts as solved."""
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class StepProblem:
     """The paper's problem for one step, with no solver in sight."""
 
     situation: Situation
@@ -27,6 +28,19 @@ class Problem:
     """By call of the window: those within the horizon."""
     cycles: Cycles
 
+    @property
+    def free(self) -> Bools:
+        """By call of the window: planned, and not on a line that is under a dispatcher's rule."""
+        return self.planned & np.isnan(self.situation.ruled_s[DEPARTURES])
+
+    @property
+    def solver(self) -> str:
+        return self.situation.scenario.settings.control.solver
+
+    def cost(self, times_s: Floats) -> float:
+        """Objective (28) on the cycle-time model, for times by event of the window."""
+        return cost(self.cycles, simulate(self.cycles, times_s[np.repeat(self.planned, 2)]))
+
     def formulate(
         self, *, with_capacity: bool = True, whole_passengers: bool = False
     ) -> Formulation:
@@ -34,14 +48,23 @@ class Problem:
             self.situation.window,
             self.reference_s,
             self.planned,
+            self.free,
             self.cycles,
-            fixed=~np.isnan(self.situation.ruled_s[DEPARTURES]),
             with_capacity=with_capacity,
             whole_passengers=whole_passengers,
         )
 
+    def by_milp(self, seconds: float, *, with_capacity: bool = True) -> Floats:
+        """Liu 2023 V-B, built and solved within `seconds`. Times are by event of the window."""
+        if not self.free.any():
+            return self.reference_s
+        deadline = time.monotonic() + seconds
+        milp = self.formulate(with_capacity=with_capacity)
+        effort = Effort(deadline - time.monotonic(), gap=GAP, start=milp.start)
+        return milp.shifts.times_s(solve(milp.program, self.solver, effort).values)
 
-def prepare(situation: Situation) -> Problem:
+
+def prepare(situation: Situation) -> StepProblem:
     """The horizon is `control.cycles` of the network's usual cycle, so a line with a shorter cycle
     has more trains in it."""
     window, timetable = situation.window, situation.window.timetable
@@ -59,14 +82,9 @@ def prepare(situation: Situation) -> Problem:
         reference_s[np.repeat(planned, 2)],
         ~window.pending[ARRIVALS][planned],
     )
-    return Problem(situation, reference_s, planned, cycles)
+    return StepProblem(situation, reference_s, planned, cycles)
 
 
 def liu2023(situation: Situation) -> Floats:
     problem = prepare(situation)
-    if not problem.planned.any():
-        return problem.reference_s
-    milp = problem.formulate()
-    effort = Effort(situation.deadline - time.monotonic(), gap=_GAP, start=milp.start)
-    solution = solve(milp.program, situation.scenario.settings.control.solver, effort)
-    return milp.shifts.times_s(solution.values)
+    return problem.by_milp(situation.deadline - time.monotonic())

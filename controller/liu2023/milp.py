@@ -41,19 +41,18 @@ def formulate(
     window: Window,
     reference_s: Floats,
     planned: Bools,
+    free: Bools,
     cycles: Cycles,
     *,
-    fixed: Bools | None = None,
     with_capacity: bool = True,
     whole_passengers: bool = False,
 ) -> Formulation:
-    """`cycles` covers the window's `planned` calls, of which the `fixed` keep their times.
+    """`cycles` covers the window's `planned` calls, of which only the `free` move.
 
     Without capacity this is the paper's SMILP, (36). With whole passengers it is its MILP-int:
     each count is then an integer within half a person of its equation.
     """
     builder = Builder()
-    free = planned if fixed is None else planned & ~fixed
     shifts = add_cycle_windows(builder, window, reference_s, planned, free, cycles)
     add_dwell_limits(builder, window, shifts, free)
     add_run_limits(builder, window, shifts, free)

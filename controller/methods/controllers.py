@@ -1,37 +1,20 @@
-"""Liu 2023's other ways to solve a step, and the controllers `sqp` and `smilp`."""
+"""The controllers `sqp` and `smilp` of Liu 2023."""
 
 import time
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from controller.liu2023.control import prepare
 from controller.methods.cycle import Horizon
-from controller.methods.frame import Frame
+from controller.methods.cycle_solvers import by_smilp, descend_by_lines, is_late
 from controller.methods.network import too_large
-from controller.methods.problem import Problem
-from controller.methods.rolling import blocks
-from controller.methods.sqp import Region, descend, multi_start_sqp
 from controller.situation import Situation
-from controller.solving.outcome import Effort, SolveError
-from controller.solving.solve import solve
-from models.arrays import NONE, Floats
+from controller.solving.outcome import SolveError
+from models.arrays import Floats
 from models.plan import FallbackReason
 
-_GAP = 1e-4
-_START_GAP = 1e-2
-_ROUNDING_ROOM_S = 1.0
-"""Whole passengers do not always fit the very times that suit a fluid."""
 _MILP_SHARE = 0.85
 """Of the time left to `smilp`. It has a plan without SQP, and none without the MILP."""
-_BLOCK_CALLS = 70
-"""SLSQP is dense and cannot be interrupted, so a controller gives it about a line at a time."""
-_CALL_ITERATIONS_PER_S = 500
-_ITERATIONS = (3, 40)
-_RESERVE_S = 0.2
-"""For the evaluation that is under way at the deadline."""
 
 
 def sqp(situation: Situation) -> Floats:
@@ -42,91 +25,11 @@ def sqp(situation: Situation) -> Floats:
         raise SolveError(FallbackReason.SOLVER_FAILED, detail)
     reference_s = horizon.step.reference_s
     times_s = descend_by_lines(horizon, horizon.on_event_model, reference_s)
-    if _late(situation) and np.array_equal(times_s, reference_s):
+    if is_late(situation) and np.array_equal(times_s, reference_s):
         raise SolveError(FallbackReason.DEADLINE, "SQP found nothing in time")
     return times_s
 
 
 def smilp(situation: Situation) -> Floats:
-    """Liu 2023 V-C: the MILP without capacity gives SQP its start, on the cycle-time model."""
     horizon = Horizon(prepare(situation))
-    seconds = _MILP_SHARE * (situation.deadline - time.monotonic())
-    start_s = by_milp(horizon, seconds, with_capacity=False)
-    return descend_by_lines(horizon, horizon.on_cycle_model, start_s)
-
-
-def by_milp(horizon: Horizon, seconds: float, *, with_capacity: bool = True) -> Floats:
-    """Liu 2023 V-B. Times are by event of the window."""
-    if not len(horizon.free_calls):
-        return horizon.step.reference_s
-    milp = horizon.step.formulate(with_capacity=with_capacity)
-    solution = solve(milp.program, _solver(horizon), Effort(seconds, gap=_GAP, start=milp.start))
-    return milp.shifts.times_s(solution.values)
-
-
-def by_integer_milp(horizon: Horizon, seconds: float) -> Floats:
-    """The MILP-int of Liu 2023 VI-B, until the time is up.
-
-    Left alone, the solvers find no whole numbers at all in a minute. So they start from the
-    continuous MILP's times, or else the timetable's, with the passengers made whole.
-    """
-    if not len(horizon.free_calls):
-        return horizon.step.reference_s
-    deadline, solver = time.monotonic() + seconds, _solver(horizon)
-    milp = horizon.step.formulate(whole_passengers=True)
-    program, shifts = milp.program, milp.shifts
-    moves = shifts.column != NONE
-
-    def completed(times_s: Floats) -> Floats:
-        lower, upper = program.lower.copy(), program.upper.copy()
-        columns, shifts_s = shifts.column[moves], (times_s - shifts.reference_s)[moves]
-        lower[columns] = np.maximum(lower[columns], shifts_s - _ROUNDING_ROOM_S)
-        upper[columns] = np.minimum(upper[columns], shifts_s + _ROUNDING_ROOM_S)
-        effort = Effort((deadline - time.monotonic()) / 2, gap=_START_GAP)
-        return solve(replace(program, lower=lower, upper=upper), solver, effort).values
-
-    try:
-        values = completed(by_milp(horizon, seconds / 2))
-    except SolveError:
-        values = completed(shifts.reference_s)
-    with suppress(SolveError):
-        found = solve(program, solver, Effort(deadline - time.monotonic(), gap=_GAP, start=values))
-        values = min(values, found.values, key=lambda point: program.cost @ point)
-    return shifts.times_s(values)
-
-
-def by_sqp(horizon: Horizon, start_s: Floats, starts: int, seed: int, iterations: int) -> Floats:
-    """Liu 2023 V-A, with every variable at once."""
-    frame = horizon.frame(start_s, horizon.free_calls)
-    best = multi_start_sqp(horizon.on_cycle_model(frame), starts, seed, iterations)
-    return horizon.moved_s(start_s, frame, best.point)
-
-
-def descend_by_lines(
-    horizon: Horizon, problem_in: Callable[[Frame], Problem], times_s: Floats
-) -> Floats:
-    """One sweep of SQP over the lines. Its length is planned from the time allowed, so it repeats
-    exactly unless the deadline cuts it off."""
-    situation, calls = horizon.step.situation, horizon.free_calls
-    if not len(calls):
-        return times_s
-    iterations = int(
-        np.clip(_CALL_ITERATIONS_PER_S * situation.allowed_s / len(calls), *_ITERATIONS)
-    )
-    for block in blocks(situation.window.timetable, calls, _BLOCK_CALLS):
-        if _late(situation):
-            break
-        frame = horizon.frame(times_s, block)
-        problem = problem_in(frame)
-        region, deadline = Region.of(problem), situation.deadline - _RESERVE_S
-        best = descend(problem.evaluate, region, problem.reference, iterations, deadline)
-        times_s = horizon.moved_s(times_s, frame, best.point)
-    return times_s
-
-
-def _late(situation: Situation) -> bool:
-    return time.monotonic() > situation.deadline - _RESERVE_S
-
-
-def _solver(horizon: Horizon) -> str:
-    return horizon.step.situation.scenario.settings.control.solver
+    return by_smilp(horizon, _MILP_SHARE * (situation.deadline - time.monotonic()))

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.liu2023.control import Problem as StepProblem
+from controller.liu2023.control import StepProblem
 from controller.liu2023.milp import add_cycle_windows
 from controller.methods.frame import Frame, open_frame
 from controller.methods.network import Stretch, Terms
@@ -27,16 +27,14 @@ class Horizon:
 
     @cached_property
     def free_calls(self) -> Ints:
-        situation = self.step.situation
-        return situation.window.calls[self.step.planned & np.isnan(situation.ruled_s[DEPARTURES])]
+        return self.step.situation.window.calls[self.step.free]
 
     @cached_property
     def _limits_s(self) -> Floats:
         """The earliest and latest time of each event of the day: (21). NaN if it is not planned."""
         step, window = self.step, self.step.situation.window
-        free = np.isin(window.calls, self.free_calls)
         shifts = add_cycle_windows(
-            Builder(), window, step.reference_s, step.planned, free, step.cycles
+            Builder(), window, step.reference_s, step.planned, step.free, step.cycles
         )
         limits_s = np.full((2, 2 * len(window.timetable)), np.nan)
         limits_s[:, window.events] = step.reference_s + np.array([shifts.lower_s, shifts.upper_s])
@@ -78,8 +76,14 @@ class Horizon:
         situation, cycles = self.step.situation, self.step.cycles
         scenario = replace(situation.scenario, timetable=situation.window.timetable)
         end_s = float(cycles.end_s.max())
-        stretch = Stretch(scenario, situation.passengers, situation.now_s, end_s, frame.reference_s)
-        stretch = replace(stretch, alighted=nominal_flows(situation.scenario).alighted)
+        stretch = Stretch(
+            scenario,
+            situation.passengers,
+            situation.now_s,
+            end_s,
+            frame.reference_s,
+            alighted=nominal_flows(situation.scenario).alighted,
+        )
 
         def cost(terms: Terms) -> Floats:
             crowd, boarded = terms.flows.crowd, terms.flows.boarded

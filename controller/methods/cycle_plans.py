@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from controller.liu2023.control import prepare
-from controller.methods.controllers import by_integer_milp, by_milp, by_sqp, descend_by_lines
 from controller.methods.cycle import Horizon
+from controller.methods.cycle_solvers import by_integer_milp, by_smilp, by_sqp
 from controller.methods.request import Planned, Request
 from controller.observation import observe
 from controller.state import State
@@ -34,15 +34,11 @@ def cycle_sqp(scenario: Scenario, request: Request) -> Planned:
 
 
 def smilp(scenario: Scenario, request: Request) -> Planned:
-    def solve(horizon: Horizon) -> Floats:
-        start_s = by_milp(horizon, request.deadline / 2, with_capacity=False)
-        return descend_by_lines(horizon, horizon.on_cycle_model, start_s)
-
-    return _plan(scenario, request, solve)
+    return _plan(scenario, request, lambda horizon: by_smilp(horizon, request.deadline / 2))
 
 
 def milp(scenario: Scenario, request: Request) -> Planned:
-    return _plan(scenario, request, lambda horizon: by_milp(horizon, request.deadline))
+    return _plan(scenario, request, lambda horizon: horizon.step.by_milp(request.deadline))
 
 
 def milp_int(scenario: Scenario, request: Request) -> Planned:

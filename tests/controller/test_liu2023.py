@@ -17,10 +17,6 @@ def problem_at(scenario, now):
     return prepare(observe(scenario, None, at(now)).situation(60, time.monotonic() + 60))
 
 
-def cost_of(problem, times):
-    return cost(problem.cycles, simulate(problem.cycles, times[np.repeat(problem.planned, 2)]))
-
-
 def optimum(problem, solver="cbc"):
     milp = problem.formulate()
     solution = solve(milp.program, solver, Effort(120, start=milp.start))
@@ -44,8 +40,8 @@ def test_the_cycle_time_model_on_paper():
 def test_the_milps_optimum_is_the_models_own_cost_for_its_times(seed, solver):
     problem = problem_at(random_scenario(seed, control={"cycles": 3}), 500 + 37 * seed)
     found, times = optimum(problem, solver)
-    assert found == pytest.approx(cost_of(problem, times), rel=1e-5)
-    assert found <= cost_of(problem, problem.reference_s) * (1 + 1e-6)
+    assert found == pytest.approx(problem.cost(times), rel=1e-5)
+    assert found <= problem.cost(problem.reference_s) * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -72,6 +68,6 @@ def test_no_enumerated_timetable_beats_the_milp(seed):
         )
         within = (times[::2] >= cycles.start_s).all() and (times[1::2] <= cycles.end_s).all()
         if within and not find_violations(timetable, times, np.ones(len(times), bool)):
-            costs.append(cost_of(problem, times))
+            costs.append(problem.cost(times))
     assert len(costs) > 300
     assert found <= min(costs) * (1 + 1e-6) < max(costs)

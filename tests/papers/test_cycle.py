@@ -10,8 +10,8 @@ from cli.papers.figures import Sheet
 from controller.catalogue import find_controller
 from controller.liu2023.control import prepare
 from controller.local import LocalController
-from controller.methods.controllers import by_integer_milp, by_milp, by_sqp
 from controller.methods.cycle import Horizon, nearby_costs
+from controller.methods.cycle_solvers import by_integer_milp, by_sqp
 from controller.solving.outcome import SolveError
 from models.cycle_time import LEFT_BEHIND_WEIGHT, cost, simulate
 from models.events import events_of
@@ -43,11 +43,6 @@ def line(tmp_path):
     return load_scenario(write_line(tmp_path))
 
 
-def cost_of(horizon: Horizon, times_s) -> float:
-    cycles = horizon.step.cycles
-    return cost(cycles, simulate(cycles, times_s[np.repeat(horizon.step.planned, 2)]))
-
-
 def test_batched_costs_are_those_of_the_cycle_time_model(horizon):
     reference_s, cycles = horizon.step.reference_s, horizon.step.cycles
     frame = horizon.frame(reference_s, horizon.free_calls)
@@ -72,18 +67,18 @@ def test_the_sqp_controller_minimises_what_the_event_driven_model_counts(horizon
 
 def test_sqp_improves_on_the_timetable_and_cannot_beat_the_exact_milp(horizon):
     basic_s = horizon.step.reference_s
-    local = cost_of(horizon, by_sqp(horizon, basic_s, 1, 1, 20))
-    assert 0.9998 * cost_of(horizon, by_milp(horizon, 300)) <= local
-    assert local < 0.98 * cost_of(horizon, basic_s)
+    local = horizon.step.cost(by_sqp(horizon, basic_s, 1, 1, 20))
+    assert 0.9998 * horizon.step.cost(horizon.step.by_milp(300)) <= local
+    assert local < 0.98 * horizon.step.cost(basic_s)
 
 
 def test_with_no_transfers_sqp_and_both_milps_agree(line):
     horizon = Horizon(prepare(situation_at(line, SEVEN_S + 240)))
     basic_s = horizon.step.reference_s
-    exact = cost_of(horizon, by_milp(horizon, 300))
-    assert exact < 0.95 * cost_of(horizon, basic_s)
-    assert cost_of(horizon, by_sqp(horizon, basic_s, 2, 1, 50)) == pytest.approx(exact, rel=1e-3)
-    assert cost_of(horizon, by_integer_milp(horizon, 300)) == pytest.approx(exact, rel=1e-2)
+    exact = horizon.step.cost(horizon.step.by_milp(300))
+    assert exact < 0.95 * horizon.step.cost(basic_s)
+    assert horizon.step.cost(by_sqp(horizon, basic_s, 2, 1, 50)) == pytest.approx(exact, rel=1e-3)
+    assert horizon.step.cost(by_integer_milp(horizon, 300)) == pytest.approx(exact, rel=1e-2)
 
 
 @pytest.mark.parametrize("name", ["sqp", "smilp"])
