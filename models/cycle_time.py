@@ -33,6 +33,10 @@ class Transfer(NamedTuple):
     share: Floats
     """Of the feeder's load, by destination; or, with no feeder, their number."""
 
+    def ready_s(self, times_s: Floats) -> float:
+        """When they reach the platform, under times by event of the cycles."""
+        return self.walk_s + (0.0 if self.feeder == NONE else times_s[2 * self.feeder])
+
 
 @dataclass(frozen=True, eq=False)
 class Cycles:
@@ -148,8 +152,7 @@ def simulate(cycles: Cycles, times_s: Floats) -> CycleFlows:
     departure_s = times_s[DEPARTURES]
     ready: dict[int, list[tuple[float, Transfer]]] = {}
     for transfer in cycles.transfers:
-        since_s = 0.0 if transfer.feeder == NONE else times_s[2 * transfer.feeder]
-        ready.setdefault(transfer.platform, []).append((since_s + transfer.walk_s, transfer))
+        ready.setdefault(transfer.platform, []).append((transfer.ready_s(times_s), transfer))
 
     def arriving(cycle: int) -> Floats:
         return load[cycle - 1] if cycles.follows_on[cycle] else cycles.riders[cycle]

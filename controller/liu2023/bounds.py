@@ -85,12 +85,6 @@ def find_ranges(cycles: Cycles, limits_s: Floats, with_capacity: bool, slack: fl
     return Ranges(before, load, after, connections)
 
 
-def ready_range_s(transfer: Transfer, limits_s: Floats) -> Floats:
-    """The earliest and the latest that a group can reach its platform."""
-    since_s = np.zeros(2) if transfer.feeder == NONE else limits_s[:, 2 * transfer.feeder]
-    return since_s + transfer.walk_s
-
-
 def _connections(cycles: Cycles, limits_s: Floats) -> list[Connection]:
     leaves_s = limits_s[:, DEPARTURES]
     at_platform: dict[int, list[int]] = {}
@@ -98,7 +92,7 @@ def _connections(cycles: Cycles, limits_s: Floats) -> list[Connection]:
         at_platform.setdefault(cycles.platform[cycle], []).append(cycle)
     connections = []
     for transfer in cycles.transfers:
-        soonest_s, latest_s = ready_range_s(transfer, limits_s) - NEAR_MISS_S / 2
+        soonest_s, latest_s = (transfer.ready_s(times_s) - NEAR_MISS_S / 2 for times_s in limits_s)
         possible, certain = [], False
         for cycle in at_platform.get(transfer.platform, ()):
             if soonest_s <= leaves_s[1, cycle]:

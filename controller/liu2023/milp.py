@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.liu2023.bounds import Connection, Ranges, find_ranges, ready_range_s
+from controller.liu2023.bounds import Connection, Ranges, find_ranges
 from controller.solving.program import Builder, Program
 from controller.time_limits import (
     Shifts,
@@ -190,8 +190,8 @@ def add_connection(
         return {}
     share, rows = transfer.share[going], queue_rows[:, going]
     arrives = NONE if feeder == NONE else times.column[2 * feeder]
-    ready_s = transfer.walk_s + (0 if feeder == NONE else times.reference_s[2 * feeder])
-    soonest_s, latest_s = ready_range_s(transfer, limits_s)
+    ready_s = transfer.ready_s(times.reference_s)
+    soonest_s, latest_s = map(transfer.ready_s, limits_s)
     start = {}
     for place, cycle in enumerate(connection.cycles):
         if connection.certain and cycle == connection.cycles[-1]:

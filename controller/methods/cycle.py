@@ -12,7 +12,7 @@ from controller.methods.network import Stretch, Terms
 from controller.methods.problem import Problem
 from controller.solving.program import Builder
 from models.arrays import NONE, Floats, Ints
-from models.cycle_time import LEFT_BEHIND_WEIGHT, NEAR_MISS_S, Cycles
+from models.cycle_time import LEFT_BEHIND_WEIGHT, NEAR_MISS_S, Cycles, Transfer
 from models.events import DEPARTURES, events_of
 from models.nominal import nominal_flows
 
@@ -99,12 +99,12 @@ def nearby_costs(cycles: Cycles, times_s: Floats) -> Floats:
     """
     departure_s, first_s = times_s[DEPARTURES], times_s[:, 0]
     order = np.lexsort((cycles.start_s, first_s[DEPARTURES]))
-    caught: dict[int, list[tuple[int, Floats]]] = {}
-    for platform, feeder, walk_s, share in cycles.transfers:
-        ready_s = walk_s + (0 if feeder == NONE else first_s[2 * feeder]) - NEAR_MISS_S / 2
-        in_time = (cycles.platform[order] == platform) & (departure_s[order, 0] >= ready_s)
+    caught: dict[int, list[Transfer]] = {}
+    for transfer in cycles.transfers:
+        ready_s = transfer.ready_s(first_s) - NEAR_MISS_S / 2
+        in_time = (cycles.platform[order] == transfer.platform) & (departure_s[order, 0] >= ready_s)
         if in_time.any():
-            caught.setdefault(int(order[in_time.argmax()]), []).append((feeder, share))
+            caught.setdefault(int(order[in_time.argmax()]), []).append(transfer)
 
     nobody = np.zeros((times_s.shape[1], cycles.rates.shape[1]))
     load: dict[int, Floats] = {}
@@ -118,8 +118,9 @@ def nearby_costs(cycles: Cycles, times_s: Floats) -> Floats:
         leaves_s, rates = departure_s[cycle, :, None], cycles.rates[cycle]
         before = carried.get(cycles.platform[cycle], cycles.queue[cycle])
         before = before + (leaves_s - cycles.start_s[cycle]) * rates
-        for feeder, share in caught.get(cycle, ()):
-            before += share * (1.0 if feeder == NONE else arriving(feeder))
+        for transfer in caught.get(cycle, ()):
+            feeding = 1.0 if transfer.feeder == NONE else arriving(transfer.feeder)
+            before += transfer.share * feeding
         wanting = before * cycles.boards[cycle]
         wanted = cycles.stays[cycle] * arriving(cycle) + wanting
         after = np.maximum(wanted.sum(axis=1) - cycles.capacity, 0)
