@@ -5,8 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from models.arrays import Floats
 from models.checker import find_violations
 from models.timetable import Timetable
@@ -43,4 +41,4 @@ class Sheet:
 
 def count_violations(timetable: Timetable, times_s: Floats, from_s: float) -> int:
     """What the checker finds in the events from a time on."""
-    return len(find_violations(timetable, times_s, np.nan_to_num(times_s, nan=-np.inf) >= from_s))
+    return len(find_violations(timetable, times_s, times_s >= from_s))

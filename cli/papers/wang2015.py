@@ -7,7 +7,7 @@ from cli.papers.figures import Sheet, count_violations
 from cli.papers.two_loops import two_loops
 from controller.methods.fixed_headway import fixed_headway
 from controller.methods.network import Objective, Stretch
-from controller.methods.problem import Candidate, Problem, judge
+from controller.methods.problem import Candidate, Problem
 from controller.methods.rolling import roll
 from controller.methods.search import genetic_algorithm, require_pymoo
 from controller.methods.splitting import splitting_rates
@@ -94,8 +94,7 @@ def _solved(stretch: Stretch, solve: Callable[[Problem], Candidate]) -> Stretch:
 
 def _score(sheet: Sheet, case: str, method: str, stretch: Stretch, took_s: float) -> float:
     terms, timetable = stretch.as_it_stands(), stretch.scenario.timetable
-    problem = stretch.problem(stretch.frame(), _OBJECTIVE)
-    judged = judge(problem.evaluate, problem.reference)
+    judged = stretch.problem(stretch.frame(), _OBJECTIVE).judge_reference()
     paper = _TABLES.get((case, method), (None,) * 7)
     sheet.add(
         case,

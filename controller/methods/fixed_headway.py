@@ -50,7 +50,7 @@ def fixed_headway(
         columns += [own, place, own * (room_s[frame.events] - room_s[2 * firsts[trip]]) / PERCENT]
         lower += [-np.inf, 0, 0]
         upper += [np.inf, np.inf if place.any() else 0, PERCENT * choose_pace]
-    basis, splits = np.column_stack(columns).astype(float), len(stretch.splits)
+    basis = np.column_stack(columns).astype(float)
     problem = stretch.problem(frame, objective)
 
     def points(choices: Floats) -> Floats:
@@ -61,12 +61,8 @@ def fixed_headway(
     gaps = base[frame.later] - base[frame.earlier] + frame.spare_s
     spare = np.concatenate((gaps, base - frame.lower_s, frame.upper_s - base))
     binds = np.isfinite(spare) & matrix.any(axis=1)
-    region = Region(
-        np.append(lower, np.zeros(splits)),
-        np.append(upper, np.full(splits, PERCENT)),
-        np.pad(matrix[binds], ((0, 0), (0, splits))),
-        spare[binds],
-    )
+    region = Region(np.array(lower), np.array(upper), matrix[binds], spare[binds])
+    region = region.with_splits(len(stretch.splits))
     bounds = np.column_stack((region.lower, region.upper))
     first = linprog(np.zeros(len(bounds)), -region.matrix, region.spare, bounds=bounds)
     if not first.success:

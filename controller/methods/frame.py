@@ -58,6 +58,11 @@ class Frame:
         direct[:-1, NONE] = np.minimum(-self.lower_s, _SEARCH_ROOM_S)
         return floyd_warshall(csgraph_from_dense(direct, null_value=np.inf))
 
+    @property
+    def range_s(self) -> tuple[Floats, Floats]:
+        """The least and the most of each shift that all the limits together allow."""
+        return -self.reach_s[:-1, NONE], self.reach_s[NONE, :-1]
+
     def times_s(self, points: Floats, events: Ints) -> Floats:
         """The times of these events, with a last axis for the rows of `points`."""
         shifts_s = np.vstack((points.T[: len(self)], np.zeros(len(points))))
@@ -96,7 +101,7 @@ class Frame:
         return genes
 
     def _room_s(self, batch: int) -> tuple[Floats, Floats]:
-        least, most = -self.reach_s[:-1, NONE], self.reach_s[NONE, :-1]
+        least, most = self.range_s
         return np.repeat(least[:, None], batch, 1), np.repeat(most[:, None], batch, 1)
 
     def _narrow(self, least: Floats, most: Floats, index: int) -> None:

@@ -35,7 +35,7 @@ class _Ranged(NamedTuple):
 
 def piecewise_affine_milp(case: LineCase, solver: str) -> list[Candidate]:
     """The best schedule after each solve, by the true objective."""
-    found = [judge(case.evaluate, case.problem.reference)]
+    found = [case.problem.judge_reference()]
     for radius_s in _RADII_S:
         near = replace(case, frame=case.frame.near(found[-1].point, radius_s))
         try:

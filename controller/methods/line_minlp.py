@@ -22,19 +22,19 @@ _MOST_ENUMERATED = 9
 _ITERATIONS = 100
 
 
-def undecided(case: LineCase) -> Bools:
+def _undecided(case: LineCase) -> Bools:
     """By train and station: the limits allow the train to leave both full and not."""
     overflow = case.extreme_flows().overflow
     return (overflow[..., 0] < 0) & (overflow[..., 1] > 0)
 
 
 def is_exhaustive(case: LineCase) -> bool:
-    return int(undecided(case).sum()) <= _MOST_ENUMERATED
+    return int(_undecided(case).sum()) <= _MOST_ENUMERATED
 
 
 def bilevel_minlp(case: LineCase, seed: int) -> Candidate:
     region, reference = Region.of(case.problem), case.problem.reference
-    open_, always_full = undecided(case), case.extreme_flows().overflow[..., 0] >= 0
+    open_, always_full = _undecided(case), case.extreme_flows().overflow[..., 0] >= 0
     solved: dict[bytes, Candidate] = {}
 
     def solve(binaries: Bools) -> Candidate:
@@ -52,7 +52,7 @@ def bilevel_minlp(case: LineCase, seed: int) -> Candidate:
         local = descend(case.evaluate, region, reference, _ITERATIONS).point
         overflow = case.simulate(np.array([reference, local]))[2].overflow
         search_binaries(solve, overflow[open_].T > 0, seed)
-    return best_of([judge(case.evaluate, reference), *solved.values()])
+    return best_of([case.problem.judge_reference(), *solved.values()])
 
 
 def _lower_level(case: LineCase, region: Region, full: Bools) -> Candidate:
@@ -63,7 +63,7 @@ def _lower_level(case: LineCase, region: Region, full: Bools) -> Candidate:
         (cost[1:] - cost[0]) / abs(cost[0] or 1),
         A_ub=-np.vstack((region.matrix, (margins[1:] - margins[0]).T)),
         b_ub=np.append(region.spare, margins[0]),
-        bounds=np.column_stack((-case.frame.reach_s[:-1, -1], case.frame.reach_s[-1, :-1])),
+        bounds=np.column_stack(case.frame.range_s),
     )
     if not first.success:
         return Candidate(math.inf, math.inf, np.zeros(size))

@@ -11,7 +11,7 @@ from controller.methods.line import LineCase
 from controller.methods.line_milp import piecewise_affine_milp
 from controller.methods.line_minlp import bilevel_minlp
 from controller.methods.network import Stretch
-from controller.methods.problem import Candidate, best_of, judge
+from controller.methods.problem import Candidate, best_of
 from controller.methods.request import Planned, Request
 from controller.methods.sqp import multi_start_sqp
 from models.arrays import Floats, Ints
@@ -79,7 +79,7 @@ def _plan(
         case = _case(scenario, times_s, calls, trains, request.max_headway)
         if case.line.arrivals_per_s.any():
             case = (case if weight is None else case.weighted(weight)).lenient()
-            best = best_of([judge(case.evaluate, case.problem.reference), solve(case)])
+            best = best_of([case.problem.judge_reference(), solve(case)])
             times_s = case.frame.schedule_s(best.point)
         request.on_progress(number / len(batches))
     return Planned(scenario, times_s)

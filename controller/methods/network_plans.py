@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from controller.methods import fixed_headway as regular
 from controller.methods.network import Objective, Stretch, too_large
-from controller.methods.problem import Candidate, Problem, best_of, judge
+from controller.methods.problem import Candidate, Problem, best_of
 from controller.methods.request import Planned, Request
 from controller.methods.rolling import blocks, roll
 from controller.methods.search import genetic_algorithm
@@ -43,7 +43,7 @@ def _plan(scenario: Scenario, request: Request, solve: Callable[[Problem], Candi
         for calls in blocks(scenario.timetable, window.calls, _BLOCK_CALLS):
             if len(frame := window.frame(calls)):
                 problem = window.problem(frame, objective).lenient()
-                best = best_of([judge(problem.evaluate, problem.reference), solve(problem)])
+                best = best_of([problem.judge_reference(), solve(problem)])
                 window = window.adopting(frame, best.point)
         return window
 

@@ -13,7 +13,7 @@ Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 """From points, one to a row, to their costs and their rows of margins, which must not be negative.
 A margin is usually a dwell less the time that people need to get off and on."""
 
-MARGIN_TOLERANCE = 0.05
+_MARGIN_TOLERANCE = 0.05
 """The event-driven model does not hold a train for less than this many seconds."""
 PERCENT = 100.0
 """Splitting rates are in percent, so that their steps are of a size with steps in seconds."""
@@ -31,7 +31,7 @@ class Candidate(NamedTuple):
 
 
 def breach_of(margins: Floats) -> Floats:
-    return np.maximum(-margins - MARGIN_TOLERANCE, 0).sum(axis=-1)
+    return np.maximum(-margins - _MARGIN_TOLERANCE, 0).sum(axis=-1)
 
 
 def judge(evaluate: Evaluate, point: Floats) -> Candidate:
@@ -55,6 +55,9 @@ class Problem:
     @property
     def reference(self) -> Floats:
         return np.concatenate((np.zeros(len(self.frame)), self.splits))
+
+    def judge_reference(self) -> Candidate:
+        return judge(self.evaluate, self.reference)
 
     def decode(self, genes: Floats) -> Floats:
         return np.hstack((self.frame.decode(genes), PERCENT * genes[:, len(self.frame) :]))

@@ -28,7 +28,9 @@ _FIRST_MOVE = 30.0
 _TOLERANCE = 1e-7
 """The relative change of cost at which a descent stops."""
 _LINEAR_TOLERANCE = 1e-4
+"""How far outside the region a point may be, and still be an answer."""
 _STRAY = 1.0
+"""How far outside the region a descent is given up."""
 _BATCH = 64
 """Rows evaluated at once, which bounds the memory and the time between looks at the clock."""
 
@@ -52,12 +54,17 @@ class Region:
 
     @classmethod
     def of(cls, problem: Problem) -> "Region":
-        frame, splits = problem.frame, len(problem.splits)
-        return cls(
-            np.append(frame.lower_s, np.zeros(splits)),
-            np.append(frame.upper_s, np.full(splits, PERCENT)),
-            np.pad(frame.matrix, ((0, 0), (0, splits))),
-            frame.spare_s,
+        frame = problem.frame
+        shifts = cls(frame.lower_s, frame.upper_s, frame.matrix, frame.spare_s)
+        return shifts.with_splits(len(problem.splits))
+
+    def with_splits(self, count: int) -> "Region":
+        """With this many splitting rates after its own variables."""
+        return Region(
+            np.append(self.lower, np.zeros(count)),
+            np.append(self.upper, np.full(count, PERCENT)),
+            np.pad(self.matrix, ((0, 0), (0, count))),
+            self.spare,
         )
 
     def breach(self, point: Floats) -> float:

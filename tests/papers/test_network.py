@@ -10,7 +10,6 @@ from cli.papers.two_loops import two_loops
 from controller.methods.batched import BatchedModel
 from controller.methods.fixed_headway import fixed_headway
 from controller.methods.network import Objective, Stretch, Terms
-from controller.methods.problem import judge
 from controller.methods.rolling import blocks, roll
 from controller.methods.search import genetic_algorithm
 from controller.methods.splitting import splitting_rates
@@ -152,8 +151,7 @@ def test_a_rolling_horizon_never_changes_what_has_happened():
     assert [(w.now_s, w.end_s) for w in windows] == [(2500, 3500), (3000, 3950)]
     past = windows[0].times_s < 3000
     assert np.array_equal(found.times_s[past], windows[0].times_s[past])
-    whole = found.problem(found.frame(), Objective())
-    judged = judge(whole.evaluate, whole.reference)
+    judged = found.problem(found.frame(), Objective()).judge_reference()
     assert judged.breach == 0
     assert judged.cost < Objective()(stretch.as_it_stands())
     assert count_violations(found.scenario.timetable, found.times_s, 2500) == 0
