@@ -31,7 +31,7 @@ def plan(
     ] = None,
     solver: SolverOption = None,
     deadline: Annotated[
-        float | None, typer.Option(min=0.1, help="Seconds for each MILP; 20 unless given.")
+        float | None, typer.Option(min=0.1, help="Seconds for each horizon; 20 unless given.")
     ] = None,
 ) -> None:
     """Plan the period's timetable in advance, by one of the papers' methods."""
@@ -51,9 +51,9 @@ def plan(
         starts=starts,
         seed=seed,
         time_weight=time_weight,
-        max_headway=max_headway,
+        max_headway_s=max_headway,
         solver=solver,
-        deadline=deadline,
+        deadline_s=deadline,
     )
     if chosen.needs_pymoo:
         require_pymoo(f"--method {method}")
@@ -65,7 +65,7 @@ def plan(
         with progress(method) as advance:
             planned, times_s = chosen.load()(scenario, Request(**options, on_progress=advance))
     except SolveError as error:
-        cure = "raise --deadline, or try" if "deadline" in chosen.options else "try"
+        cure = "raise --deadline, or try" if "deadline_s" in chosen.options else "try"
         raise InputError(f"{method} found no plan: {error}; {cure} another method") from error
     took_s = time.perf_counter() - started
     timetable, start_s = scenario.timetable, scenario.settings.period.start
@@ -93,7 +93,7 @@ def _given(method: str, **options: Any) -> dict[str, Any]:
     """The options that were set, if they all mean something to the method."""
     given = {name: value for name, value in options.items() if value is not None}
     for name, value in given.items():
-        flag = f"--{name.replace('_', '-')}"
+        flag = f"--{name.removesuffix('_s').replace('_', '-')}"
         if isinstance(value, float) and not math.isfinite(value):
             raise InputError(f"{flag}: give a finite number")
         if name not in METHODS[method].options:

@@ -12,7 +12,7 @@ from models.scenario import Scenario
 class Method(NamedTuple):
     home: str
     options: tuple[str, ...]
-    """The options of `metrompc plan` that mean something to it."""
+    """The fields of `Request` that mean something to it, and `solver` if it uses one."""
     needs_pymoo: bool = False
 
     def load(self) -> Callable[[Scenario, Request], Planned]:
@@ -20,9 +20,9 @@ class Method(NamedTuple):
         return getattr(import_module(f"controller.methods.{module}"), function)
 
 
-_WANG = ("time_weight", "max_headway")
+_WANG = ("time_weight", "max_headway_s")
 _RANDOM = ("starts", "seed")
-_LIU = ("solver", "deadline")
+_LIU = ("solver", "deadline_s")
 METHODS = {
     "line-sqp": Method("line_plans:line_sqp", (*_WANG, *_RANDOM)),
     "pattern-search": Method("line_plans:pattern_search", (*_WANG, *_RANDOM), needs_pymoo=True),

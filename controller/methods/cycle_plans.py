@@ -34,15 +34,15 @@ def cycle_sqp(scenario: Scenario, request: Request) -> Planned:
 
 
 def smilp(scenario: Scenario, request: Request) -> Planned:
-    return _plan(scenario, request, lambda horizon: by_smilp(horizon, request.deadline / 2))
+    return _plan(scenario, request, lambda horizon: by_smilp(horizon, request.deadline_s / 2))
 
 
 def milp(scenario: Scenario, request: Request) -> Planned:
-    return _plan(scenario, request, lambda horizon: horizon.step.by_milp(request.deadline))
+    return _plan(scenario, request, lambda horizon: horizon.step.by_milp(request.deadline_s))
 
 
 def milp_int(scenario: Scenario, request: Request) -> Planned:
-    return _plan(scenario, request, lambda horizon: by_integer_milp(horizon, request.deadline))
+    return _plan(scenario, request, lambda horizon: by_integer_milp(horizon, request.deadline_s))
 
 
 def _plan(scenario: Scenario, request: Request, solve: Callable[[Horizon], Floats]) -> Planned:
@@ -55,7 +55,7 @@ def _plan(scenario: Scenario, request: Request, solve: Callable[[Horizon], Float
     state: State | None = None
     while True:
         seen = observe(scenario, state, Measurement(time=scenario.day.moment(now_s)))
-        situation = seen.situation(request.deadline, time.monotonic() + request.deadline)
+        situation = seen.situation(request.deadline_s, time.monotonic() + request.deadline_s)
         window, reach_s = situation.window, control.horizon_s
         wanted_s = window.scheduled_s
         if now_s < period.end:

@@ -76,7 +76,7 @@ def _plan(
     ]
     times_s = scenario.timetable.times_s
     for number, (calls, trains) in enumerate(batches, 1):
-        case = _case(scenario, times_s, calls, trains, request.max_headway)
+        case = _case(scenario, times_s, calls, trains, request.max_headway_s)
         if case.line.arrivals_per_s.any():
             case = (case if weight is None else case.weighted(weight)).lenient()
             best = best_of([case.problem.judge_reference(), solve(case)])

@@ -19,7 +19,7 @@ _GENERATIONS = 60
 
 
 def fixed_headway(scenario: Scenario, request: Request) -> Planned:
-    stretch = Stretch.of_period(scenario, request.max_headway)
+    stretch = Stretch.of_period(scenario, request.max_headway_s)
     _require_room(stretch, "shorten [period]")
     found = regular.fixed_headway(stretch, _objective(stretch, request)).stretch
     return Planned(found.scenario, found.times_s)
@@ -47,7 +47,7 @@ def _plan(scenario: Scenario, request: Request, solve: Callable[[Problem], Candi
                 window = window.adopting(frame, best.point)
         return window
 
-    stretch = Stretch.of_period(scenario, request.max_headway)
+    stretch = Stretch.of_period(scenario, request.max_headway_s)
     found = roll(stretch, improve, scenario.settings.control.horizon_s, request.on_progress)
     return Planned(found.scenario, found.times_s)
 

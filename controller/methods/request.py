@@ -16,9 +16,9 @@ class Request:
     starts: int = 1
     time_weight: float | None = None
     """Of travel time against energy. Absent, it is the paper's."""
-    max_headway: float = np.inf
-    deadline: float = 20.0
-    """Seconds for each solve of one of Liu's MILPs."""
+    max_headway_s: float = np.inf
+    deadline_s: float = 20.0
+    """For each horizon of Liu's methods. Unlike `Situation.deadline`, it is a length of time."""
     on_progress: Callable[[float], None] = lambda done: None
 
 

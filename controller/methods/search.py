@@ -14,8 +14,8 @@ from models.errors import InputError
 
 _POPULATION = 100
 _MUTATED_GENES = 8
-_PATTERN_POPULATION = 12
-_PATTERN_GENERATIONS = 8
+_BINARY_POPULATION = 12
+_BINARY_GENERATIONS = 8
 
 
 def require_pymoo(user: str) -> None:
@@ -70,10 +70,10 @@ def search_binaries(solve: Callable[[Bools], Candidate], known: Bools, seed: int
         return ranks[:, 1], ranks[:, 0]
 
     size = known.shape[1]
-    flips = np.random.default_rng(seed).random((_PATTERN_POPULATION, size)) < 1 / size
+    flips = np.random.default_rng(seed).random((_BINARY_POPULATION, size)) < 1 / size
     first = np.vstack((known, np.resize(known, flips.shape) ^ flips))
-    algorithm = GA(_PATTERN_POPULATION, sampling=first, crossover=UX(), mutation=BitflipMutation())
-    _minimise(score, size, algorithm, ("n_gen", _PATTERN_GENERATIONS), seed)
+    algorithm = GA(_BINARY_POPULATION, sampling=first, crossover=UX(), mutation=BitflipMutation())
+    _minimise(score, size, algorithm, ("n_gen", _BINARY_GENERATIONS), seed)
 
 
 def _search(problem: Problem, algorithm: Any, stop: tuple[str, int], seed: int) -> Candidate:

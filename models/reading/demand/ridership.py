@@ -60,6 +60,7 @@ class RidershipReader:
                 f"{format_clock(first_s)} to {format_clock(last_s)}; "
                 "set [period] to a time with passengers"
             )
+        # The last to enter leave after the period, so counts of exits must reach beyond it.
         needed_s = self.period.end + (timed and self.section.counted_at == "exit")
         if last_s - first_s < DAY_S - 3600 and (first_s > self.period.start or last_s < needed_s):
             self.notebook.assumed(
