@@ -5,47 +5,29 @@ python -m benchmarks.cities washington --split
 """
 
 import argparse
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.measuring import CITIES, DATA, load, peak_memory_mb
+from benchmarks.measuring import CITIES, FEED_DATES, load, peak_memory_mb, scenario_file
 from cli.trials import Trial, run_trial
 from controller.journey.partition import find_parts
 from controller.workers import Workers
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
 
-_DATES = {
-    "hyderabad": "2026-03-04",
-    "madrid": "2025-06-04",
-    "washington": "2026-05-06",
-    "new-york": "2018-07-11",
-}
 _CONDITIONS = Conditions(Disturbance.NOISY, seed=1)
 _WHOLE, _SMALL_PARTS = 10**6, 200
 
 
-def _scenario_file(city: str, hours: int, folder: Path) -> Path:
-    if city in CITIES:
-        return CITIES[city]
-    feed = DATA / "feeds" / f"{city}.zip"
-    period = ["--start", f"{9 - hours:02}:00", "--end", "09:00"]
-    command = [sys.executable, "-m", "cli", "init", str(feed), "--date", _DATES[city], *period]
-    subprocess.run([*command, "--out", str(folder)], check=True, stdout=subprocess.DEVNULL)
-    return folder / "scenario.toml"
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("city", choices=[*_DATES, *CITIES])
+    parser.add_argument("city", choices=[*FEED_DATES, *CITIES])
     parser.add_argument("--hours", type=int, default=1, help="of the period, which ends at 09:00")
     parser.add_argument("--split", action="store_true", help="set small parts against one problem")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        scenario, actual = load(_scenario_file(options.city, options.hours, Path(folder)))
+        scenario, actual = load(scenario_file(options.city, options.hours, Path(folder)))
     started = time.perf_counter()
     run_bench(scenario, actual, lambda measurement: None, _CONDITIONS)
     print(f"{options.city}: the plant alone takes {time.perf_counter() - started:.1f} s")
@@ -53,8 +35,10 @@ def main() -> None:
     print(f"timetable: {usual['mean_journey_s']:.0f} s, {usual['left_behind']:.0f} left behind")
 
     whole_gain = None
-    for part_calls in (_WHOLE, _SMALL_PARTS) if options.split else (None,):
+    for part_calls in (_WHOLE, None, _SMALL_PARTS) if options.split else (None,):
         sized = scenario.with_control(part_calls=part_calls)
+        if whole_gain and len(find_parts(sized)) == 1:
+            continue
         with peak_memory_mb() as peak, Workers() as workers:
             run = run_trial(sized, actual, Trial("journey", _CONDITIONS), workers).summary
         gain = 1 - run["mean_journey_s"] / usual["mean_journey_s"]
@@ -68,7 +52,7 @@ def main() -> None:
             f"{peak[0]:.0f} MB" + (f"; {gain / whole_gain:.0%} of the gain" if whole_gain else ""),
             flush=True,
         )
-        whole_gain = gain
+        whole_gain = whole_gain or gain
 
 
 if __name__ == "__main__":

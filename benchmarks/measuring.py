@@ -1,5 +1,7 @@
 """What the controller benchmarks share: the real cities, and a watch on memory."""
 
+import subprocess
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,6 +16,23 @@ from models.scenario import Scenario
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 CITIES = {"beijing": BEIJING, "bengaluru": DATA / "bengaluru" / "scenario.toml"}
+FEED_DATES = {
+    "hyderabad": "2026-03-04",
+    "madrid": "2025-06-04",
+    "washington": "2026-05-06",
+    "new-york": "2018-07-11",
+}
+
+
+def scenario_file(city: str, hours: int, folder: Path) -> Path:
+    """For a feed, what `metrompc init` writes for the hours before 09:00."""
+    if city in CITIES:
+        return CITIES[city]
+    feed = DATA / "feeds" / f"{city}.zip"
+    period = ["--start", f"{9 - hours:02}:00", "--end", "09:00"]
+    command = [sys.executable, "-m", "cli", "init", str(feed), "--date", FEED_DATES[city], *period]
+    subprocess.run([*command, "--out", str(folder)], check=True, stdout=subprocess.DEVNULL)
+    return folder / "scenario.toml"
 
 
 def load(path: Path) -> tuple[Scenario, Demand]:
