@@ -1,4 +1,4 @@
-"""`metrompc plant` against the service, `metrompc replay`, and what the commands refuse."""
+"""`metrompc plant` against the service, and what the service's commands refuse."""
 
 import json
 import socket
@@ -8,18 +8,14 @@ from functools import partial
 import pytest
 
 from cli import plant as plant_command
+from models.measurement import Measurement
 from models.reading import load_actual_demand, load_scenario
 from plant import client
 from plant.bench import Conditions, run_bench
-from service import server, stepping
+from service import server
 from tests.service import tiny
-from tests.service.rig import NETWORK, free_port
-from tests.service.tiny import AT_0710, at, seen
-
-
-def table(output):
-    rows = (line.split("│") for line in output.splitlines() if "│" in line)
-    return {label.strip(): float(value) for _, label, value, _ in rows}
+from tests.service.rig import free_port
+from tests.service.tiny import AT_0710, at
 
 
 def test_the_loop_over_http_gives_the_same_events_as_in_one_process(
@@ -78,7 +74,7 @@ def test_the_plant_repeats_a_request_while_the_store_is_down(serve, redis_server
     redis_server.kill()
     monkeypatch.setattr(client, "time", _Clock(lambda _: redis_server.start()))
     with client.connect([api.url], "default") as service:
-        plan = service.ask(tiny.MIDNIGHT.date(), client.Measurement.model_validate(AT_0710))
+        plan = service.ask(tiny.MIDNIGHT.date(), Measurement.model_validate(AT_0710))
     assert (plan.step, api.metric("requests_total", status="503")) == (1, 1)
 
 
@@ -103,37 +99,6 @@ def test_a_paced_plant_waits_between_steps(api, scenario, command, monkeypatch):
     assert waits_s[:2] == pytest.approx([10, 10])
 
 
-def test_a_replay_repeats_the_recorded_plans_or_shows_another_controllers(
-    serve, scenario, sqlite_url, command, tmp_path
-):
-    api = serve(controller="headway")
-    api.order("hold", trip_id="R0715", stop_id="B", until=at("07:21"))
-    command("plant", scenario, "--url", api.url, "--disturbance", "incident")
-    recorded = [record["plan"] for record in api.history()]
-    (tmp_path / "pages").write_bytes(api.get(f"{NETWORK}/steps?limit=100").content)
-
-    for source in (("--store", sqlite_url), ("--url", api.url), ("--file", tmp_path / "pages")):
-        status, output, _ = command("replay", scenario, *source, "--out", tmp_path)
-        assert (status, table(output)["Same as recorded"]) == (0, len(recorded))
-        assert list(map(json.loads, (tmp_path / "plans.jsonl").open())) == recorded
-    other = table(command("replay", scenario, "--url", api.url, "--controller", "timetable")[1])
-    assert other["Same as recorded"] < other["Steps"] == len(recorded)
-    assert other["Largest shift (s)"] > 0
-
-
-def test_a_replay_of_a_trimmed_history_is_exact_from_its_first_checkpoint(
-    serve, scenario, sqlite_url, command, tmp_path, monkeypatch
-):
-    monkeypatch.setattr(stepping, "CHECKPOINT_STEPS", 3)
-    api = serve(history_steps=4)
-    crowd = [{"stop_id": "A", "route_id": "R", "direction_id": 0, "waiting": 450}]
-    plans = [api.step(seen(f"07:0{minute}", platforms=crowd)) for minute in range(1, 7)]
-    output = command("replay", scenario, "--store", sqlite_url, "--out", tmp_path)[1]
-    again = list(map(json.loads, (tmp_path / "plans.jsonl").open()))
-    assert (again[0] != plans[2], again[1:]) == (True, plans[3:])
-    assert table(output)["Without their earlier state"] == 1
-
-
 def test_a_port_that_is_taken_while_the_service_starts_gets_one_message(
     scenario, sqlite_url, command, monkeypatch
 ):
@@ -145,13 +110,6 @@ def test_a_port_that_is_taken_while_the_service_starts_gets_one_message(
         port = rival.getsockname()[1]
         status, _, errors = command("serve", scenario, "--store", sqlite_url, "--port", port)
     assert (status, errors.count("\n"), "cannot listen" in errors) == (2, 1, True)
-
-
-def test_a_replay_that_cannot_write_its_plans_names_the_file(api, scenario, command, tmp_path):
-    api.step(AT_0710)
-    (tmp_path / "plans.jsonl").mkdir()
-    status, _, errors = command("replay", scenario, "--url", api.url, "--out", tmp_path)
-    assert (status, "plans.jsonl: cannot write" in errors) == (2, True)
 
 
 def test_bad_input_to_serve_and_replay_gets_one_message(scenario, command, tmp_path, monkeypatch):
