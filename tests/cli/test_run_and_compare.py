@@ -8,8 +8,8 @@ from models.examples import BEIJING
 
 
 def test_run_writes_the_events_the_summary_and_a_report(command, tmp_path):
-    _, out, _ = command("run", BEIJING, "--controller", "timetable", "--out", tmp_path)
-    assert "Mean journey" in out
+    status, out, _ = command("run", BEIJING, "--controller", "timetable", "--out", tmp_path)
+    assert (status, "Mean journey" in out) == (0, True)
     summary = json.loads((tmp_path / "summary.json").read_text())
     with (tmp_path / "events.csv").open() as file:
         rows = list(csv.DictReader(file))
@@ -21,20 +21,24 @@ def test_run_writes_the_events_the_summary_and_a_report(command, tmp_path):
         summary["left_behind"], abs=1
     )
     assert set(summary["step_time_s"]) == {"mean", "p95", "max"}
-    assert (tmp_path / "report.html").stat().st_size > 0
+    report = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"journey took {summary['mean_journey_s']:,.0f} s" in report
 
 
 def test_compare_pairs_controllers_on_the_same_seeds(command, tmp_path):
     _, out, _ = command(
         "compare", BEIJING, "--controllers", "headway", "--seeds", 2, "--out", tmp_path
     )
-    assert "±" in out
     found = json.loads((tmp_path / "comparison.json").read_text())
     journey = {(run["controller"], run["seed"]): run["mean_journey_s"] for run in found["runs"]}
     difference = sum(journey["headway", seed] - journey["timetable", seed] for seed in (1, 2)) / 2
     assert found["controllers"]["headway"]["mean_journey_s"]["difference"] == pytest.approx(
         difference
     )
+    # With two seeds, the interval's half is t = 12.706 times half the gap between the differences.
+    first, second = (journey["headway", seed] - journey["timetable", seed] for seed in (1, 2))
+    base = (journey["timetable", 1] + journey["timetable", 2]) / 2
+    assert f"{difference / base:+.1%} ± {12.706 * abs(first - second) / 2 / base:.1%}" in out
 
 
 def test_the_interval_is_students():
