@@ -1,6 +1,7 @@
 """A network's service days: loading them, and choosing the one to which a moment belongs."""
 
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -14,6 +15,8 @@ from service.trip_names import TripNames
 
 _DAY = timedelta(days=1)
 _DAYS_KEPT = 3
+_RETRY_S = 60.0
+"""A day that would not load is tried again after this, since its feed may have been mended."""
 _NIGHT_ENDS_H = 6
 """A first measurement before this hour may belong to the day before."""
 _LATEST_FINISH_S = 3 * 3600
@@ -59,7 +62,8 @@ class Days:
         self._load = load
         self.own = Day(load(None))
         find_controller(self.own.scenario.settings.control.controller)
-        self._others: dict[date, Day | str] = {}
+        self._others: dict[date, tuple[Day | str, float]] = {}
+        """Each with the time at which it was read."""
         self._loading = threading.Lock()
 
     @property
@@ -95,16 +99,21 @@ class Days:
         """The day, or why it cannot be loaded."""
         if day == self.own.date:
             return self.own
-        if (found := self._others.get(day)) is not None:
+        if (found := self._known(day)) is not None:
             return found
         with self._loading:
-            if (found := self._others.get(day)) is None:
+            if (found := self._known(day)) is None:
                 try:
                     found = Day(self._load(day))
                 except InputError as error:
                     found = str(error)
-                self._others = dict([*self._others.items(), (day, found)][-_DAYS_KEPT:])
+                others = [item for item in self._others.items() if item[0] != day]
+                self._others = dict([*others, (day, (found, time.monotonic()))][-_DAYS_KEPT:])
             return found
+
+    def _known(self, day: date) -> Day | str | None:
+        found, tried = self._others.get(day, (None, 0.0))
+        return None if isinstance(found, str) and time.monotonic() - tried >= _RETRY_S else found
 
 
 def _goes_on(yesterday: Day, today: Day | str, moment: datetime) -> bool:

@@ -3,8 +3,10 @@
 import pytest
 
 from models.clock import parse_clock
+from models.errors import InputError
 from models.reading import load_scenario
 from service.days import Days
+from service.networks import days_from_file
 from tests.service import tiny
 from tests.service.rig import NETWORK, ok, refusal
 from tests.service.tiny import at, call, heading, moment, seen, standing, trips_in, warned
@@ -104,3 +106,14 @@ def test_the_next_day_is_loaded_before_a_step_needs_it(scenario):
     assert loaded == ["None", "2026-03-05"]
     assert str(days.at(moment("31:00"), days.own.date).date) == "2026-03-05"
     assert len(loaded) == 2
+
+
+def test_a_day_whose_feed_was_briefly_away_loads_once_it_is_back(scenario, monkeypatch):
+    days = days_from_file(scenario, {})
+    tomorrow, away = moment("31:00").date(), scenario.parent.with_name("away")
+    scenario.parent.rename(away)
+    with pytest.raises(InputError):
+        days.on(tomorrow)
+    away.rename(scenario.parent)
+    monkeypatch.setattr("service.days._RETRY_S", 0)
+    assert days.on(tomorrow).date == tomorrow
