@@ -52,9 +52,9 @@ def compare(
     from cli.trials import Trial, paired, run_trial
     from controller.catalogue import find_controller
     from controller.workers import Workers
+    from models.folders import make_folder, writing
     from models.reading import load_actual_demand, load_scenario
     from plant.bench import Conditions
-    from plant.results import make_folder, writing
 
     names = list(dict.fromkeys([_BASELINE, *controllers.replace(",", " ").split()]))
     for name in names:

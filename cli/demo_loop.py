@@ -23,11 +23,12 @@ from models.clock import format_clock
 from models.csv_out import restored
 from models.errors import InputError
 from models.examples import BEIJING
+from models.folders import make_folder
 from models.reading import load_actual_demand, load_scenario
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
-from plant.results import CallsMade, Run, StepOutcome, make_folder
+from plant.results import CallsMade, Run, StepOutcome
 
 _CONDITIONS = Conditions(Disturbance.INCIDENT)
 _LIVE_STEP_S = 60

@@ -42,8 +42,9 @@ def plan(
     from controller.methods.search import require_pymoo
     from controller.solving.outcome import SolveError
     from models.checker import find_violations
+    from models.folders import make_folder
     from models.reading import load_scenario
-    from plant.results import make_folder, write_results
+    from plant.results import write_results
 
     chosen = find_method(method)
     options = _given(

@@ -43,10 +43,11 @@ def plant(
     demand_factor: DemandFactorOption = 1.0,
 ) -> None:
     """Play the dispatch system against a running service. The key comes from METROMPC_API_KEY."""
+    from models.folders import make_folder
     from models.reading import load_actual_demand, load_scenario
     from plant.bench import Conditions, run_bench
     from plant.client import connect
-    from plant.results import make_folder, write_results
+    from plant.results import write_results
 
     if pace is not None and not pace >= 0.01:
         raise InputError("pace: give at least 0.01; 1 is real time")

@@ -20,7 +20,7 @@ from cli.options import (
 )
 from cli.terminal import progress
 from models.errors import InputError
-from plant.results import writing
+from models.folders import writing
 
 
 def replay(

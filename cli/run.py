@@ -37,9 +37,10 @@ def run(
     from cli.trials import Trial, run_trial
     from controller.catalogue import find_controller
     from controller.workers import Workers
+    from models.folders import make_folder
     from models.reading import load_actual_demand, load_scenario
     from plant.bench import Conditions
-    from plant.results import make_folder, write_results
+    from plant.results import write_results
 
     scenario = load_scenario(scenario_file).with_control(
         controller=controller, solver=solver, deadline_s=deadline

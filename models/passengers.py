@@ -14,7 +14,8 @@ from models.routing import Walk
 from models.scenario import Scenario
 from models.settings import Trains, Transfers
 
-_INSTANT_S = 1e-3
+INSTANT_S = 1e-3
+"""The least time over which a group reaches its platform."""
 
 
 class Group(NamedTuple):
@@ -76,7 +77,7 @@ def start_walk(
     walk_s = walk.walk_s and walk.walk_s + transfers.walk_per_passenger_s * size
     spread_s = min(transfers.spread_s + transfers.spread_per_passenger_s * size, 2 * walk_s)
     start_s = time_s + walk_s - spread_s / 2
-    end_s = start_s + max(spread_s, _INSTANT_S)
+    end_s = start_s + max(spread_s, INSTANT_S)
     return Group(walk.platform, start_s, end_s, riders * walk.share, size, call)
 
 

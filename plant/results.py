@@ -1,20 +1,17 @@
 """What a run leaves behind: events.csv and summary.json."""
 
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
 
 from models.arrays import Floats, Ints
 from models.csv_out import write_csv
-from models.errors import InputError
 from models.event_driven import EventModel
 from models.events import ARRIVALS, DEPARTURES
+from models.folders import writing
 from models.plan import Plan, WarningCode
 from models.scenario import Scenario
 from models.timetable import Timetable
@@ -73,22 +70,6 @@ def calls_made(scenario: Scenario, model: EventModel) -> CallsMade:
         flows.load[calls],
         flows.left_behind[calls],
     )
-
-
-@contextmanager
-def writing(folder: Path) -> Iterator[None]:
-    """Makes a folder, and turns a failure to write in it into a message."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        yield
-    except OSError as error:
-        raise InputError(f"{error.filename or folder}: cannot write: {error.strerror}") from error
-
-
-def make_folder(folder: Path) -> None:
-    """Call this before a long run, so that a bad path costs no work."""
-    with writing(folder):
-        TemporaryFile(dir=folder).close()
 
 
 def write_results(folder: Path, timetable: Timetable, run: Run) -> None:

@@ -12,10 +12,8 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints
-from models.passengers import Passengers
+from models.passengers import INSTANT_S, Passengers
 from models.scenario import Scenario
-
-_INSTANT_S = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,7 +213,7 @@ class BatchedModel:
         spread_s = transfers.spread_s + transfers.spread_per_passenger_s * sizes
         spread_s = np.minimum(spread_s, 2 * walk_s)
         start_s = arrival_s[self._feeder[groups]] + walk_s - spread_s / 2
-        return start_s, np.maximum(spread_s, _INSTANT_S)
+        return start_s, np.maximum(spread_s, INSTANT_S)
 
 
 def _area_s2(time_s: Floats, start_s: Floats, end_s: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from models.errors import InputError
 from models.network import Network
-from models.reading.notebook import nearest, quoted
+from models.phrases import nearest, quoted
 from models.reading.spellings import fold
 
 _Kind = Literal["id", "code", "name"]

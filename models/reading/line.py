@@ -12,7 +12,8 @@ from models.clock import ServiceDay, format_clock
 from models.energy import fastest_run_s, run_below_speed_s
 from models.errors import InputError
 from models.network import Network, Route, Station, Trip
-from models.reading.notebook import Notebook, counted
+from models.phrases import counted
+from models.reading.notebook import Notebook
 from models.reading.sections import LineSection
 from models.settings import Settings, Trains
 

@@ -7,6 +7,7 @@ from models.clock import format_clock
 from models.demand import Demand
 from models.errors import InputError
 from models.network import Network
+from models.phrases import counted, nearest, quoted
 from models.reading.demand.ridership import RidershipReader
 from models.reading.demand.synthetic import gravity_demand, scaled_to_service
 from models.reading.files import Folder
@@ -15,7 +16,7 @@ from models.reading.gtfs.feed import read_feed
 from models.reading.gtfs.stops import Stops
 from models.reading.labels import Label, StationFinder
 from models.reading.line import build_line
-from models.reading.notebook import Notebook, counted, nearest, quoted
+from models.reading.notebook import Notebook
 from models.reading.scenario_file import read_scenario_file
 from models.reading.sections import ScenarioFile
 from models.routing import Routing, build_routing

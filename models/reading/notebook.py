@@ -1,7 +1,4 @@
-"""What a reader has read, assumed and skipped, and the phrases that its messages share."""
-
-from collections.abc import Iterable
-from difflib import get_close_matches
+"""What a reader has read, assumed and skipped."""
 
 from models.scenario import Note
 
@@ -22,23 +19,3 @@ class Notebook:
     @property
     def notes(self) -> tuple[Note, ...]:
         return tuple(self._notes)
-
-
-def counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if round(number) == 1 else 's'}"
-
-
-def listed(items: Iterable[object], most: int = 8) -> str:
-    words = [str(item) for item in items]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + rest
-
-
-def quoted(items: Iterable[str], most: int = 8) -> str:
-    return listed((f'"{item[:80]}"' for item in items), most)
-
-
-def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> list[str]:
-    """Up to three of the choices that look like the word, best first."""
-    by_folded = {choice.casefold(): choice for choice in choices}
-    return [by_folded[match] for match in get_close_matches(word.casefold(), by_folded, 3, cutoff)]

@@ -9,9 +9,9 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from models.errors import InputError
+from models.phrases import listed, nearest
 from models.reading.encodings import marked_encoding, to_utf8
 from models.reading.files import read_bytes
-from models.reading.notebook import listed, nearest
 from models.reading.sections import FORMAT, ScenarioFile
 
 _MAX_BYTES = 2_000_000

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from models.errors import InputError
-from models.reading.notebook import nearest
+from models.phrases import nearest
 
 ROW = "#row"
 """The column that holds each row's number in its file."""

@@ -17,7 +17,7 @@ from models.errors import InputError
 from models.events import by_event
 from models.measurement import MAX_TRAINS, Measurement, TrainReport
 from models.network import Trip
-from models.reading.notebook import counted, listed
+from models.phrases import counted, listed
 from service.days import Day
 from service.networks import Network
 from service.realtime.locating import locate

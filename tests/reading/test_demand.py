@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from models.errors import InputError
 from models.nominal import nominal_flows
 from models.reading import load_actual_demand, load_scenario
 from tests.reading.metro import TABLES, calls, load, notes, pairs, refusal, with_demand
@@ -129,6 +130,16 @@ def test_skipped_passengers_are_counted(tmp_path):
     assert pairs(scenario) == {"AD": 1}
     assert "11 passengers in the period at stations that are not" in notes(scenario, "skipped")
     assert "3 passengers in the period whom no train helps" in notes(scenario, "skipped")
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"), [("7,B,B,3", "of 3 passengers counted"), ("12,A,D,3", r"set \[period\]")]
+)
+def test_a_file_that_gives_no_passengers_says_whether_times_or_stations_are_why(
+    tmp_path, row, cause
+):
+    with pytest.raises(InputError, match=cause):
+        demand(tmp_path, f"{HOURLY}{row}\n")
 
 
 def test_a_station_of_the_feed_with_no_train_is_skipped_unasked(tmp_path):

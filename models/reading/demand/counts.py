@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from models.errors import InputError
+from models.phrases import quoted
 from models.reading.demand.days import choose_days
 from models.reading.demand.header import NoHeaderError, find_layout, refuse_unnamed_hours
 from models.reading.demand.intervals import is_time, with_intervals
@@ -13,7 +14,7 @@ from models.reading.demand.layouts import describe, one_count_a_row
 from models.reading.demand.places import place_columns
 from models.reading.demand.sheets import Sheet, read_sheets
 from models.reading.labels import StationFinder
-from models.reading.notebook import Notebook, quoted
+from models.reading.notebook import Notebook
 from models.reading.sections import Days, DemandSection
 from models.reading.spellings import is_date, parse_numbers
 from models.reading.tables import Table

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from models.errors import InputError
-from models.reading.notebook import listed
+from models.phrases import listed
 from models.reading.sections import Days
 from models.reading.spellings import DateOrder, date_orders, date_readings, is_date, parse_date
 from models.reading.tables import Table

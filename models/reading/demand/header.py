@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from models.errors import InputError
+from models.phrases import quoted
 from models.reading.demand.intervals import is_time
 from models.reading.demand.titles import columns_for, is_total, names_destination_first
 from models.reading.labels import StationFinder
-from models.reading.notebook import quoted
 from models.reading.sections import Columns
 from models.reading.spellings import fold, is_date
 from models.reading.tables import ROW, Table

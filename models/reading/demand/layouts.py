@@ -6,10 +6,10 @@ whichever of `date`, `start`, `end` and `hour` the file gives. Its cells are sti
 
 import polars as pl
 
+from models.phrases import quoted
 from models.reading.demand.header import PLACES, WHEN, Layout
 from models.reading.demand.titles import is_total
 from models.reading.labels import StationFinder
-from models.reading.notebook import quoted
 from models.reading.tables import ROW, Table
 
 

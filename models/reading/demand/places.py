@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from models.arrays import Bools, Floats, Ints
 from models.errors import InputError
 from models.network import Network
+from models.phrases import counted, listed, quoted
 from models.reading.demand.header import PLACES
 from models.reading.labels import StationFinder
-from models.reading.notebook import counted, listed, quoted
 from models.reading.tables import ROW, Table
 
 UNKNOWN, LEFT_OUT = -1, -2

@@ -10,12 +10,13 @@ from models.arrays import Bools, Floats
 from models.clock import format_clock
 from models.demand import Demand
 from models.errors import InputError
+from models.phrases import counted, listed
 from models.reading.demand.balancing import balanced
 from models.reading.demand.binning import Spans, even_edges_s, own_edges_s
 from models.reading.demand.counts import count_columns, read_counts
 from models.reading.demand.places import LEFT_OUT, UNKNOWN, Places, find_places
 from models.reading.labels import StationFinder
-from models.reading.notebook import Notebook, counted, listed
+from models.reading.notebook import Notebook
 from models.reading.sections import Days, DemandSection
 from models.reading.spellings import DAY_S
 from models.reading.tables import Table
@@ -54,6 +55,12 @@ class RidershipReader:
             demand = demand.scaled(self._peak_factor())
         period = f"{format_clock(self.period.start)} to {format_clock(self.period.end)}"
         first_s, last_s = spans.start_s.min(), spans.end_s.max()
+        if demand.total == 0 and (people := spans.within(self.period).sum()) > 0:
+            raise InputError(
+                f"{path}: of {counted(people, 'passenger')} counted from {period}, none enters in "
+                "that time for a journey that the chosen trains serve; check the file's stations "
+                "against the timetable's, and its routes"
+            )
         if demand.total == 0:
             raise InputError(
                 f"{path}: nobody enters and takes a train from {period}. The counts run from "

@@ -12,9 +12,10 @@ import fastexcel
 import polars as pl
 
 from models.errors import InputError
+from models.phrases import quoted
 from models.reading import files
 from models.reading.delimited import read_grid
-from models.reading.notebook import Notebook, quoted
+from models.reading.notebook import Notebook
 from models.reading.sections import DemandSection
 from models.reading.tables import ROW, Table, as_grid, refuse_oversize
 

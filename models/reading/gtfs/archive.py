@@ -12,10 +12,11 @@ from pathlib import Path, PurePosixPath
 import polars as pl
 
 from models.errors import InputError
+from models.phrases import listed
 from models.reading import files
 from models.reading.delimited import read_grid
 from models.reading.files import Folder
-from models.reading.notebook import Notebook, listed
+from models.reading.notebook import Notebook
 from models.reading.tables import ROW, Table, by_header
 
 _TABLES = (

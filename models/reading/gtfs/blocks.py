@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from models.network import Trip
-from models.reading.notebook import Notebook, counted
+from models.phrases import counted
+from models.reading.notebook import Notebook
 
 _LONGEST_LAYOVER_S = 1800
 

@@ -8,9 +8,9 @@ from datetime import date
 import polars as pl
 
 from models.errors import InputError
+from models.phrases import listed
 from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.fields import integers
-from models.reading.notebook import listed
 from models.reading.spellings import parse_date
 from models.reading.tables import Table
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 from itertools import pairwise
 
 from models.network import Trip
+from models.phrases import listed
 from models.reading.gtfs.stop_times import UNKNOWN_DIRECTION
-from models.reading.notebook import Notebook, listed
+from models.reading.notebook import Notebook
 
 _Pattern = tuple[str, ...]
 

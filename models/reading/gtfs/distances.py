@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from models.arrays import Floats
+from models.phrases import counted
 from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.fields import decimals
 from models.reading.gtfs.stops import Stops
-from models.reading.notebook import Notebook, counted
+from models.reading.notebook import Notebook
 
 _EARTH_RADIUS_M = 6_371_000
 _UNITS_M = {"metres": 1.0, "kilometres": 1000.0, "miles": 1609.344, "feet": 0.3048}

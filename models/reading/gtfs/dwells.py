@@ -6,7 +6,8 @@ from dataclasses import replace
 from operator import eq
 
 from models.network import Trip
-from models.reading.notebook import Notebook, listed
+from models.phrases import listed
+from models.reading.notebook import Notebook
 
 _NEARLY_ALL = 0.75
 

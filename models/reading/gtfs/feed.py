@@ -9,6 +9,7 @@ import polars as pl
 from models.clock import ServiceDay, format_clock
 from models.errors import InputError
 from models.network import Network, Trip
+from models.phrases import counted, listed
 from models.reading.files import Folder
 from models.reading.gtfs import service
 from models.reading.gtfs.archive import Archive
@@ -22,7 +23,7 @@ from models.reading.gtfs.stop_times import read_trips
 from models.reading.gtfs.stops import Stops
 from models.reading.gtfs.walks import read_walks_s
 from models.reading.labels import Label
-from models.reading.notebook import Notebook, counted, listed
+from models.reading.notebook import Notebook
 from models.reading.sections import ScenarioFile
 from models.reading.spellings import parse_zone
 from models.reading.tables import Table

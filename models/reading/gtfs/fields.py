@@ -5,8 +5,9 @@ from pathlib import PurePath
 
 import polars as pl
 
+from models.phrases import counted
 from models.reading.gtfs.archive import Archive
-from models.reading.notebook import Notebook, counted
+from models.reading.notebook import Notebook
 from models.reading.spellings import parse_numbers, parse_time, split_stamp
 from models.reading.tables import ROW, Table
 

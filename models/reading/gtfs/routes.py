@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from models.errors import InputError
 from models.network import Route
+from models.phrases import counted, listed, quoted
 from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.fields import integers, unique_by
-from models.reading.notebook import Notebook, counted, listed, quoted
+from models.reading.notebook import Notebook
 from models.reading.spellings import fold
 
 _RAIL = frozenset((0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), 1400))

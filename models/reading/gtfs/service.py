@@ -8,9 +8,10 @@ from datetime import date
 from models.clock import format_clock
 from models.errors import InputError
 from models.network import Trip
+from models.phrases import counted
 from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.fields import integers, of_trips, times_s
-from models.reading.notebook import Notebook, counted
+from models.reading.notebook import Notebook
 from models.reading.spellings import DAY_S
 from models.reading.tables import ROW
 

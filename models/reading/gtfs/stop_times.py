@@ -10,11 +10,12 @@ import polars as pl
 from models.arrays import Floats
 from models.errors import InputError
 from models.network import Trip
+from models.phrases import counted
 from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.distances import Distances
 from models.reading.gtfs.fields import decimals, integers, of_trips, require_known, times_s
 from models.reading.gtfs.stops import Stops
-from models.reading.notebook import Notebook, counted
+from models.reading.notebook import Notebook
 from models.reading.spellings import DAY_S
 from models.reading.tables import ROW, Table
 

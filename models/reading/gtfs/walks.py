@@ -7,10 +7,11 @@ from statistics import median
 import numpy as np
 
 from models.network import Station, Trip
+from models.phrases import counted, listed
 from models.reading.gtfs.archive import Archive
 from models.reading.gtfs.distances import great_circle_m
 from models.reading.gtfs.fields import integers
-from models.reading.notebook import Notebook, counted, listed
+from models.reading.notebook import Notebook
 from models.reading.spellings import fold
 from models.settings import Transfers
 
