@@ -1,75 +1,173 @@
-"""A Dask cluster that may vanish at any moment. Whatever it does not return is done elsewhere."""
+"""A Dask cluster that may hang or vanish at any moment, and may come back.
+
+Any call to Dask can block, so after the start all are made in threads that nobody waits for.
+"""
 
 import logging
+import math
+import socket
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from models.errors import InputError
 
 _CONNECT_S = 10
 _POLL_S = 0.02
+_WATCH_S = 0.5
+_SILENT_S = 60.0
+"""Jobs are given up when no worker that has any has been heard from for this long."""
+
+_Answer = tuple[int, Any]
+
+
+class ClusterError(Exception):
+    """Why some jobs were not returned."""
 
 
 class Cluster:
     def __init__(self, address: str) -> None:
-        try:
-            import distributed
-        except ImportError as error:
-            raise InputError(
-                "--scheduler needs Dask; install metrompc with its `cluster` extra"
-            ) from error
+        self._address, self._place = address, _host_and_port(address)
         # Dask reports a lost connection with pages of traceback; we report it in a line.
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        self._closed = threading.Event()
+        give_up = time.monotonic() + _CONNECT_S
+        while (client := self._connect()) is None:
+            if time.monotonic() > give_up:
+                raise InputError(
+                    f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
+                    "or leave out --scheduler to work on this machine"
+                )
+            time.sleep(_WATCH_S)
+        self._client = client
         try:
-            self._client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-        except (OSError, ValueError, TimeoutError) as error:
-            raise InputError(
-                f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
-                "or leave out --scheduler to work on this machine"
-            ) from error
-        try:
-            self._client.wait_for_workers(1, timeout=_CONNECT_S)
-        except TimeoutError as error:
+            client.wait_for_workers(1, timeout=_CONNECT_S)
+        except (TimeoutError, OSError) as error:
             self.close()
             raise InputError(
                 f"the scheduler at {address} has no workers; start one with `dask worker {address}`"
             ) from error
+        threading.Thread(target=self._stay_connected, daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+        with suppress(Exception):
+            self._client.close(timeout=2)
 
     def results(
         self,
         function: Callable[..., Any],
         jobs: Sequence[Any],
         shared: tuple[Any, ...] = (),
-        stop: threading.Event | None = None,
-    ) -> Iterator[tuple[int, Any]]:
-        """`function(*shared, job)` for as many jobs as succeed, each with its index.
+        until: float = math.inf,
+    ) -> Iterator[_Answer]:
+        """`function(*shared, job)` for each job, with its index, as each ends. `shared` goes to
+        each worker once. Raises ClusterError if any is missing at `until`, on `time.monotonic`, or
+        can no longer come."""
+        news: SimpleQueue[_Answer | Exception | None] = SimpleQueue()
+        stop = threading.Event()
 
-        `shared` goes to each worker once. This can block, and ends early when `stop` is set or the
-        cluster is lost.
-        """
-        stop = stop or threading.Event()
+        def collect() -> None:
+            try:
+                for answer in _run(self._client, function, jobs, shared, stop):
+                    news.put(answer)
+            except Exception as error:
+                news.put(error)
+
+        threading.Thread(target=collect, daemon=True).start()
+        missing = len(jobs)
+        try:
+            while missing:
+                item = news.get(timeout=min(max(until - time.monotonic(), 0), _SILENT_S))
+                if isinstance(item, ClusterError):
+                    raise item
+                if isinstance(item, Exception):
+                    raise ClusterError(_describe(item)) from item
+                if item is not None:
+                    missing -= 1
+                    yield item
+        except Empty:
+            raise ClusterError("it did not answer in time") from None
+        finally:
+            stop.set()
+
+    def _connect(self) -> Any:
+        """A client, or None."""
+        from distributed import Client
+
         with suppress(Exception):
-            if not self._has_workers():
-                return
-            sent = [self._client.scatter([item], broadcast=True, hash=False)[0] for item in shared]
-            # A future that is dropped is cancelled, so nothing is left running when this ends.
-            pending = {
-                index: self._client.submit(function, *sent, job, pure=False)
-                for index, job in enumerate(jobs)
-            }
-            while pending and not stop.wait(_POLL_S):
-                done = [index for index, future in pending.items() if future.done()]
-                for index in done:
-                    if (future := pending.pop(index)).status == "finished":
-                        yield index, future.result(timeout=_CONNECT_S)
-                if not done and not self._has_workers():
-                    return
+            # A client that fails to start is slow and noisy to be rid of, so knock first.
+            socket.create_connection(self._place, _CONNECT_S).close()
+            return Client(self._address, timeout=_CONNECT_S, set_as_default=False)
+        return None
 
-    def _has_workers(self) -> bool:
-        return self._client.status == "running" and bool(self._client.nthreads())
+    def _stay_connected(self) -> None:
+        """A client looks for its lost scheduler only briefly, and then closes for good."""
+        while not self._closed.wait(_WATCH_S):
+            if self._client.status == "closed" and (client := self._connect()) is not None:
+                self._client = client
+                if self._closed.is_set():
+                    self.close()
 
-    def close(self) -> None:
-        with suppress(Exception):
-            self._client.close(timeout=2)
+
+def _host_and_port(address: str) -> tuple[str, int]:
+    try:
+        from distributed.comm import get_address_host_port
+    except ImportError as error:
+        raise InputError(
+            "--scheduler needs Dask; install metrompc with its `cluster` extra"
+        ) from error
+    with suppress(ValueError, NotImplementedError):
+        host, port = get_address_host_port(address)
+        if host and 0 < port < 2**16:
+            return host, port
+    raise InputError(f'scheduler: "{address}" is no address; write it like tcp://HOST:8786')
+
+
+def _run(
+    client: Any,
+    function: Callable[..., Any],
+    jobs: Sequence[Any],
+    shared: tuple[Any, ...],
+    stop: threading.Event,
+) -> Iterator[_Answer | None]:
+    """The answers, and None whenever a worker that has jobs shows a sign of life."""
+    heard, looked, failure = _heartbeats(client), time.monotonic(), None
+    sent = [client.scatter([item], broadcast=True, hash=False)[0] for item in shared]
+    # A future that is dropped is cancelled, so nothing is left running when this ends.
+    pending = {i: client.submit(function, *sent, job, pure=False) for i, job in enumerate(jobs)}
+    while pending and not stop.wait(_POLL_S):
+        for index in [index for index, future in pending.items() if future.done()]:
+            try:
+                yield index, pending.pop(index).result(timeout=_CONNECT_S)
+            except Exception as error:
+                failure = failure or error
+        if time.monotonic() > looked + _WATCH_S:
+            before, heard, looked = heard, _heartbeats(client), time.monotonic()
+            if heard - before:
+                yield None
+    if failure is not None:
+        _heartbeats(client)
+        raise failure
+
+
+def _heartbeats(client: Any) -> set[float]:
+    """When each worker that has jobs was last heard from. Raises if there is nobody to work."""
+    if client.status != "running":
+        raise ClusterError("its scheduler is gone")
+    workers = client.run_on_scheduler(
+        lambda dask_scheduler: [
+            (worker.last_seen, len(worker.processing)) for worker in dask_scheduler.workers.values()
+        ]
+    )
+    if not workers:
+        raise ClusterError("it has no workers")
+    return {last_seen for last_seen, jobs in workers if jobs}
+
+
+def _describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"

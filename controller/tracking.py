@@ -135,7 +135,10 @@ def track(
         overtakes = overtakes[:0]
         window, expected_s = predict(overtakes)
     trip_of_event = timetable.trip[window.events // 2]
-    assumed = window.pending & ~reported[trip_of_event] & (expected_s < now_s)
+    # A train that is due to end its trip at this very moment is gone, not missing.
+    ends = window.events == end[trip_of_event] - 1
+    assumed = window.pending & ~reported[trip_of_event]
+    assumed &= (expected_s < now_s) | (ends & (expected_s == now_s))
     times_s[window.events[assumed]] = expected_s[assumed]
     np.add.at(next_event, trip_of_event[assumed], 1)
 

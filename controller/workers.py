@@ -2,21 +2,22 @@
 
 import logging
 import os
+import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed, wait
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, as_completed, wait
+from functools import partial
 from typing import Any, Self, TypeVar
 
 from loky import ProcessPoolExecutor, cpu_count
 
-from controller.cluster import Cluster
+from controller.cluster import Cluster, ClusterError
 
 _CLUSTER_SHARE = 0.5
 """The cluster gets this share of the time, which leaves the rest to do its jobs here instead."""
 _RETURN_S = 0.1
 """A job must end this long before the deadline, so that its worker is not taken to have stalled."""
-CLUSTER_LOST = "the Dask cluster did not return every job, so the rest ran on this machine"
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -34,6 +35,7 @@ class Workers:
         self._cluster = None if scheduler is None else Cluster(scheduler)
         self._pool: ProcessPoolExecutor | None = None
         self._lock = threading.Lock()
+        self._lost: str | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -48,23 +50,30 @@ class Workers:
 
     def within(
         self, deadline: float, function: Callable[[Job, float], Result], jobs: Sequence[Job]
-    ) -> tuple[dict[int, Result], bool]:
+    ) -> tuple[dict[int, Result], str | None]:
         """The results of `function(job, seconds left)` that are ready by a deadline on
-        `time.monotonic`, by the job's index, and whether the cluster let us down."""
-        results = self._from_cluster(deadline, function, jobs)
-        lost = self._cluster is not None and len(results) < len(jobs)
+        `time.monotonic`, by the job's index; and how the cluster let us down, if it did."""
+        results: dict[int, Result] = {}
+        # A job that the cluster cut short would not be tried here, so it is told of all the time.
+        left_s, lost = deadline - time.monotonic(), None
+        if self._cluster is not None and jobs and left_s > 0:
+            until = deadline - (1 - _CLUSTER_SHARE) * left_s
+            try:
+                answers = self._cluster.results(lambda j: function(j, left_s), jobs, until=until)
+                for index, result in answers:
+                    results[index] = result
+                self._lost = None
+            except ClusterError as error:
+                lost = self._report(error)
         # One dead process breaks the whole pool, so its jobs get a second try on a new one.
         for _ in range(2):
             if len(results) == len(jobs) or time.monotonic() >= deadline:
                 break
             with self._lock:
                 pool = self._pool = self._pool or self._new_pool()
+            left = {index: job for index, job in enumerate(jobs) if index not in results}
             try:
-                futures = {
-                    pool.submit(_until, deadline - _RETURN_S, function, job): index
-                    for index, job in enumerate(jobs)
-                    if index not in results
-                }
+                futures = _submit(pool, partial(_until, deadline - _RETURN_S, function), left)
             except (BrokenExecutor, RuntimeError):
                 futures = {}
             done, _ = wait(futures, max(deadline - time.monotonic(), 0))
@@ -80,41 +89,29 @@ class Workers:
         each worker once."""
         left = dict(enumerate(jobs))
         if self._cluster is not None:
-            for index, result in self._cluster.results(function, jobs, shared):
-                del left[index]
-                yield index, result
-            if left:
-                _log.warning(CLUSTER_LOST)
+            try:
+                for index, result in self._cluster.results(function, jobs, shared):
+                    del left[index]
+                    yield index, result
+            except ClusterError as error:
+                self._report(error)
         if not left:
             return
         pool = self._new_pool(shared, len(left))
         try:
-            futures = {pool.submit(_with_shared, function, job): i for i, job in left.items()}
+            futures = _submit(pool, partial(_with_shared, function), left)
             for future in as_completed(futures):
                 yield futures[future], future.result()
         finally:
             self._discard(pool)
 
-    def _from_cluster(
-        self, deadline: float, function: Callable[[Job, float], Result], jobs: Sequence[Job]
-    ) -> dict[int, Result]:
-        """Any call to Dask may block, so all are made in a thread that we need not wait for."""
-        cluster, results, stop = self._cluster, dict[int, Result](), threading.Event()
-        if cluster is None:
-            return results
-
-        # A job that the cluster cut short would not be tried here, so it is told of all the time.
-        left_s = deadline - time.monotonic()
-
-        def collect() -> None:
-            for index, result in cluster.results(lambda j: function(j, left_s), jobs, stop=stop):
-                results[index] = result
-
-        thread = threading.Thread(target=collect, daemon=True)
-        thread.start()
-        thread.join(max(_CLUSTER_SHARE * left_s, 0))
-        stop.set()
-        return dict(results)
+    def _report(self, error: ClusterError) -> str:
+        """Logs a fault once, however many steps it lasts."""
+        message = f"the Dask cluster left jobs undone, so they ran on this machine: {error}"
+        if message != self._lost:
+            _log.warning(message)
+        self._lost = message
+        return message
 
     def _new_pool(
         self, shared: tuple[Any, ...] = (), most: int | None = None
@@ -132,6 +129,20 @@ class Workers:
                 self._pool = None
         if pool is not None:
             pool.shutdown(wait=True, kill_workers=True)
+
+
+def _submit(
+    pool: ProcessPoolExecutor, function: Callable[[Job], Result], jobs: dict[int, Job]
+) -> dict[Future[Result], int]:
+    """Submitting starts the processes. A thread that is deaf to Ctrl-C does it, so that they
+    inherit that and are never left half started; it is for this process to end them."""
+
+    def submit() -> dict[Future[Result], int]:
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        return {pool.submit(function, job): index for index, job in jobs.items()}
+
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(submit).result()
 
 
 def _start_worker(parent: int, shared: tuple[Any, ...]) -> None:

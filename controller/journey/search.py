@@ -16,7 +16,6 @@ from controller.journey.partition import find_parts
 from controller.situation import Situation
 from controller.solving.batch import Task, solve_all
 from controller.solving.outcome import Effort, Solution, SolveError
-from controller.workers import CLUSTER_LOST
 from models.arrays import Bools, Floats
 from models.plan import PlanWarning, WarningCode
 
@@ -73,7 +72,7 @@ def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanW
 
     solver = situation.scenario.settings.control.solver
     linear = {i: Task(whole.without_binaries(), solver, Effort(0)) for i, whole in programs.items()}
-    answers, cluster_lost = solve_all(linear, situation.deadline, situation.workers)
+    answers = _solve(situation, linear)
     solved = {i: answer for i, answer in answers.items() if isinstance(answer, Solution)}
     failed = {i: answer for i, answer in answers.items() if isinstance(answer, SolveError)}
     if not solved:
@@ -83,7 +82,7 @@ def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanW
         for i, first in solved.items()
         if programs[i].integer.any()
     }
-    for i, answer in solve_all(branching, situation.deadline, situation.workers)[0].items():
+    for i, answer in _solve(situation, branching).items():
         if isinstance(answer, Solution) and answer.cost < solved[i].cost:
             solved[i] = answer
 
@@ -92,9 +91,15 @@ def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanW
         owned = np.repeat(parts[i].owns[platform], 2)
         times_s = np.where(owned, problems[i][1].times_s(solution.values), times_s)
     warnings = [_fell_back(situation, parts[i].owns[platform], why) for i, why in failed.items()]
-    if cluster_lost:
-        warnings.append(PlanWarning(code=WarningCode.SCHEDULER_LOST, message=CLUSTER_LOST))
     return times_s, -sum(solution.cost for solution in solved.values()), warnings
+
+
+def _solve(situation: Situation, tasks: dict[int, Task]) -> dict[int, Solution | SolveError]:
+    answers, cluster_lost = solve_all(tasks, situation.deadline, situation.workers)
+    if cluster_lost and all(w.code is not WarningCode.SCHEDULER_LOST for w in situation.warnings):
+        warning = PlanWarning(code=WarningCode.SCHEDULER_LOST, message=cluster_lost)
+        situation.warnings.append(warning)
+    return answers
 
 
 def _fell_back(situation: Situation, owned: Bools, why: SolveError) -> PlanWarning:

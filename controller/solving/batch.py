@@ -20,10 +20,10 @@ class Task(NamedTuple):
 
 def solve_all(
     tasks: dict[int, Task], deadline: float, workers: Workers | None
-) -> tuple[dict[int, Solution | SolveError], bool]:
-    """`deadline` is on `time.monotonic`. Also returns whether a cluster failed us."""
+) -> tuple[dict[int, Solution | SolveError], str | None]:
+    """`deadline` is on `time.monotonic`. Also returns how a cluster failed us, if one did."""
     if workers is None or len(tasks) < 2:
-        return {i: _attempt(task, deadline - time.monotonic()) for i, task in tasks.items()}, False
+        return {i: _attempt(task, deadline - time.monotonic()) for i, task in tasks.items()}, None
     # The largest go first, so that no worker is left with a long one at the end.
     order = sorted(tasks, key=lambda i: -len(tasks[i].program.cost))
     answers, cluster_lost = workers.within(deadline, _attempt, [tasks[i] for i in order])

@@ -60,6 +60,12 @@ def test_a_missing_train_is_predicted_and_marked_stale():
     assert [d.stop_id for d in plan.departures if d.trip_id == "L0" and d.stale] == ["D", "E"]
 
 
+def test_a_train_that_ends_its_trip_at_the_moment_of_the_measurement_is_not_missed():
+    ask = line()
+    ask(at(640, stopped("L0", "E", 620), stopped("L1", "B", 500)))
+    assert ("stale_train", "L0") not in codes(ask(at(660, heading("L1", "C", 645))))
+
+
 def test_a_train_that_turns_up_behind_its_prediction_is_believed():
     ask = line()
     ask(at(120, heading("L0", "B", 100)))

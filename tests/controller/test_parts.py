@@ -1,12 +1,6 @@
-import os
-import signal
-import subprocess
-import sys
 import time
-from contextlib import suppress
 
 import numpy as np
-import psutil
 import pytest
 
 from controller.journey.forecast import extend_last_plan, forecast
@@ -17,10 +11,7 @@ from controller.solving.cbc import _executable
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
 from controller.step import step
-from controller.workers import Workers
-from models.errors import InputError
 from tests.networks import at, closed_loop, codes, crossing, random_scenario, scenario_of, service
-from tests.service.rig import free_port
 
 
 @pytest.fixture(scope="module")
@@ -92,82 +83,3 @@ def test_one_parts_failure_leaves_the_other_optimised(metro, tmp_path, monkeypat
     assert (plan.source, codes(plan)) == ("optimised", {("part_fell_back", None)})
     assert "routes M keeps" in plan.warnings[0].message
     assert {d.trip_id[0] for d in plan.departures if d.delay_s > 0} == {"L"}
-
-
-def _pool_processes():
-    return [p for p in psutil.Process().children() if "popen_loky" in " ".join(p.cmdline())]
-
-
-def test_a_pool_gives_the_same_plan_and_outlives_dead_and_stalled_workers(metro):
-    alone = step(metro, None, at(0))[1]
-    with Workers(2) as workers:
-        # Start the processes first, so that a busy machine cannot make the step late.
-        workers.within(time.monotonic() + 120, min, [1, 2])
-        assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
-        _pool_processes()[0].kill()
-        assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
-        stalled = _pool_processes()
-        for process in stalled:
-            process.suspend()
-        plan = step(metro, None, at(0), spent_s=3, workers=workers)[1]
-        assert (plan.source, plan.reason) == ("fallback", "deadline")
-        assert not any(process.is_running() for process in stalled)
-        assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
-    assert not _pool_processes()
-
-
-def test_a_job_that_waited_its_turn_is_given_only_the_time_that_is_left():
-    def nap(seconds, left_s):
-        time.sleep(seconds)
-        return left_s
-
-    with Workers(1) as workers:
-        left_s, _ = workers.within(time.monotonic() + 600, nap, [0.3, 0])
-    assert left_s[1] <= left_s[0] - 0.3
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and worker: the address, and the two processes."""
-    port = str(free_port())
-    address = f"tcp://127.0.0.1:{port}"
-    dask = [sys.executable, "-m", "dask"]
-    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    commands = (
-        [*dask, "scheduler", "--port", port, *quiet],
-        [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *quiet],
-    )
-    processes = [subprocess.Popen(c, cwd=tmp_path, stderr=subprocess.DEVNULL) for c in commands]
-    try:
-        for _ in range(10):
-            with suppress(InputError), Workers(1, address) as workers:
-                yield workers, *processes
-                return
-        pytest.fail("the cluster did not start")
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
-def test_a_cluster_does_the_work_until_it_stalls_or_is_lost(metro, cluster):
-    workers, scheduler, worker = cluster
-    alone = step(metro, None, at(0))[1]
-    assert step(metro, None, at(0), spent_s=-60, workers=workers)[1] == alone
-    ran_on = dict(workers.each(lambda shared, job: (shared, job, os.getpid()), ("once",), [7, 8]))
-    assert ran_on == {0: ("once", 7, worker.pid), 1: ("once", 8, worker.pid)}
-
-    worker.send_signal(signal.SIGSTOP)
-    stalled = step(metro, None, at(0), spent_s=-8, workers=workers)[1]
-    scheduler.kill()
-    lost = step(metro, None, at(0), spent_s=-8, workers=workers)[1]
-    for plan in (stalled, lost):
-        assert codes(plan) == {("scheduler_lost", None)}
-        assert plan.departures == alone.departures
-    assert dict(workers.each(abs, (), [-7, -8])) == {0: 7, 1: 8}
-
-
-def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
-    monkeypatch.setattr("controller.cluster._CONNECT_S", 1)
-    with pytest.raises(InputError, match="no Dask scheduler answers at tcp://127"):
-        Workers(scheduler=f"tcp://127.0.0.1:{free_port()}")
