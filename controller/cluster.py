@@ -3,9 +3,9 @@
 Any call to Dask can block, so after the start all are made in threads that nobody waits for.
 """
 
+import asyncio
 import logging
 import math
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +30,8 @@ class ClusterError(Exception):
 
 class Cluster:
     def __init__(self, address: str) -> None:
-        self._address, self._place = address, _host_and_port(address)
+        _check_address(address)
+        self._address = address
         # Dask reports a lost connection with pages of traceback; we report it in a line.
         for name in ("distributed", "distributed.client"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
@@ -100,10 +101,18 @@ class Cluster:
         from distributed import Client
 
         with suppress(Exception):
-            # A client that fails to start is slow and noisy to be rid of, so knock first.
-            socket.create_connection(self._place, _CONNECT_S).close()
+            # A client that fails to start is slow and noisy to be rid of, and one that meets some
+            # other server waits for ever. So first see that a scheduler answers.
+            asyncio.run(asyncio.wait_for(self._knock(), _CONNECT_S))
             return Client(self._address, timeout=_CONNECT_S, set_as_default=False)
         return None
+
+    async def _knock(self) -> None:
+        from distributed import Security, rpc
+
+        arguments = Security().get_connection_args("client")
+        async with rpc(self._address, timeout=_CONNECT_S, connection_args=arguments) as scheduler:
+            await scheduler.echo(data=None)
 
     def _stay_connected(self) -> None:
         """A client looks for its lost scheduler only briefly, and then closes for good."""
@@ -114,7 +123,7 @@ class Cluster:
                     self.close()
 
 
-def _host_and_port(address: str) -> tuple[str, int]:
+def _check_address(address: str) -> None:
     try:
         from distributed.comm import get_address_host_port
     except ImportError as error:
@@ -124,7 +133,7 @@ def _host_and_port(address: str) -> tuple[str, int]:
     with suppress(ValueError, NotImplementedError):
         host, port = get_address_host_port(address)
         if host and 0 < port < 2**16:
-            return host, port
+            return
     raise InputError(f'scheduler: "{address}" is no address; write it like tcp://HOST:8786')
 
 

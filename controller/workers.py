@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, as_completed, wait
 from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any, Self, TypeVar
 
 from loky import ProcessPoolExecutor, cpu_count
@@ -138,6 +139,8 @@ def _submit(
     inherit that and are never left half started; it is for this process to end them."""
 
     def submit() -> dict[Future[Result], int]:
+        # Were the first process to start this helper, that would undo the mask.
+        resource_tracker.ensure_running()
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
         return {pool.submit(function, job): index for index, job in jobs.items()}
 

@@ -1,5 +1,6 @@
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -54,10 +55,16 @@ def test_a_job_that_waited_its_turn_is_given_only_the_time_that_is_left():
 
 
 def test_ctrl_c_is_left_to_the_parent_from_a_workers_first_moment():
-    with Workers(1) as workers:
-        blocked = dict(workers.each(signal.pthread_sigmask, (signal.SIG_BLOCK,), [()]))
-    assert signal.SIGINT in blocked[0]
-    assert signal.SIGINT not in signal.pthread_sigmask(signal.SIG_BLOCK, ())
+    # In a new process, since only the first pool starts multiprocessing's own helpers.
+    script = """
+from signal import SIG_BLOCK, pthread_sigmask
+from controller.workers import Workers
+with Workers(1) as workers:
+    [(_, blocked)] = workers.each(pthread_sigmask, (SIG_BLOCK,), [()])
+print([number.name for number in blocked], pthread_sigmask(SIG_BLOCK, ()))
+"""
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert ran.stdout == "['SIGINT'] set()\n"
 
 
 class Dask:
@@ -154,6 +161,15 @@ def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
     monkeypatch.setattr("controller.cluster._CONNECT_S", 1)
     with pytest.raises(InputError, match="no Dask scheduler answers at tcp://127"):
         Workers(scheduler=f"tcp://127.0.0.1:{free_port()}")
+
+
+def test_a_server_that_is_no_scheduler_is_not_waited_for(monkeypatch):
+    monkeypatch.setattr("controller.cluster._CONNECT_S", 1)
+    with (
+        socket.create_server(("127.0.0.1", 0)) as silent,
+        pytest.raises(InputError, match="no Dask"),
+    ):
+        Workers(scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
 
 
 @pytest.mark.parametrize("address", ["http://127.0.0.1:1", "tcp://127.0.0.1:abc", "127.0.0.1"])
