@@ -35,10 +35,11 @@ def project(passengers: Passengers, calls: Ints, times_s: Floats) -> Flows:
         on_board[train[at]] = riders
 
         at = wave[departs[wave]]
-        riders, rows = on_board[train[at]], index[at]
-        _fill_queues(people, clock_s, timetable.platform[call[at]], time_s[at])
-        flows.boarded[rows], flows.crowd[rows], flows.load[rows] = _board(people, call[at], riders)
-        on_board[train[at]] = riders
+        riders, rows, platforms = on_board[train[at]], index[at], timetable.platform[call[at]]
+        queues = _filled_queues(people, clock_s, platforms, time_s[at])
+        counts = _board(people.scenario, call[at], queues, riders)
+        flows.boarded[rows], flows.crowd[rows], flows.load[rows] = counts
+        on_board[train[at]], people.queues[platforms] = riders, queues
     flows.left_behind[:] = flows.crowd - flows.boarded
     return flows
 
@@ -87,30 +88,30 @@ def _changes_for(scenario: Scenario) -> Bools:
     return changes
 
 
-def _fill_queues(people: Passengers, clock_s: Floats, platforms: Ints, times_s: Floats) -> None:
-    since_s = clock_s[platforms]
+def _filled_queues(people: Passengers, clock_s: Floats, platforms: Ints, times_s: Floats) -> Floats:
+    queues, since_s = people.queues[platforms], clock_s[platforms]
     clock_s[platforms] = until_s = np.maximum(times_s, since_s)
     span_s = since_s.min(initial=np.inf), until_s.max(initial=-np.inf)
     for interval, start_s, end_s in people.inflow.pieces(*span_s):
         spans_s = np.maximum(np.minimum(until_s, end_s) - np.maximum(since_s, start_s), 0)
         entering = people.inflow.rates[interval, platforms]
         entering *= (spans_s * people.demand_factor[platforms])[:, None]
-        people.queues[platforms] += entering
+        queues += entering
     for row, platform in enumerate(platforms.tolist()):
         if groups := people.walking[platform]:
-            join_queue(people.queues[platform], groups, since_s.item(row), until_s.item(row))
+            join_queue(queues[row], groups, since_s.item(row), until_s.item(row))
+    return queues
 
 
-def _board(people: Passengers, calls: Ints, riders: Floats) -> tuple[Floats, Floats, Floats]:
-    """Adds those who get on to `riders`. Returns how many, how many wanted to, and the loads."""
-    scenario = people.scenario
-    platforms = scenario.timetable.platform[calls]
-    queues = people.queues[platforms]
+def _board(
+    scenario: Scenario, calls: Ints, queues: Floats, riders: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Moves people from `queues` to `riders`. Returns how many, the crowds, and the loads."""
     boarding = queues * scenario.routing.boards[scenario.routing.stage[calls]]
     crowd, load = boarding.sum(axis=1), riders.sum(axis=1)
     boarded = np.minimum(crowd, np.maximum(scenario.settings.trains.capacity - load, 0))
     full = np.flatnonzero(boarded < crowd)
     boarding[full] *= (boarded[full] / crowd[full])[:, None]
-    people.queues[platforms] = queues - boarding
+    queues -= boarding
     riders += boarding
     return boarded, crowd, load + boarded

@@ -9,7 +9,7 @@ from controller.journey import people, punctuality
 from controller.journey.connections import add_connections
 from controller.journey.energy import add_energy, share_budget_kwh
 from controller.journey.forecast import Forecast
-from controller.journey.streams import Connections, Gaps, find_streams
+from controller.journey.streams import Connections, Gaps, find_streams, touching
 from controller.solving.program import Builder, Program
 from controller.time_limits import Shifts, add_headway_limits, add_shifts, add_turnaround_limits
 from models.arrays import NONE, Bools, Floats, Ints
@@ -39,7 +39,6 @@ def _formulate_part(
     choices: int,
 ) -> tuple[Program, Shifts]:
     situation, window, times_s = whole.situation, whole.situation.window, whole.times_s
-    gaps, connections = streams
     forecast = replace(whole, free=whole.free & part)
     builder = Builder()
     frozen = ~np.isnan(situation.last_plan_s) & (times_s < situation.now_s + _FROZEN_S)
@@ -57,6 +56,8 @@ def _formulate_part(
     builder.add_cost(shifts.column[DEPARTURES], _TIDY_COST)
     builder.add_cost(shifts.column[ARRIVALS], -_TIDY_COST)
 
+    concerned = part | (moves[DEPARTURES] != NONE)
+    gaps, connections = touching(streams[0], concerned), touching(streams[1], concerned)
     people.add_waiting(builder, forecast, moves, gaps)
     people.add_time_on_board(builder, forecast, moves)
     load = people.add_loads(builder, forecast, moves, part, gaps, connections)

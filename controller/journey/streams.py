@@ -6,13 +6,13 @@ branches there are several, and each has its own gaps.
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from controller.journey.forecast import Forecast
-from models.arrays import NONE, Floats, Ints
+from models.arrays import NONE, Bools, Floats, Ints
 from models.events import ARRIVALS, DEPARTURES
 
 _LONE_GAP_S = 600.0
@@ -55,6 +55,21 @@ class Connections:
     next_gap_s: Floats
     missed: Ints
     """The train before that, or NONE."""
+
+
+_Table = TypeVar("_Table", Gaps, Connections)
+
+
+def touching(table: _Table, calls: Bools) -> _Table:
+    """Only the rows that have to do with any of these calls."""
+    named = (
+        (table.earlier, table.later, table.next_call)
+        if isinstance(table, Gaps)
+        else (table.feeder, table.target, table.missed)
+    )
+    marked = np.append(calls, False)
+    rows = np.flatnonzero(marked[named[0]] | marked[named[1]] | marked[named[2]])
+    return type(table)(*(getattr(table, field.name)[rows] for field in fields(table)))
 
 
 class _Stream(NamedTuple):
