@@ -9,6 +9,7 @@ from datetime import date
 from multiprocessing import get_context
 
 import numpy as np
+import psutil
 
 from benchmarks.measuring import peak_memory_mb
 from controller.journey.partition import find_parts
@@ -98,11 +99,13 @@ def _measure(lines: int) -> str:
                 advance(number, two)
         advance(_WARM_STEPS - 1, one)
         steps = range(_WARM_STEPS, _WARM_STEPS + _TIMED_STEPS)
+        psutil.cpu_times_percent()
         one_s, two_s = np.mean([advance(number, one, two) for number in steps], axis=0)
+        stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
     return (
         f"{lines:2} lines in {len(find_parts(scenario)):2} parts: one worker {one_s:.2f} s "
         f"({one_s / lines:.3f} a line); two {two_s:.2f} s, {peak[0]:.0f} MB; "
-        f"{one_s / two_s:.2f} times as fast"
+        f"{one_s / two_s:.2f} times as fast; {stolen:.0f}% stolen by the host"
     )
 
 
