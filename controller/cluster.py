@@ -160,7 +160,7 @@ def _run(
             if heard - before:
                 yield None
     if failure is not None:
-        _heartbeats(client)
+        _heartbeats(client)  # If the cluster itself is gone, that is the cause to report.
         raise failure
 
 

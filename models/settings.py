@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from models.arrays import Bools, Floats
 from models.clock import parse_clock
 
 
@@ -37,6 +38,9 @@ class Period(Section):
         if self.end <= self.start:
             raise ValueError('end must be after start; write times past midnight like "25:00"')
         return self
+
+    def holds(self, times_s: Floats) -> Bools:
+        return (times_s >= self.start) & (times_s < self.end)
 
 
 class Trains(Section):

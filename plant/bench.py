@@ -14,7 +14,7 @@ from models.plan import Plan
 from models.scenario import Scenario
 from plant.disturbances import Disturbance, Draws
 from plant.drivers import Drivers
-from plant.indicators import due_in_period, summarise
+from plant.indicators import summarise
 from plant.results import Run, StepOutcome, calls_made
 from plant.sensors import measure
 
@@ -51,7 +51,7 @@ def run_bench(
     draws = Draws(scenario, conditions.disturbance, conditions.seed)
     model = EventModel(scenario, inflow, period.start, draws.slip_s)
     drivers = Drivers(scenario, model, draws, conditions.compliance)
-    in_period = np.flatnonzero(due_in_period(scenario))
+    in_period = np.flatnonzero(period.holds(scenario.timetable.departure_s))
     # The run that leaves a call ends at the next event, except at a trip's last call.
     closing_events = 2 * in_period + 2 - scenario.timetable.is_last[in_period]
     steps: list[StepOutcome] = []

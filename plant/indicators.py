@@ -18,12 +18,6 @@ from plant.results import StepOutcome
 _NOTICED_CHANGE_S = 15.0
 
 
-def due_in_period(scenario: Scenario) -> Bools:
-    """By call: whether it is scheduled to leave within the period, and so is scored."""
-    period, scheduled_s = scenario.settings.period, scenario.timetable.departure_s
-    return (scheduled_s >= period.start) & (scheduled_s < period.end)
-
-
 def summarise(
     scenario: Scenario, model: EventModel, steps: list[StepOutcome], advice_changes_s: list[float]
 ) -> dict[str, Any]:
@@ -33,7 +27,11 @@ def summarise(
     people = passengers or 1.0
     departure_s = model.times_s[DEPARTURES]
     run_s = np.roll(model.times_s[ARRIVALS], -1) - departure_s
-    ran = due_in_period(scenario) & ~timetable.is_last & ~np.isnan(run_s)
+    ran = (
+        scenario.settings.period.holds(timetable.departure_s)
+        & ~timetable.is_last
+        & ~np.isnan(run_s)
+    )
     # Time beyond the slowest run is spent standing at a signal, which saves nothing.
     moving_s = np.minimum(run_s, timetable.max_run_s)[ran]
     energy = run_energy_kwh(

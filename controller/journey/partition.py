@@ -1,8 +1,8 @@
 """Splits a large network's platforms into parts that can be planned side by side.
 
 Platforms that trains run between form a group, so lines that share track stay together. Small
-groups are packed into one part. A group that is too big is cut along its length, and each piece
-also plans a little of its neighbours, so that its edges are not blind.
+groups are packed into parts of like size. A group that is too big is cut along its length, and each
+piece also plans a little of its neighbours, so that its edges are not blind.
 """
 
 from dataclasses import dataclass

@@ -123,8 +123,7 @@ def _find_gaps(forecast: Forecast, streams: list[_Stream]) -> Gaps:
     from_s, until_s = np.roll(leaves_s, 1), np.roll(leaves_s, -1)
     from_s[first], until_s[last] = situation.now_s, leaves_s[last] + usual_s
 
-    lengths_s, queued = np.diff(inflow.edges_s), np.zeros(len(later))
-    rates = np.zeros((len(streams), len(lengths_s)))
+    rates, queued = np.zeros((len(streams), len(inflow.rates))), np.zeros(len(later))
     for row, (at, destinations, _) in enumerate(streams):
         rates[row] = inflow.rates[:, at] @ destinations * passengers.demand_factor[at]
         queued[first[row]] = passengers.queues[at] @ destinations

@@ -123,7 +123,7 @@ def _note_defaults(file: ScenarioFile, notebook: Notebook) -> None:
 
 def _check_period(period: Period, timetable: Timetable) -> None:
     departure_s = timetable.departure_s[~timetable.is_last]
-    if not ((departure_s >= period.start) & (departure_s < period.end)).any():
+    if not period.holds(departure_s).any():
         raise InputError(
             f"period: no train leaves from {format_clock(period.start)} to "
             f"{format_clock(period.end)} on {timetable.network.day.date}; choose a time with "

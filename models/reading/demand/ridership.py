@@ -95,7 +95,7 @@ class RidershipReader:
     def _peak_factor(self) -> float:
         """How much busier than the whole day's average the period's timetable is."""
         departure_s, period = self.timetable.departure_s, self.period
-        share = ((departure_s >= period.start) & (departure_s < period.end)).mean()
+        share = period.holds(departure_s).mean()
         return float(share * DAY_S / (period.end - period.start))
 
     def _averaged(self, table: Table, name: str) -> Table:
