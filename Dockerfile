@@ -6,7 +6,7 @@ RUN /opt/metrompc/bin/pip install --no-cache-dir -c /src/constraints.txt '/src[c
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home metrompc && install -d -o metrompc /data
 COPY --from=build /opt/metrompc /opt/metrompc
-COPY models/examples/beijing /examples/beijing
+COPY formats/examples/beijing /examples/beijing
 ENV PATH=/opt/metrompc/bin:$PATH PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1
 USER 10001
 WORKDIR /data

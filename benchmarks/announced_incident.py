@@ -14,10 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from models.examples import BEIJING
-from models.measurement import Measurement
-from models.plan import Plan
-from models.reading import load_actual_demand, load_scenario
+from formats.examples import BEIJING
+from formats.scenario.loading import load_actual_demand, load_scenario
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan
 from plant.bench import Conditions, run_bench
 from plant.client import connect
 from plant.disturbances import Disturbance, Draws

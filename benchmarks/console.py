@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import Browser, CDPSession, Page
 
-from models.plan import Plan
+from models.messages.plan import Plan
 from plant.bench import Conditions
 from plant.disturbances import Disturbance
 from tests.console.browsing import chromium

@@ -18,8 +18,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from models.examples import BEIJING
-from models.reading import load_scenario
+from formats.examples import BEIJING
+from formats.scenario.loading import load_scenario
 
 _NEW_YORK = Path(__file__).resolve().parents[2] / "shared" / "data" / "feeds" / "new-york.zip"
 _ROWS = (20_000, 200_000, 2_000_000)

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import psutil
 
-from models.demand import Demand
-from models.examples import BEIJING
-from models.reading import load_actual_demand, load_scenario
+from formats.examples import BEIJING
+from formats.scenario.loading import load_actual_demand, load_scenario
+from models.people.demand import Demand
 from models.scenario import Scenario
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"

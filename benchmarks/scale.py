@@ -15,15 +15,15 @@ from benchmarks.measuring import peak_memory_mb
 from controller.journey.partition import find_parts
 from controller.step import step
 from controller.workers import Workers
-from models.clock import ServiceDay
-from models.demand import Demand
 from models.event_driven import EventModel
-from models.network import Network, Route, Station, Trip
-from models.plan import WarningCode
-from models.routing import build_routing
+from models.messages.plan import WarningCode
+from models.people.demand import Demand
+from models.people.routing import build_routing
+from models.railway.clock import ServiceDay
+from models.railway.network import Network, Route, Station, Trip
+from models.railway.timetable import build_timetable
 from models.scenario import Scenario
 from models.settings import Settings
-from models.timetable import build_timetable
 from plant.disturbances import Disturbance, Draws
 from plant.drivers import Drivers
 from plant.sensors import measure

@@ -19,10 +19,10 @@ import redis
 
 from controller.local import LocalController
 from controller.step import deadline_s
-from models.examples import BEIJING
-from models.measurement import Measurement
-from models.plan import Plan
-from models.reading import load_actual_demand, load_scenario
+from formats.examples import BEIJING
+from formats.scenario.loading import load_actual_demand, load_scenario
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan
 from plant.bench import Ask, Conditions, run_bench
 from plant.disturbances import Disturbance
 from tests.service.rig import NETWORK, RedisServer, ServiceProcess

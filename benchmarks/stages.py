@@ -16,15 +16,15 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.measuring import FEED_DATES, load, scenario_file
-from models.measurement import Measurement
-from models.plan import Plan
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
 from service.config import DEFAULT_NETWORK, Config
 from service.runtime import Runtime
 from service.stepping import Arrival
 
-_ROUTING = "models.reading.loading.build_routing"
+_ROUTING = "formats.scenario.loading.build_routing"
 _STEP = "service.stepping.step"
 _STAGES = {
     "observing": "controller.step.observe",

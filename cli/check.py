@@ -18,7 +18,7 @@ def check(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Show what a scenario reads, assumes and skips, and how full the busiest trains will be."""
-    from models.reading import load_actual_demand, load_scenario
+    from formats.scenario.loading import load_actual_demand, load_scenario
 
     loaded = load_scenario(scenario)
     actual = load_actual_demand(scenario, loaded)
@@ -69,8 +69,8 @@ def print_findings(scenario: "Scenario") -> None:
 
 
 def _findings(scenario: "Scenario") -> dict[str, Any]:
-    from models.clock import format_clock
-    from models.nominal import nominal_flows
+    from models.people.nominal import nominal_flows
+    from models.railway.clock import format_clock
 
     network, period, flows = scenario.network, scenario.settings.period, nominal_flows(scenario)
     delivered = flows.alighted.sum() - sum(group.size for group in flows.groups)
@@ -98,8 +98,8 @@ def _busiest(scenario: "Scenario") -> list[dict[str, Any]]:
     """The fullest departure of each route, fullest first."""
     import numpy as np
 
-    from models.clock import format_clock
-    from models.nominal import nominal_flows
+    from models.people.nominal import nominal_flows
+    from models.railway.clock import format_clock
 
     network, timetable, load = scenario.network, scenario.timetable, nominal_flows(scenario).load
     names = {route.id: route.name for route in network.routes}

@@ -52,8 +52,8 @@ def compare(
     from cli.trials import Trial, paired, run_trial
     from controller.catalogue import find_controller
     from controller.workers import Workers
-    from models.folders import make_folder, writing
-    from models.reading import load_actual_demand, load_scenario
+    from formats.results.folders import make_folder, writing
+    from formats.scenario.loading import load_actual_demand, load_scenario
     from plant.bench import Conditions
 
     names = list(dict.fromkeys([_BASELINE, *controllers.replace(",", " ").split()]))

@@ -19,12 +19,12 @@ from cli.history import from_pages
 from cli.terminal import progress
 from controller.catalogue import find_controller
 from controller.local import LocalController
-from models.clock import format_clock
-from models.csv_out import restored
+from formats.examples import BEIJING
+from formats.results.folders import make_folder
+from formats.scenario.loading import load_actual_demand, load_scenario
+from formats.tables.csv_out import restored
 from models.errors import InputError
-from models.examples import BEIJING
-from models.folders import make_folder
-from models.reading import load_actual_demand, load_scenario
+from models.railway.clock import format_clock
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance

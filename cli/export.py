@@ -17,8 +17,10 @@ def export(
     out: Annotated[Path, typer.Option(help="The zip file to write.")],
 ) -> None:
     """Write the times of a run or a plan as a GTFS feed."""
-    from models.export import write_feed
-    from models.reading import load_events, load_scenario, load_source
+    from formats.export.feed import write_feed
+    from formats.export.source import load_source
+    from formats.results.events import load_events
+    from formats.scenario.loading import load_scenario
 
     loaded, source = load_scenario(scenario), load_source(scenario)
     if events.is_dir():

@@ -40,8 +40,10 @@ def init(
 ) -> None:
     """Write a scenario for a GTFS feed, and show what it reads."""
     from cli.check import print_findings
-    from models.clock import parse_clock
-    from models.reading import StarterRequest, load_scenario, parse_service_date, starter_text
+    from formats.scenario.loading import load_scenario
+    from formats.scenario.starter import StarterRequest, starter_text
+    from formats.tables.spellings import parse_service_date
+    from models.railway.clock import parse_clock
 
     request = StarterRequest(
         feed=feed,

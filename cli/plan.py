@@ -41,9 +41,9 @@ def plan(
     from controller.methods.request import Request
     from controller.methods.search import require_pymoo
     from controller.solving.outcome import SolveError
-    from models.checker import find_violations
-    from models.folders import make_folder
-    from models.reading import load_scenario
+    from formats.results.folders import make_folder
+    from formats.scenario.loading import load_scenario
+    from models.railway.checker import find_violations
     from plant.results import write_results
 
     chosen = find_method(method)

@@ -43,8 +43,8 @@ def plant(
     demand_factor: DemandFactorOption = 1.0,
 ) -> None:
     """Play the dispatch system against a running service. The key comes from METROMPC_API_KEY."""
-    from models.folders import make_folder
-    from models.reading import load_actual_demand, load_scenario
+    from formats.results.folders import make_folder
+    from formats.scenario.loading import load_actual_demand, load_scenario
     from plant.bench import Conditions, run_bench
     from plant.client import connect
     from plant.results import write_results

@@ -19,8 +19,8 @@ from cli.options import (
     StoreOption,
 )
 from cli.terminal import progress
+from formats.results.folders import writing
 from models.errors import InputError
-from models.folders import writing
 
 
 def replay(

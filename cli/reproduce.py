@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 
 from cli.papers.figures import Figure, Sheet
-from models.folders import make_folder, writing
+from formats.results.folders import make_folder, writing
 
 
 class Paper(StrEnum):

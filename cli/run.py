@@ -37,8 +37,8 @@ def run(
     from cli.trials import Trial, run_trial
     from controller.catalogue import find_controller
     from controller.workers import Workers
-    from models.folders import make_folder
-    from models.reading import load_actual_demand, load_scenario
+    from formats.results.folders import make_folder
+    from formats.scenario.loading import load_actual_demand, load_scenario
     from plant.bench import Conditions
     from plant.results import write_results
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.local import LocalController
 from controller.workers import Workers
-from models.demand import Demand
+from models.people.demand import Demand
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
 from plant.indicators import value_of

@@ -7,9 +7,9 @@ import numpy as np
 from controller.situation import Situation
 from controller.window import PLATFORM
 from models.arrays import NONE, Bools, Floats
-from models.events import ARRIVALS, DEPARTURES
-from models.passengers import Flows
-from models.plan import Departure, HoldReason
+from models.messages.plan import Departure, HoldReason
+from models.people.passengers import Flows
+from models.railway.events import ARRIVALS, DEPARTURES
 
 _NOTICED_HOLD_S = 5.0
 _TIGHT_S = 2.0

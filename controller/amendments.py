@@ -7,10 +7,10 @@ import numpy as np
 from controller.restrictions import Restrictions
 from controller.state import Positions
 from models.arrays import NONE, Bools, Floats, Ints
-from models.events import DEPARTURES
-from models.plan import PlanWarning, WarningCode
+from models.messages.plan import PlanWarning, WarningCode
+from models.railway.events import DEPARTURES
+from models.railway.timetable import Succession, Timetable, link_platforms
 from models.scenario import Scenario
-from models.timetable import Succession, Timetable, link_platforms
 
 _MAY_MOVE_S = 180.0
 """A run expected this close to a speed restriction may be moved into it, so it is restricted."""

@@ -6,9 +6,9 @@ from controller.estimator import Estimate
 from controller.state import Account
 from controller.tracking import Tracked
 from models.arrays import Floats, Ints
-from models.energy import run_energy_kwh
-from models.events import ARRIVALS, DEPARTURES
-from models.nominal import nominal_boarding_s, nominal_flows
+from models.people.nominal import nominal_boarding_s, nominal_flows
+from models.railway.energy import run_energy_kwh
+from models.railway.events import ARRIVALS, DEPARTURES
 from models.scenario import Scenario
 
 _RESERVE = 0.01

@@ -11,8 +11,8 @@ from controller.catalogue import find_controller
 from controller.situation import Controller, Situation
 from controller.solving.outcome import SolveError
 from models.arrays import Floats
-from models.checker import find_violations
-from models.plan import FallbackReason
+from models.messages.plan import FallbackReason
+from models.railway.checker import find_violations
 
 _RULES: dict[str, Controller] = {"timetable": rules.timetable, "headway": rules.headway}
 

@@ -14,10 +14,10 @@ from controller.screening import Sighting
 from controller.state import Crowds
 from controller.tracking import Tracked
 from models.arrays import NONE, Bools, Floats, Ints
-from models.events import DEPARTURES, events_of
-from models.measurement import Measurement
-from models.passengers import Group, Passengers
-from models.plan import PlanWarning, WarningCode
+from models.messages.measurement import Measurement
+from models.messages.plan import PlanWarning, WarningCode
+from models.people.passengers import Group, Passengers
+from models.railway.events import DEPARTURES, events_of
 from models.scenario import Scenario
 
 # How far an estimate moves towards a count. A load sums many queues, so the model knows it better.

@@ -6,9 +6,9 @@ from controller.catalogue import find_controller
 from controller.state import State
 from controller.step import step
 from controller.workers import Workers
-from models.measurement import Measurement
-from models.orders import Order
-from models.plan import Plan
+from models.messages.measurement import Measurement
+from models.messages.orders import Order
+from models.messages.plan import Plan
 from models.scenario import Scenario
 
 

@@ -14,9 +14,9 @@ from controller.state import Account, State
 from controller.tracking import Tracked, known_times, on_time, track
 from models.arrays import Floats
 from models.errors import InputError
-from models.measurement import Measurement
-from models.orders import Order
-from models.plan import FeedState, PlanWarning, WarningCode
+from models.messages.measurement import Measurement
+from models.messages.orders import Order
+from models.messages.plan import FeedState, PlanWarning, WarningCode
 from models.scenario import Scenario
 
 _WARM_UP_S = 3600.0

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import NONE, Floats, Ints
-from models.energy import run_below_speed_s
 from models.errors import InputError
-from models.events import events_of
-from models.orders import Block, Cancel, Hold, Mode, Order, SpeedRestriction, Surge
-from models.passengers import Group
-from models.plan import PlanWarning, WarningCode
+from models.messages.orders import Block, Cancel, Hold, Mode, Order, SpeedRestriction, Surge
+from models.messages.plan import PlanWarning, WarningCode
+from models.people.passengers import Group
+from models.railway.energy import run_below_speed_s
+from models.railway.events import events_of
+from models.railway.timetable import Timetable
 from models.scenario import Scenario
-from models.timetable import Timetable
 
 
 class Closure(NamedTuple):

@@ -4,8 +4,8 @@ import numpy as np
 
 from controller.situation import Situation
 from models.arrays import NONE, Floats
-from models.events import ARRIVALS, DEPARTURES, by_event
-from models.nominal import nominal_flows
+from models.people.nominal import nominal_flows
+from models.railway.events import ARRIVALS, DEPARTURES, by_event
 from models.scenario import Scenario, once_per_scenario
 
 _EVENING_GAIN = 0.9

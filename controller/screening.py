@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from controller.state import Positions
 from models.arrays import NONE, Floats
-from models.measurement import Measurement, TrainReport
-from models.plan import FeedState, PlanWarning, WarningCode
+from models.messages.measurement import Measurement, TrainReport
+from models.messages.plan import FeedState, PlanWarning, WarningCode
+from models.railway.timetable import Timetable
 from models.scenario import Scenario
-from models.timetable import Timetable
 
 _CLOCK_SKEW_S = 5.0
 _IMPOSSIBLY_EARLY_S = 1800.0

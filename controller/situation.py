@@ -9,11 +9,11 @@ from controller.state import Account
 from controller.window import Window
 from controller.workers import Workers
 from models.arrays import Floats
-from models.events import ARRIVALS
-from models.nominal import nominal_flows
-from models.passengers import Flows, Passengers, boarding_time_s
-from models.plan import PlanWarning
-from models.projection import project
+from models.messages.plan import PlanWarning
+from models.people.nominal import nominal_flows
+from models.people.passengers import Flows, Passengers, boarding_time_s
+from models.people.projection import project
+from models.railway.events import ARRIVALS
 from models.scenario import Scenario
 
 

@@ -12,9 +12,9 @@ from controller.decision import decide
 from controller.observation import observe
 from controller.state import State
 from controller.workers import Workers
-from models.measurement import Measurement
-from models.orders import Order
-from models.plan import Plan
+from models.messages.measurement import Measurement
+from models.messages.orders import Order
+from models.messages.plan import Plan
 from models.scenario import Scenario
 
 _LEAST_DEADLINE_S = 4

@@ -11,7 +11,7 @@ import numpy as np
 from controller.solving.program import Builder
 from controller.window import OWN, PLATFORM, Window
 from models.arrays import NONE, Bools, Floats, Ints
-from models.events import ARRIVALS, DEPARTURES, by_event
+from models.railway.events import ARRIVALS, DEPARTURES, by_event
 
 
 @dataclass(frozen=True, eq=False)

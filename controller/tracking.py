@@ -10,10 +10,10 @@ from controller.screening import Sighting
 from controller.state import Positions
 from controller.window import DeadlockError, Window, open_window
 from models.arrays import NONE, Bools, Floats, Ints
-from models.events import DEPARTURES
-from models.plan import PlanWarning
+from models.messages.plan import PlanWarning
+from models.railway.events import DEPARTURES
+from models.railway.timetable import Timetable
 from models.scenario import Scenario
-from models.timetable import Timetable
 
 LOOK_BEYOND_S = 1200.0
 """The window reaches this far past the horizon, so that what a plan does to later trains counts."""

@@ -12,8 +12,8 @@ import numpy as np
 
 from controller.restrictions import Closure
 from models.arrays import NONE, Bools, Floats, Ints
-from models.events import ARRIVALS, DEPARTURES, by_event, events_of
-from models.timetable import Timetable
+from models.railway.events import ARRIVALS, DEPARTURES, by_event, events_of
+from models.railway.timetable import Timetable
 
 OWN, PLATFORM, WAY_AHEAD = range(3)
 """The three events that an event can depend on: the same train's last one (across a turnaround

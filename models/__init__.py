@@ -1,1 +1,1 @@
-"""What a metro is and how it evolves. No solver, no HTTP."""
+"""What a metro is and how it evolves. No file, solver or HTTP."""

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints
-from models.events import ARRIVALS, DEPARTURES
-from models.passengers import Passengers
+from models.people.passengers import Passengers
+from models.railway.events import ARRIVALS, DEPARTURES
 from models.scenario import Scenario
 
 LEFT_BEHIND_WEIGHT = 1.0

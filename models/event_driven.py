@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 
 from models.arrays import NONE, Floats, Ints
-from models.inflow import Inflow
-from models.passengers import Flows, Passengers, boarding_time_s
+from models.people.inflow import Inflow
+from models.people.passengers import Flows, Passengers, boarding_time_s
 from models.scenario import Scenario
 
 _DOORS_CLOSE_S = 0.05

@@ -8,14 +8,14 @@ from weakref import WeakKeyDictionary
 
 from pydantic import ValidationError
 
-from models.clock import ServiceDay
-from models.demand import Demand
 from models.errors import InputError
-from models.inflow import Inflow
-from models.network import Network
-from models.routing import Routing
+from models.people.demand import Demand
+from models.people.inflow import Inflow
+from models.people.routing import Routing
+from models.railway.clock import ServiceDay
+from models.railway.network import Network
+from models.railway.timetable import Timetable
 from models.settings import Control, Settings
-from models.timetable import Timetable
 
 _Result = TypeVar("_Result")
 

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from models.arrays import Bools, Floats
-from models.clock import parse_clock
+from models.railway.clock import parse_clock
 
 
 def _seconds_of_day(value: object) -> int:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Bools, Floats, Ints
-from models.passengers import boarding_time_s
+from models.people.passengers import boarding_time_s
 from models.scenario import Scenario
 from models.settings import Trains
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.demand import Demand
 from models.event_driven import EventModel
-from models.events import DEPARTURES
-from models.measurement import Measurement
-from models.plan import Plan
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan
+from models.people.demand import Demand
+from models.railway.events import DEPARTURES
 from models.scenario import Scenario
 from plant.disturbances import Disturbance, Draws
 from plant.drivers import Drivers

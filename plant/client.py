@@ -14,8 +14,8 @@ import httpx
 from pydantic import ValidationError
 
 from models.errors import InputError
-from models.measurement import Measurement
-from models.plan import Plan, WarningCode
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan, WarningCode
 
 _START_S = 15.0
 _PATIENCE_S = 5.0

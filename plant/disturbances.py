@@ -7,8 +7,8 @@ from enum import StrEnum
 import numpy as np
 
 from models.arrays import Floats
-from models.clock import format_clock
 from models.errors import InputError
+from models.railway.clock import format_clock
 from models.scenario import Scenario
 
 _MEAN_SLIP_S = 4.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.event_driven import EventModel
-from models.plan import HoldReason, Plan
+from models.messages.plan import HoldReason, Plan
 from models.scenario import Scenario
 from plant.disturbances import Draws
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats
-from models.checker import find_overloads, find_violations
-from models.energy import run_energy_kwh
 from models.event_driven import EventModel
-from models.events import ARRIVALS, DEPARTURES
+from models.railway.checker import find_overloads, find_violations
+from models.railway.energy import run_energy_kwh
+from models.railway.events import ARRIVALS, DEPARTURES
+from models.railway.timetable import Timetable
 from models.scenario import Scenario
-from models.timetable import Timetable
 from plant.results import StepOutcome
 
 _NOTICED_CHANGE_S = 15.0

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from formats.results.folders import writing
+from formats.tables.csv_out import write_csv
 from models.arrays import Floats, Ints
-from models.csv_out import write_csv
 from models.event_driven import EventModel
-from models.events import ARRIVALS, DEPARTURES
-from models.folders import writing
-from models.plan import Plan, WarningCode
+from models.messages.plan import Plan, WarningCode
+from models.railway.events import ARRIVALS, DEPARTURES
+from models.railway.timetable import Timetable
 from models.scenario import Scenario
-from models.timetable import Timetable
 
 _COLUMNS = ("arrival", "departure", "boarded", "alighted", "load", "left_behind")
 

@@ -1,7 +1,7 @@
 """What a dispatch system could see of the plant: positions and total counts, never destinations."""
 
 from models.event_driven import EventModel
-from models.measurement import Measurement, PlatformReport, TrainReport
+from models.messages.measurement import Measurement, PlatformReport, TrainReport
 from models.scenario import Scenario
 from plant.disturbances import Draws
 

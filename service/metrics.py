@@ -9,7 +9,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from models.plan import FallbackReason, FeedState, Plan
+from models.messages.plan import FallbackReason, FeedState, Plan
 from service.networks import Networks
 from service.status import read_statuses
 from service.store import StoreDownError

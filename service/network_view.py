@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from controller.state import State
-from models.plan import Plan
+from models.messages.plan import Plan
 from service.networks import Network, Networks
 from service.order_book import in_force
 from service.records import StepRecord, StoredOrder, read_history

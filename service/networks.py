@@ -10,7 +10,7 @@ from typing import Any
 
 from fastapi import HTTPException
 
-from models.reading import load_scenario
+from formats.scenario.loading import load_scenario
 from service.config import DEFAULT_NETWORK, Config
 from service.days import Day, Days
 from service.records import RUN_VALUES, Head

@@ -8,7 +8,7 @@ from fastapi import HTTPException
 
 from controller.restrictions import check_order
 from models.errors import InputError
-from models.orders import Cancel, Hold, Mode, Order
+from models.messages.orders import Cancel, Hold, Mode, Order
 from service.days import Day
 from service.networks import Network, Networks
 from service.records import OrderList, StoredOrder

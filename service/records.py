@@ -19,9 +19,9 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from models.measurement import Measurement
-from models.orders import Order
-from models.plan import FeedState, Plan
+from models.messages.measurement import Measurement
+from models.messages.orders import Order
+from models.messages.plan import FeedState, Plan
 from service.store import Store
 
 RUN_VALUES = ("head", "state", "plan", "orders")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from controller.state import State
 from models.errors import InputError
-from models.plan import Plan, WarningCode
+from models.messages.plan import Plan, WarningCode
 from service.days import Days
 from service.records import StepRecord
 from service.stepping import from_checkpoint, step_on_day

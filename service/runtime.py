@@ -11,8 +11,8 @@ from starlette.concurrency import run_in_threadpool
 
 from controller.catalogue import find_controller
 from controller.workers import Workers
-from models.measurement import Measurement
-from models.orders import Order
+from models.messages.measurement import Measurement
+from models.messages.orders import Order
 from models.settings import Control
 from service.config import Config
 from service.errors import RETRY_SOON

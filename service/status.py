@@ -8,7 +8,7 @@ from pydantic import AwareDatetime, BaseModel, Field
 
 from controller.step import deadline_s
 from models.errors import InputError
-from models.plan import FeedState
+from models.messages.plan import FeedState
 from service.networks import Network, Networks
 
 _MISSED_STEPS = 3

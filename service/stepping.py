@@ -15,8 +15,8 @@ from controller.state import State
 from controller.step import step
 from controller.workers import Workers
 from models.errors import InputError
-from models.measurement import Measurement
-from models.plan import Plan
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan
 from service.days import Day
 from service.metrics import Metrics
 from service.networks import Network, Networks

@@ -7,8 +7,8 @@ system says only `T`, and means the run of that trip which is nearest in time.
 import re
 from datetime import date, datetime
 
-from models.measurement import Measurement
-from models.plan import Plan
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan
 from models.scenario import Scenario
 
 _DATED = re.compile(r"(.+)@(\d{4}-\d\d-\d\d)")

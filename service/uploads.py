@@ -8,8 +8,8 @@ import zlib
 from datetime import date
 from pathlib import Path, PurePosixPath
 
+from formats.scenario.loading import load_scenario
 from models.errors import InputError
-from models.reading import load_scenario
 from models.scenario import Scenario
 
 MAX_FILES = 1000

@@ -10,10 +10,10 @@ from controller.observation import observe
 from controller.state import State
 from controller.tracking import known_times
 from controller.workers import Workers
-from models.events import DEPARTURES
-from models.measurement import Measurement
-from models.orders import Order
-from models.plan import Plan
+from models.messages.measurement import Measurement
+from models.messages.orders import Order
+from models.messages.plan import Plan
+from models.railway.events import DEPARTURES
 from service.days import Day
 from service.networks import Networks
 from service.order_book import admit, bearing_on, for_controller, stored_orders, with_order

@@ -5,15 +5,15 @@ from datetime import date
 import numpy as np
 
 from controller.local import LocalController
-from models.clock import ServiceDay, format_clock
-from models.demand import Demand
 from models.event_driven import EventModel
-from models.measurement import Measurement, PlatformReport, TrainReport
-from models.network import Network, Route, Station, Trip
-from models.routing import build_routing
+from models.messages.measurement import Measurement, PlatformReport, TrainReport
+from models.people.demand import Demand
+from models.people.routing import build_routing
+from models.railway.clock import ServiceDay, format_clock
+from models.railway.network import Network, Route, Station, Trip
+from models.railway.timetable import build_timetable
 from models.scenario import Scenario
 from models.settings import Settings
-from models.timetable import build_timetable
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
 

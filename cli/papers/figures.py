@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from models.arrays import Floats
-from models.checker import find_violations
-from models.timetable import Timetable
+from models.railway.checker import find_violations
+from models.railway.timetable import Timetable
 
 _Result = TypeVar("_Result")
 

@@ -21,16 +21,16 @@ from controller.observation import observe
 from controller.solving.outcome import SolveError
 from controller.state import State
 from controller.step import step
+from formats.examples import BEIJING
+from formats.scenario.loading import load_actual_demand, load_scenario
 from models import cycle_time
 from models.arrays import NONE, Floats
-from models.checker import find_violations
-from models.demand import Demand
 from models.event_driven import EventModel
-from models.events import events_of
-from models.examples import BEIJING
-from models.measurement import Measurement
-from models.plan import Plan
-from models.reading import load_actual_demand, load_scenario
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan
+from models.people.demand import Demand
+from models.railway.checker import find_violations
+from models.railway.events import events_of
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
 from plant.results import Run

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats
-from models.events import ARRIVALS, DEPARTURES
-from models.measurement import Measurement
-from models.plan import Departure, Plan
+from models.messages.measurement import Measurement
+from models.messages.plan import Departure, Plan
+from models.railway.events import ARRIVALS, DEPARTURES
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
 from plant.results import Run

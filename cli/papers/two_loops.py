@@ -7,15 +7,15 @@ import numpy as np
 
 from cli.papers.yizhuang import TOP_SPEED_M_S
 from controller.methods.network import Stretch
+from formats.examples import TWO_LOOPS
+from formats.scenario.loading import load_scenario
 from models.arrays import Floats
-from models.demand import Demand
-from models.events import by_event
-from models.examples import TWO_LOOPS
-from models.passengers import Passengers
-from models.reading import load_scenario
+from models.people.demand import Demand
+from models.people.passengers import Passengers
+from models.railway.events import by_event
+from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from models.single_line import full_speed_run_s
-from models.timetable import Timetable
 
 MAX_HEADWAY_S = 400.0
 _SLOWEST = 1.2

@@ -11,7 +11,7 @@ from controller.methods.line_minlp import bilevel_minlp, is_exhaustive
 from controller.methods.problem import Candidate
 from controller.methods.search import pattern_search, require_pymoo
 from controller.methods.sqp import multi_start_sqp
-from models.timetable import Timetable
+from models.railway.timetable import Timetable
 
 # For pattern search, MINLP and MILP: time, objective, suboptimality, travel time and energy.
 _TABLE_III: dict[tuple[int, int], list[tuple[float | None, ...]]] = {

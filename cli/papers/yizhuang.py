@@ -7,13 +7,13 @@ import numpy as np
 
 from controller.methods.frame import open_frame
 from controller.methods.line import LineCase
+from formats.examples import YIZHUANG
+from formats.scenario.loading import load_scenario
 from models.arrays import NONE, Floats
-from models.events import by_event
-from models.examples import YIZHUANG
-from models.reading import load_scenario
+from models.railway.events import by_event
+from models.railway.timetable import Timetable, build_timetable
 from models.scenario import Scenario
 from models.single_line import describe_line, full_speed_run_s
-from models.timetable import Timetable, build_timetable
 
 TOP_SPEED_M_S = 22.2
 _SLOWEST = 1.5

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from models.clock import format_clock
+from models.railway.clock import format_clock
 from models.scenario import Scenario
 
 _SLIPS = "Departures slip by random times, and passenger counts are noisy."

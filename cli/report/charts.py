@@ -9,11 +9,11 @@ import numpy as np
 
 from cli.report.series import left_behind_so_far, on_board, waiting
 from models.arrays import Floats
-from models.diagram import Line, find_lines, lay_out
-from models.events import ARRIVALS, DEPARTURES
+from models.railway.events import ARRIVALS, DEPARTURES
+from models.railway.timetable import Timetable
 from models.scenario import Scenario
-from models.timetable import Timetable
 from plant.results import CallsMade, Run
+from service.console.diagram import Line, find_lines, lay_out
 from service.console.figure import INK, Json, Movements, TimeDistanceFigure, plain, time_layout
 
 _STYLES = (

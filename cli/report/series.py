@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.timetable import Timetable
+from models.railway.timetable import Timetable
 from plant.results import CallsMade
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
-from models.energy import run_energy_kwh
-from models.nominal import nominal_boarding_s, nominal_flows
+from models.people.nominal import nominal_boarding_s, nominal_flows
+from models.railway.energy import run_energy_kwh
 from models.scenario import Scenario, once_per_scenario
 
 _RUN_CHOICES = 9

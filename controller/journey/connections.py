@@ -11,7 +11,7 @@ from controller.journey.forecast import Forecast
 from controller.journey.streams import Connections
 from controller.solving.program import Builder
 from models.arrays import NONE, Bools, Ints
-from models.events import ARRIVALS, DEPARTURES
+from models.railway.events import ARRIVALS, DEPARTURES
 
 _REACH_S = 100.0
 """How far two trains can plausibly move against each other in a step. It is also the big-M."""

@@ -8,8 +8,8 @@ from controller.journey.forecast import Forecast
 from controller.solving.program import Builder
 from controller.time_limits import Shifts, own_gap_room_s
 from models.arrays import Bools, Floats, Ints
-from models.energy import run_energy_kwh
-from models.events import DEPARTURES
+from models.railway.energy import run_energy_kwh
+from models.railway.events import DEPARTURES
 
 _RUN_BREAKS_S = np.array([-np.inf, -5, 0, 5, np.inf])
 _LEAST_PRICE = 0.1

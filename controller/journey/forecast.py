@@ -6,8 +6,8 @@ import numpy as np
 
 from controller.situation import Situation
 from models.arrays import NONE, Bools, Floats
-from models.events import DEPARTURES
-from models.passengers import Flows
+from models.people.passengers import Flows
+from models.railway.events import DEPARTURES
 
 _INHERITED = 0.9
 """A new trip starts this much as late as the train before it."""

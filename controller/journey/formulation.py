@@ -13,7 +13,7 @@ from controller.journey.streams import Connections, Gaps, find_streams, touching
 from controller.solving.program import Builder, Program
 from controller.time_limits import Shifts, add_headway_limits, add_shifts, add_turnaround_limits
 from models.arrays import NONE, Bools, Floats, Ints
-from models.events import ARRIVALS, DEPARTURES
+from models.railway.events import ARRIVALS, DEPARTURES
 
 _TRUST_S = 120.0
 """How far a time may move from the forecast, about which the costs were made linear."""

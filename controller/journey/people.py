@@ -11,7 +11,7 @@ from controller.journey.streams import Connections, Gaps
 from controller.solving.program import Builder
 from controller.time_limits import own_gap_room_s
 from models.arrays import NONE, Bools, Floats, Ints
-from models.events import ARRIVALS, DEPARTURES
+from models.railway.events import ARRIVALS, DEPARTURES
 
 _GAP_BREAKS_S = np.array([-1000, -24, 0, 24, 1000.0])
 _GAP_SLOPES_S = np.array([-70, -12, 12, 70.0])

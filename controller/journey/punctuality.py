@@ -7,8 +7,8 @@ from controller.journey.forecast import Forecast
 from controller.solving.program import Builder
 from controller.time_limits import Shifts
 from models.arrays import NONE, Floats
-from models.events import DEPARTURES
-from models.nominal import nominal_boarding_s, nominal_flows
+from models.people.nominal import nominal_boarding_s, nominal_flows
+from models.railway.events import DEPARTURES
 from models.scenario import Scenario, once_per_scenario
 
 _STEADY_S = 180.0

@@ -17,7 +17,7 @@ from controller.situation import Situation
 from controller.solving.batch import Task, solve_all
 from controller.solving.outcome import Effort, Solution, SolveError
 from models.arrays import Bools, Floats
-from models.plan import PlanWarning, WarningCode
+from models.messages.plan import PlanWarning, WarningCode
 
 
 @dataclass(frozen=True)

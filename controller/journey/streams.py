@@ -13,7 +13,7 @@ import numpy as np
 
 from controller.journey.forecast import Forecast
 from models.arrays import NONE, Bools, Floats, Ints
-from models.events import ARRIVALS, DEPARTURES
+from models.railway.events import ARRIVALS, DEPARTURES
 
 _LONE_GAP_S = 600.0
 """The gap assumed after a stream's only train."""

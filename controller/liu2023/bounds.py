@@ -9,7 +9,7 @@ import numpy as np
 
 from models.arrays import NONE, Floats
 from models.cycle_time import NEAR_MISS_S, Cycles, Transfer
-from models.events import DEPARTURES
+from models.railway.events import DEPARTURES
 
 _PASSES = 8
 

@@ -11,7 +11,7 @@ from controller.solving.outcome import Effort
 from controller.solving.solve import solve
 from models.arrays import NONE, Bools, Floats
 from models.cycle_time import Cycles, build_cycles, cost, simulate
-from models.events import ARRIVALS, DEPARTURES
+from models.railway.events import ARRIVALS, DEPARTURES
 
 GAP = 1e-4
 """The relative gap at which the MILP counts as solved."""

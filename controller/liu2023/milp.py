@@ -17,7 +17,7 @@ from controller.time_limits import (
 from controller.window import Window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.cycle_time import LEFT_BEHIND_WEIGHT, NEAR_MISS_S, Cycles, simulate
-from models.events import ARRIVALS, DEPARTURES, by_event
+from models.railway.events import ARRIVALS, DEPARTURES, by_event
 
 
 @dataclass(frozen=True, eq=False)

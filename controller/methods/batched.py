@@ -12,7 +12,7 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints
-from models.passengers import INSTANT_S, Passengers
+from models.people.passengers import INSTANT_S, Passengers
 from models.scenario import Scenario
 
 

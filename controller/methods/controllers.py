@@ -11,7 +11,7 @@ from controller.methods.network import too_large
 from controller.situation import Situation
 from controller.solving.outcome import SolveError
 from models.arrays import Floats
-from models.plan import FallbackReason
+from models.messages.plan import FallbackReason
 
 _MILP_SHARE = 0.85
 """Of the time left to `smilp`. It has a plan without SQP, and none without the MILP."""

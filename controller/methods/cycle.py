@@ -13,8 +13,8 @@ from controller.methods.problem import Problem
 from controller.solving.program import Builder
 from models.arrays import NONE, Floats, Ints
 from models.cycle_time import LEFT_BEHIND_WEIGHT, NEAR_MISS_S, Cycles, Transfer
-from models.events import DEPARTURES, events_of
-from models.nominal import nominal_flows
+from models.people.nominal import nominal_flows
+from models.railway.events import DEPARTURES, events_of
 
 _JUST_BEFORE_S = 1e-6
 

@@ -13,8 +13,8 @@ from controller.observation import observe
 from controller.state import State
 from models.arrays import Floats
 from models.errors import InputError
-from models.events import DEPARTURES
-from models.measurement import Measurement
+from models.messages.measurement import Measurement
+from models.railway.events import DEPARTURES
 from models.scenario import Scenario
 
 _ITERATIONS = 20

@@ -12,7 +12,7 @@ from controller.methods.rolling import line_of
 from controller.methods.sqp import Region, descend
 from models.arrays import Floats
 from models.errors import InputError
-from models.events import by_event
+from models.railway.events import by_event
 
 _ITERATIONS = 100
 

@@ -16,7 +16,7 @@ from controller.methods.request import Planned, Request
 from controller.methods.sqp import multi_start_sqp
 from models.arrays import Floats, Ints
 from models.errors import InputError
-from models.events import DEPARTURES, events_of
+from models.railway.events import DEPARTURES, events_of
 from models.scenario import Scenario
 from models.single_line import describe_line
 

@@ -17,9 +17,9 @@ from controller.methods.splitting import (
     with_splitting_rates,
 )
 from models.arrays import NONE, Bools, Floats, Ints
-from models.energy import JOULES_PER_KWH, run_energy_kwh
-from models.events import ARRIVALS, DEPARTURES, events_of
-from models.passengers import Passengers, boarding_time_s
+from models.people.passengers import Passengers, boarding_time_s
+from models.railway.energy import JOULES_PER_KWH, run_energy_kwh
+from models.railway.events import ARRIVALS, DEPARTURES, events_of
 from models.scenario import Scenario
 
 _MOST_COUNTS = 100_000

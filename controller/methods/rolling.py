@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.methods.network import Stretch
 from models.arrays import Ints
-from models.timetable import Timetable
+from models.railway.timetable import Timetable
 
 
 def roll(

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats
-from models.routing import build_routing
+from models.people.routing import build_routing
 from models.scenario import Scenario
 from models.settings import Split
 

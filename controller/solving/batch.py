@@ -8,7 +8,7 @@ from controller.solving.outcome import Effort, Solution, SolveError
 from controller.solving.program import Program
 from controller.solving.solve import solve
 from controller.workers import Workers
-from models.plan import FallbackReason
+from models.messages.plan import FallbackReason
 
 
 class Task(NamedTuple):

@@ -20,7 +20,7 @@ import pulp
 from controller.solving.outcome import Effort, SolveError
 from controller.solving.program import Program
 from models.arrays import Floats
-from models.plan import FallbackReason
+from models.messages.plan import FallbackReason
 
 # Runs the solver, and kills it if our end of the pipe closes: that is, if this process dies.
 # A background job gets no standard input, so the pipe reaches the watcher as descriptor 2. Any

@@ -8,7 +8,7 @@ import numpy as np
 from controller.solving.outcome import Effort, SolveError
 from controller.solving.program import Program
 from models.arrays import Floats
-from models.plan import FallbackReason
+from models.messages.plan import FallbackReason
 
 _PLAIN_BRANCHING = {
     "mip_allow_restart": False,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from models.arrays import Floats
-from models.plan import FallbackReason
+from models.messages.plan import FallbackReason
 
 
 @dataclass(frozen=True, eq=False)

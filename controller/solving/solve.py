@@ -4,7 +4,7 @@ import numpy as np
 
 from controller.solving.outcome import Effort, Solution, SolveError
 from controller.solving.program import Program
-from models.plan import FallbackReason
+from models.messages.plan import FallbackReason
 
 _TOLERANCE = 1e-3
 

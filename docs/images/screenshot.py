@@ -6,7 +6,7 @@ Run `python -m docs.images.screenshot` in the checkout. It needs Chromium and th
 import tempfile
 from pathlib import Path
 
-from models.examples import BEIJING
+from formats.examples import BEIJING
 from plant.bench import Conditions
 from plant.disturbances import Disturbance
 from tests.console.browsing import chromium

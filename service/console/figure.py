@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from models.arrays import Floats
-from models.clock import ServiceDay
-from models.diagram import Diagram, Stroke
-from models.events import DEPARTURES
+from models.railway.clock import ServiceDay
+from models.railway.events import DEPARTURES
+from service.console.diagram import Diagram, Stroke
 
 Json = dict[str, Any]
 

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from models.arrays import Floats
-from models.plan import Departure, Plan
+from models.messages.plan import Departure, Plan
 from service.days import Day
 from service.network_view import NetworkView
 from service.records import StepRecord

@@ -4,8 +4,8 @@ from datetime import datetime
 
 import numpy as np
 
-from models.diagram import Line
-from models.orders import Block, Cancel, Hold, Mode, Order, SpeedRestriction, Surge
+from models.messages.orders import Block, Cancel, Hold, Mode, Order, SpeedRestriction, Surge
+from service.console.diagram import Line
 from service.console.figure import TimeDistanceFigure
 from service.console.snapshot import Snapshot
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from models.arrays import Floats
+from models.messages.plan import Plan
 from models.phrases import counted
-from models.plan import Plan
 from service.console.figure import Json, preview_trace
 from service.console.loads import calls_of
 from service.console.snapshot import Snapshot

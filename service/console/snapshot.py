@@ -7,10 +7,10 @@ import numpy as np
 
 from controller.state import State
 from controller.tracking import known_times
-from models.diagram import Diagram, Line, find_lines, lay_out
-from models.network import Station
-from models.plan import Plan
+from models.messages.plan import Plan
+from models.railway.network import Station
 from models.scenario import Scenario
+from service.console.diagram import Diagram, Line, find_lines, lay_out
 from service.console.figure import Movements
 from service.console.loads import PAST_S, Loads, recall_loads
 from service.days import Day

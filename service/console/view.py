@@ -1,7 +1,7 @@
 """Everything on the console's page, for one route."""
 
-from models.diagram import Diagram, Line
-from models.plan import Departure, Plan, WarningCode
+from models.messages.plan import Departure, Plan, WarningCode
+from service.console.diagram import Diagram, Line
 from service.console.figure import LOAD_BANDS, Json, TimeDistanceFigure
 from service.console.loads import calls_of
 from service.console.order_display import describe, mark_orders

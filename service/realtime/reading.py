@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from google.transit import gtfs_realtime_pb2 as pb
 
+from formats.realtime.locating import locate
+from formats.realtime.messages import clock_of, date_of, optional, read_messages, text_of
 from models.arrays import Floats
-from models.clock import format_clock
 from models.errors import InputError
-from models.events import by_event
-from models.measurement import MAX_TRAINS, Measurement, TrainReport
-from models.network import Trip
+from models.messages.measurement import MAX_TRAINS, Measurement, TrainReport
 from models.phrases import counted, listed
+from models.railway.clock import format_clock
+from models.railway.events import by_event
+from models.railway.network import Trip
 from service.days import Day
 from service.networks import Network
-from service.realtime.locating import locate
-from service.realtime.messages import clock_of, date_of, optional, read_messages, text_of
 
 _UNSTATED = "(none)"
 _NO_TIMES = (pb.TripUpdate.StopTimeUpdate.SKIPPED, pb.TripUpdate.StopTimeUpdate.NO_DATA)

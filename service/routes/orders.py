@@ -6,7 +6,7 @@ from fastapi import APIRouter, Body, Path
 from fastapi.openapi.models import Example
 from pydantic import BaseModel
 
-from models.orders import Order
+from models.messages.orders import Order
 from service.dependencies import MayRead, MayWrite, NetworkId, Service
 from service.errors import refusals
 from service.order_book import in_force

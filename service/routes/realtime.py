@@ -3,7 +3,7 @@
 from fastapi import APIRouter, HTTPException, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from models.plan import Plan
+from models.messages.plan import Plan
 from service.dependencies import MayRead, MayWrite, NetworkId, Service, View
 from service.errors import refusals
 from service.realtime.reading import read_measurement

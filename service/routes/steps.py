@@ -6,8 +6,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 
-from models.measurement import Measurement
-from models.plan import Plan
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan
 from service.dependencies import MayRead, MayWrite, NetworkId, Service
 from service.errors import refusals
 from service.records import StepPage, history_json

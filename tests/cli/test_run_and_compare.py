@@ -4,7 +4,7 @@ import json
 import pytest
 
 from cli.trials import COMPARED, paired
-from models.examples import BEIJING
+from formats.examples import BEIJING
 
 
 def test_run_writes_the_events_the_summary_and_a_report(command, tmp_path):

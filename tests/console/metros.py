@@ -4,10 +4,10 @@ import json
 from datetime import date
 from pathlib import Path
 
-from models.clock import ServiceDay
-from models.network import Network, Route, Station, Trip
+from models.railway.clock import ServiceDay
+from models.railway.network import Network, Route, Station, Trip
+from models.railway.timetable import Timetable, build_timetable
 from models.settings import Limits, Trains
-from models.timetable import Timetable, build_timetable
 
 MARKUP = "<img src=x onerror=alert(1)><b>A&amp;B</b></script>"
 CHINESE = "丰台东大街"

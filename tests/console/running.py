@@ -9,9 +9,9 @@ from pathlib import Path
 import httpx
 
 from cli.children import start_service
-from models.measurement import Measurement
-from models.plan import Plan
-from models.reading import load_actual_demand, load_scenario
+from formats.scenario.loading import load_actual_demand, load_scenario
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan
 from plant.bench import Conditions, run_bench
 from plant.results import Run
 

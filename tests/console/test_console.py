@@ -10,9 +10,9 @@ import pytest
 from playwright.sync_api import Page, expect
 from pydantic import TypeAdapter
 
-from models.clock import parse_clock
-from models.orders import Order
-from models.plan import Plan
+from models.messages.orders import Order
+from models.messages.plan import Plan
+from models.railway.clock import parse_clock
 from plant.bench import Conditions
 from tests.console.metros import CHINESE, MARKUP, STATIONS, write_line
 from tests.console.running import SteppedPlant, serving

@@ -9,8 +9,8 @@ from playwright.sync_api import expect
 from cli.report import write_report
 from cli.report.series import left_behind_so_far, on_board, waiting
 from controller.local import LocalController
+from formats.scenario.loading import load_scenario
 from models.errors import InputError
-from models.reading import load_scenario
 from plant.bench import Conditions, run_bench
 from plant.results import CallsMade
 from tests.console.metros import STATIONS, timetable_of, write_line

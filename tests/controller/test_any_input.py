@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from controller.local import LocalController
-from models.orders import Block, Cancel, Hold, Mode, SpeedRestriction, Surge
+from models.messages.orders import Block, Cancel, Hold, Mode, SpeedRestriction, Surge
 from tests.networks import DAY, at, heading, random_scenario, stopped, waiting
 
 

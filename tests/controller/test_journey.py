@@ -10,7 +10,7 @@ from controller.observation import observe
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
 from controller.step import step
-from models.orders import Hold
+from models.messages.orders import Hold
 from tests.networks import (
     DAY,
     at,

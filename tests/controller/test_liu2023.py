@@ -8,8 +8,8 @@ from controller.liu2023.control import prepare
 from controller.observation import observe
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
-from models.checker import find_violations
 from models.cycle_time import cost, simulate
+from models.railway.checker import find_violations
 from tests.networks import at, random_scenario, scenario_of, service, trip
 
 

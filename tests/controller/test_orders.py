@@ -2,7 +2,7 @@ import pytest
 
 from controller.local import LocalController
 from controller.step import step
-from models.orders import Block, Cancel, Hold, Mode, SpeedRestriction, Surge
+from models.messages.orders import Block, Cancel, Hold, Mode, SpeedRestriction, Surge
 from tests.networks import (
     DAY,
     at,

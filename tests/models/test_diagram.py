@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from models.diagram import Diagram, find_lines, lay_out
+from service.console.diagram import Diagram, find_lines, lay_out
 from tests.console.metros import timetable_of
 
 

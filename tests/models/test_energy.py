@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.energy import fastest_run_s, run_below_speed_s, run_energy_kwh
+from models.railway.energy import fastest_run_s, run_below_speed_s, run_energy_kwh
 from models.settings import Trains
 
 

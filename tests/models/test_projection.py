@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from models.passengers import Passengers
-from models.projection import project
+from models.people.passengers import Passengers
+from models.people.projection import project
 from tests.networks import played, random_scenario, scenario_of, service
 
 

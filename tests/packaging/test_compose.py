@@ -13,7 +13,7 @@ from contextlib import ExitStack
 import distributed
 import yaml
 
-from models.examples import BEIJING
+from formats.examples import BEIJING
 from tests.service.rig import (
     METROMPC,
     ROOT,

@@ -83,7 +83,7 @@ def test_the_demo_runs_from_a_built_wheel(source, tmp_path):
 def test_a_git_url_installs_the_same_files_and_command(source, tmp_path):
     site = install(f"git+{source.as_uri()}", tmp_path / "env")
     assert files_in(site) == files_in(source)
-    example = site / "models/examples/beijing/scenario.toml"
+    example = site / "formats/examples/beijing/scenario.toml"
     checked = run(tmp_path / "env/bin/metrompc", "check", example, "--json", cwd=tmp_path)
     assert json.loads(checked)["stations"] == 19
 

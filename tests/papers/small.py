@@ -5,7 +5,7 @@ from pathlib import Path
 
 from controller.observation import observe
 from controller.situation import Situation
-from models.measurement import Measurement
+from models.messages.measurement import Measurement
 from models.scenario import Scenario
 
 LINE = """

@@ -11,9 +11,9 @@ from cli.papers import wang2013a, wang2013b, wang2015
 from controller.methods import cycle_plans
 from controller.methods.catalogue import METHODS
 from controller.methods.request import Request
-from models.checker import find_violations
-from models.examples import BEIJING, TWO_LOOPS
-from models.reading import load_scenario
+from formats.examples import BEIJING, TWO_LOOPS
+from formats.scenario.loading import load_scenario
+from models.railway.checker import find_violations
 from tests.papers.small import LINE, write_line
 
 

@@ -13,13 +13,13 @@ from controller.local import LocalController
 from controller.methods.cycle import Horizon, nearby_costs
 from controller.methods.cycle_solvers import by_integer_milp, by_sqp
 from controller.solving.outcome import SolveError
+from formats.examples import BEIJING
+from formats.scenario.loading import load_scenario
 from models.cycle_time import LEFT_BEHIND_WEIGHT, cost, simulate
-from models.events import events_of
-from models.examples import BEIJING
-from models.measurement import Measurement
-from models.orders import Mode
-from models.plan import FallbackReason
-from models.reading import load_scenario
+from models.messages.measurement import Measurement
+from models.messages.orders import Mode
+from models.messages.plan import FallbackReason
+from models.railway.events import events_of
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
 from tests.papers.small import situation_at, write_line

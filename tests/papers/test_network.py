@@ -14,10 +14,10 @@ from controller.methods.rolling import blocks, roll
 from controller.methods.search import genetic_algorithm
 from controller.methods.splitting import splitting_rates
 from controller.methods.sqp import multi_start_sqp
+from formats.examples import BEIJING, TWO_LOOPS
+from formats.scenario.loading import load_scenario
 from models.event_driven import EventModel
-from models.events import ARRIVALS, DEPARTURES, events_of
-from models.examples import BEIJING, TWO_LOOPS
-from models.reading import load_scenario
+from models.railway.events import ARRIVALS, DEPARTURES, events_of
 from models.settings import Transfers
 
 

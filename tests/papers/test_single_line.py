@@ -15,9 +15,9 @@ from controller.methods.line_minlp import bilevel_minlp, is_exhaustive
 from controller.methods.network import Stretch
 from controller.methods.search import pattern_search
 from controller.methods.sqp import multi_start_sqp
-from models.events import DEPARTURES, events_of
-from models.examples import YIZHUANG
-from models.reading import load_scenario
+from formats.examples import YIZHUANG
+from formats.scenario.loading import load_scenario
+from models.railway.events import DEPARTURES, events_of
 from models.settings import Trains
 from models.single_line import SingleLine, describe_line
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from controller.local import LocalController
+from formats.examples import BEIJING
+from formats.scenario.loading import load_actual_demand, load_scenario
 from models.errors import InputError
-from models.examples import BEIJING
-from models.reading import load_actual_demand, load_scenario
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance, Draws
 from tests.networks import DAY, call, closed_loop, crossing, scenario_of, service

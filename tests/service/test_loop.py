@@ -8,8 +8,8 @@ from functools import partial
 import pytest
 
 from cli import plant as plant_command
-from models.measurement import Measurement
-from models.reading import load_actual_demand, load_scenario
+from formats.scenario.loading import load_actual_demand, load_scenario
+from models.messages.measurement import Measurement
 from plant import client
 from plant.bench import Conditions, run_bench
 from service import server

@@ -2,9 +2,9 @@
 
 import pytest
 
-from models.clock import parse_clock
+from formats.scenario.loading import load_scenario
 from models.errors import InputError
-from models.reading import load_scenario
+from models.railway.clock import parse_clock
 from service.days import Days
 from service.networks import days_from_file
 from tests.service import tiny

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from models.examples import BEIJING
+from formats.examples import BEIJING
 from service.app import bare_app
 from service.records import Head
 from service.store import Change, open_store

@@ -8,7 +8,7 @@ import pytest
 from google.transit import gtfs_realtime_pb2 as pb
 from gtfs_rt_validator.api import Mode, Request, resolve, validate
 
-from models.clock import parse_clock
+from models.railway.clock import parse_clock
 from tests.service import tiny
 from tests.service.rig import NETWORK, ROOT, eventually, ok, refusal
 from tests.service.tiny import AT_0710, at, call, moment, seen, standing, warned

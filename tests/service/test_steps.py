@@ -7,7 +7,7 @@ from contextlib import closing
 
 import pytest
 
-from models.measurement import MAX_TRAINS, Measurement
+from models.messages.measurement import MAX_TRAINS, Measurement
 from service.config import Config
 from service.runtime import Runtime
 from service.stepping import Arrival

@@ -1,0 +1,1 @@
+"""Other people's files, in and out. Nothing here knows a solver or HTTP."""

@@ -1,0 +1,125 @@
+"""One day's trips: frequencies written out, and the neighbouring days' trips that reach into it."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+
+from formats.gtfs.archive import Archive
+from formats.gtfs.fields import integers, of_trips, times_s
+from formats.notebook import Notebook
+from formats.tables.spellings import DAY_S
+from formats.tables.table import ROW
+from models.errors import InputError
+from models.phrases import counted
+from models.railway.clock import format_clock
+from models.railway.network import Trip
+
+MAX_CALLS = 2_000_000
+
+
+def refuse_too_many_calls(calls: int, source: str) -> None:
+    if calls > MAX_CALLS:
+        raise InputError(
+            f"{source}: the day's {calls:,} stop calls are over the limit of {MAX_CALLS:,}; "
+            "choose fewer routes with timetable.routes"
+        )
+
+
+def read_frequencies(
+    archive: Archive, trips: Sequence[Trip], notebook: Notebook
+) -> dict[str, list[int]]:
+    """For each trip that is a template, when its trains leave the first stop."""
+    columns = ("trip_id", "start_time", "end_time", "headway_secs")
+    stops = {trip.id: len(trip.stop_ids) for trip in trips}
+    table = of_trips(archive.table_if_any("frequencies", columns), stops, archive, notebook)
+    table.require(*columns)
+    starts: dict[str, set[int]] = {}
+    calls = 0
+    for row, trip, start_s, end_s, headway_s in zip(
+        table.frame[ROW],
+        table.frame["trip_id"],
+        times_s(table, "start_time"),
+        times_s(table, "end_time"),
+        integers(table, "headway_secs"),
+        strict=True,
+    ):
+        if headway_s == 0:
+            raise table.error(row, "headway_secs is 0; give the seconds between trains")
+        if end_s < start_s - DAY_S / 2:
+            end_s += DAY_S
+        if end_s < start_s:
+            raise table.error(row, "end_time is before start_time; correct one of them")
+        departures = range(start_s, max(end_s, start_s + 1), headway_s)
+        calls += len(departures) * stops[trip]
+        refuse_too_many_calls(calls, f"{table.source}, row {row}")
+        starts.setdefault(trip, set()).update(departures)
+    return {trip: sorted(times) for trip, times in starts.items()}
+
+
+def written_out(trips: Iterable[Trip], frequencies: Mapping[str, list[int]]) -> list[Trip]:
+    """A template becomes a trip for each start, with an id like `T@07:30:00`."""
+    found = []
+    for trip in trips:
+        if trip.id not in frequencies:
+            found.append(trip)
+        for start_s in frequencies.get(trip.id, ()):
+            instance = _shifted(trip, start_s - trip.departures_s[0])
+            arrivals_s = (max(instance.arrivals_s[0], 0), *instance.arrivals_s[1:])
+            name = f"{trip.id}@{format_clock(start_s)}"
+            found.append(replace(instance, id=name, arrivals_s=arrivals_s, block_id=None))
+    return found
+
+
+def borrowed(trips: Iterable[Trip], day: date, offset_s: int, until_s: float) -> list[Trip]:
+    """What another day's trips do from this day's 00:00, if they start before `until_s`.
+
+    That day starts `offset_s` after this one. Ids and blocks end in its date, like `T@2026-03-03`.
+    """
+    found = []
+    for trip in trips:
+        if trip.arrivals_s[-2] + offset_s < 0 or trip.departures_s[0] + offset_s >= until_s:
+            continue
+        trip = _shifted(trip, offset_s)
+        gone = sum(arrival_s < 0 for arrival_s in trip.arrivals_s)
+        found.append(
+            replace(
+                trip,
+                id=f"{trip.id}@{day}",
+                stop_ids=trip.stop_ids[gone:],
+                stop_sequences=trip.stop_sequences[gone:],
+                arrivals_s=trip.arrivals_s[gone:],
+                departures_s=trip.departures_s[gone:],
+                distances_m=trip.distances_m[gone:],
+                block_id=trip.block_id and f"{trip.block_id}@{day}",
+            )
+        )
+    return found
+
+
+def distinct(trips: Iterable[Trip], notebook: Notebook) -> list[Trip]:
+    """Without the trips that repeat another's route, stops and times, and with unique ids."""
+    first: dict[object, Trip] = {}
+    uses: Counter[str] = Counter()
+    twins = []
+    for trip in trips:
+        key = (trip.route_id, trip.stop_ids, trip.departures_s)
+        if key in first:
+            twins.append(trip.id)
+            continue
+        uses[trip.id] += 1
+        first[key] = trip if uses[trip.id] == 1 else replace(trip, id=f"{trip.id}#{uses[trip.id]}")
+    if twins:
+        notebook.skipped(
+            f"{counted(len(twins), 'trip')} with the route, stops and times of another, such as "
+            f'"{twins[0]}".'
+        )
+    return list(first.values())
+
+
+def _shifted(trip: Trip, by_s: int) -> Trip:
+    return replace(
+        trip,
+        arrivals_s=tuple(time_s + by_s for time_s in trip.arrivals_s),
+        departures_s=tuple(time_s + by_s for time_s in trip.departures_s),
+    )

@@ -1,0 +1,1 @@
+"""GTFS-Realtime: a feed as a measurement, and a plan as a feed."""

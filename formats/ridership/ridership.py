@@ -1,0 +1,175 @@
+"""From a ridership file to the demand of the period."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from formats.notebook import Notebook
+from formats.ridership.balancing import balanced
+from formats.ridership.binning import Spans, even_edges_s, own_edges_s
+from formats.ridership.counts import count_columns, read_counts
+from formats.ridership.labels import StationFinder
+from formats.ridership.places import LEFT_OUT, UNKNOWN, Places, find_places
+from formats.scenario.sections import Days, DemandSection
+from formats.tables.spellings import DAY_S
+from formats.tables.table import Table
+from models.arrays import Bools, Floats
+from models.errors import InputError
+from models.people.demand import Demand
+from models.phrases import counted, listed
+from models.railway.clock import format_clock
+from models.railway.timetable import Timetable
+from models.settings import Period
+
+
+@dataclass(frozen=True, eq=False)
+class RidershipReader:
+    section: DemandSection
+    period: Period
+    timetable: Timetable
+    journey_s: Floats
+    finder: StationFinder
+    notebook: Notebook
+
+    def read(self, path: Path, days: Days) -> Demand:
+        counts = read_counts(path, self.section, days, self.finder, self.notebook)
+        in_pairs = "passengers" in counts.frame.columns
+        timed = not counts.frame["start_s"].has_nulls()
+        table = self._averaged(counts if timed else self._with_times(counts), path.name)
+        places = find_places(table, self.finder, self.section.unknown_stations == "skip")
+        spans = Spans.of(table, count_columns(table)[0])
+        is_unknown = places.rows_with(UNKNOWN)
+        if is_unknown.any():
+            why = f"at stations that are not in the timetable: {places.unknown_names}"
+            self._skip(spans, is_unknown, why, always=True)
+        unserved = places.rows_with(LEFT_OUT) & ~is_unknown
+        self._skip(spans, unserved, "at stations that no chosen train serves")
+
+        if in_pairs:
+            demand = self._from_pairs(spans, places, timed)
+        else:
+            demand = self._from_gates(spans, Spans.of(table, "exits"), places)
+        if not timed and self.section.covers == "day":
+            demand = demand.scaled(self._peak_factor())
+        period = f"{format_clock(self.period.start)} to {format_clock(self.period.end)}"
+        first_s, last_s = spans.start_s.min(), spans.end_s.max()
+        if demand.total == 0 and (people := spans.within(self.period).sum()) > 0:
+            raise InputError(
+                f"{path}: of {counted(people, 'passenger')} counted from {period}, none enters in "
+                "that time for a journey that the chosen trains serve; check the file's stations "
+                "against the timetable's, and its routes"
+            )
+        if demand.total == 0:
+            raise InputError(
+                f"{path}: nobody enters and takes a train from {period}. The counts run from "
+                f"{format_clock(first_s)} to {format_clock(last_s)}; "
+                "set [period] to a time with passengers"
+            )
+        # The last to enter leave after the period, so counts of exits must reach beyond it.
+        needed_s = self.period.end + (timed and self.section.counted_at == "exit")
+        if last_s - first_s < DAY_S - 3600 and (first_s > self.period.start or last_s < needed_s):
+            self.notebook.assumed(
+                f"{path.name} counts only from {format_clock(first_s)} to {format_clock(last_s)}, "
+                "so some of the period's passengers may be missing."
+            )
+        self.notebook.read(
+            f"{path.name}: {counted(counts.frame.height, 'count')}, of which "
+            f"{counted(demand.total, 'passenger')} enter from {period}."
+        )
+        return replace(demand, synthetic=self.section.synthetic)
+
+    def _with_times(self, table: Table) -> Table:
+        """Times for a file that has none."""
+        whole_day = self.section.covers == "day"
+        self.notebook.assumed(
+            "The counts have no times. They are taken as "
+            + ("a whole day's, shared out as the trains are" if whole_day else "the period's alone")
+            + " (demand.covers; name a column of times with demand.columns)."
+        )
+        start_s, end_s = (0, DAY_S) if whole_day else (self.period.start, self.period.end)
+        frame = table.frame.with_columns(start_s=pl.lit(start_s), end_s=pl.lit(end_s))
+        return Table(table.source, frame)
+
+    def _peak_factor(self) -> float:
+        """How much busier than the whole day's average the period's timetable is."""
+        departure_s, period = self.timetable.departure_s, self.period
+        share = period.holds(departure_s).mean()
+        return float(share * DAY_S / (period.end - period.start))
+
+    def _averaged(self, table: Table, name: str) -> Table:
+        """Counts divided by the number of days that have any in the period."""
+        columns = count_columns(table)
+        inside = Spans.of(table, columns[0]).share(self.period.start, self.period.end) > 0
+        frame = table.frame.filter(inside)
+        dates = frame["date"].drop_nulls().unique().sort().to_list()
+        days = len(dates)
+        if days > 1 and self.period.start < DAY_S < self.period.end:
+            # The hours after midnight bear the next date, so count the days at one time of day.
+            days = frame.group_by("start_s").agg(pl.col("date").n_unique())["date"].to_numpy().max()
+        if days <= 1:
+            return table
+        self.notebook.assumed(
+            f"{name} is averaged over {days} days (demand.days): {listed(dates)}."
+        )
+        return Table(table.source, table.frame.with_columns(pl.col(columns) / days))
+
+    def _skip(self, spans: Spans, rows: Bools, why: str, always: bool = False) -> None:
+        people = spans.where(rows).within(self.period).sum()
+        if people > 0 or always:
+            self.notebook.skipped(f"{counted(people, 'passenger')} in the period {why}.")
+
+    def _from_pairs(self, spans: Spans, places: Places, timed: bool) -> Demand:
+        size = len(self.journey_s)
+        start, end = places.of_row["origin"], places.of_row["destination"]
+        known = (start >= 0) & (end >= 0)
+        spans = spans.where(known)
+        origin, destination = (
+            s[start[known], end[known]] for s in places.best_pairs(self.journey_s)
+        )
+        journey_s = self.journey_s[origin, destination]
+        rides = np.isfinite(journey_s)
+        self._skip(
+            spans,
+            ~rides,
+            "whom no train helps: they leave where they entered, can walk, or have no connection",
+        )
+        spans, cell = spans.where(rides), (origin * size + destination)[rides]
+        if timed and self.section.counted_at == "exit":
+            self.notebook.assumed("Counts are exits: each is moved back by its expected journey.")
+            spans, edges_s = spans.earlier(journey_s[rides]), even_edges_s(self.period, size)
+        else:
+            edges_s = own_edges_s(spans, self.period, size)
+        return Demand(edges_s, spans.binned(edges_s, cell, size**2).reshape(-1, size, size))
+
+    def _from_gates(self, entries: Spans, exits: Spans, places: Places) -> Demand:
+        size, count = len(self.journey_s), len(places.stations)
+        place = places.of_row["station"]
+        entries, exits, place = (
+            entries.where(place >= 0),
+            exits.where(place >= 0),
+            place[place >= 0],
+        )
+        origin, destination = places.best_pairs(self.journey_s)
+        journey_s = self.journey_s[origin, destination]
+        rides = np.isfinite(journey_s)
+        self._skip(entries, (rides.sum(axis=1) == 0)[place], "from whose station no train helps")
+
+        edges_s = own_edges_s(entries, self.period, size)
+        entering = entries.binned(edges_s, place, count)
+        # Those who enter now leave a mean journey later, as far as the counts reach.
+        weights = rides * entering.sum(axis=0)[:, None]
+        lag_s = (weights * np.where(rides, journey_s, 0)).sum(0) / np.maximum(weights.sum(0), 1e-9)
+        passengers = np.zeros((len(entering), size, size))
+        for interval, people in enumerate(entering):
+            ends_s = edges_s[interval : interval + 2]
+            reach_s = max(exits.end_s.max() - ends_s[1], 0)
+            leaving = exits.earlier(np.minimum(lag_s, reach_s)[place]).binned(ends_s, place, count)
+            pairs = balanced(people, leaving[0], rides.astype(float))
+            np.add.at(passengers[interval], (origin, destination), pairs)
+        self.notebook.assumed(
+            "The file counts entries and exits, not journeys. Pairs are balanced so that entries "
+            "match exactly, and exits in proportion."
+        )
+        return Demand(edges_s, passengers)

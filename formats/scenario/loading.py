@@ -1,0 +1,143 @@
+"""A scenario from its file."""
+
+from datetime import date
+from pathlib import Path
+
+from formats.files import Folder
+from formats.gtfs.archive import Archive
+from formats.gtfs.feed import read_feed
+from formats.gtfs.stops import Stops
+from formats.notebook import Notebook
+from formats.ridership.labels import Label, StationFinder
+from formats.ridership.ridership import RidershipReader
+from formats.ridership.synthetic import gravity_demand, scaled_to_service
+from formats.scenario.line import build_line
+from formats.scenario.sections import ScenarioFile
+from formats.scenario.toml_file import read_scenario_file
+from models.errors import InputError
+from models.people.demand import Demand
+from models.people.routing import Routing, build_routing
+from models.phrases import counted, nearest, quoted
+from models.railway.clock import format_clock
+from models.railway.network import Network
+from models.railway.timetable import Timetable, build_timetable
+from models.scenario import Scenario
+from models.settings import Incident, Period
+
+_WEIGHTY = {
+    "period": ("start", "end"),
+    "trains": ("capacity",),
+    "limits": ("min_dwell_s", "min_headway_s", "min_turnaround_s", "run_time_factor"),
+    "transfers": ("walk_s",),
+}
+
+
+def load_scenario(path: Path, *, day: date | None = None, confined: bool = False) -> Scenario:
+    """Read a scenario, its timetable and its forecast. The actual demand is not opened.
+
+    `day` replaces `timetable.date`, and need not serve the platform of `[incident]`. With
+    `confined`, no file outside the scenario's own folder may be named.
+    """
+    file = read_scenario_file(path)
+    folder = Folder(path.parent, confined)
+    if confined and file.demand.actual is not None:
+        folder.locate(file.demand.actual, f"{path}: demand.actual")
+    notebook = Notebook()
+    network, labels = _read_network(path, folder, file, day or file.timetable.date, notebook)
+    settings, section = file.settings, file.demand
+    timetable = build_timetable(network, settings.limits, settings.trains)
+    try:
+        _check_period(settings.period, timetable)
+        if day is None and settings.incident is not None:
+            _check_incident(settings.incident, timetable)
+        routing = build_routing(timetable, settings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    name = file.name or path.resolve().parent.name
+    if section.forecast is None:
+        pattern = gravity_demand(timetable, routing, settings.period)
+        trial = Scenario(name, settings, timetable, routing, pattern)
+        forecast = scaled_to_service(trial, section.synthetic_load, str(path))
+        notebook.assumed(
+            f"The demand is synthetic: {counted(forecast.total, 'passenger')}, made up to fill "
+            f"the busiest trains to {section.synthetic_load:.0%}. Name real counts in "
+            "demand.forecast."
+        )
+    else:
+        reader = _ridership_reader(path, file, timetable, routing, labels, notebook)
+        forecast = reader.read(
+            folder.find(section.forecast, f"{path}: demand.forecast"), section.days
+        )
+    _note_defaults(file, notebook)
+    return Scenario(name, settings, timetable, routing, forecast, notebook.notes)
+
+
+def load_actual_demand(path: Path, scenario: Scenario) -> Demand:
+    """The demand that the plant plays: `demand.actual`, or else the forecast."""
+    file = read_scenario_file(path)
+    section, folder, notebook = file.demand, Folder(path.parent), Notebook()
+    if section.actual is None:
+        return scenario.forecast
+    labels = []
+    if file.timetable.gtfs is not None:
+        feed = folder.find(file.timetable.gtfs, f"{path}: timetable.gtfs")
+        labels = Stops(Archive(feed, folder, file.timetable.encoding, notebook)).labels()
+    reader = _ridership_reader(path, file, scenario.timetable, scenario.routing, labels, notebook)
+    actual = folder.find(section.actual, f"{path}: demand.actual")
+    return reader.read(actual, section.actual_days or section.days)
+
+
+def _ridership_reader(
+    path: Path,
+    file: ScenarioFile,
+    timetable: Timetable,
+    routing: Routing,
+    labels: list[Label],
+    notebook: Notebook,
+) -> RidershipReader:
+    section = file.demand
+    finder = StationFinder(timetable.network, labels, section.aliases, f"{path}: demand.aliases")
+    return RidershipReader(section, file.period, timetable, routing.journey_s, finder, notebook)
+
+
+def _read_network(
+    path: Path, folder: Folder, file: ScenarioFile, day: date | None, notebook: Notebook
+) -> tuple[Network, list[Label]]:
+    if file.line is not None:
+        return build_line(file.line, file, day, str(path), notebook), []
+    feed = folder.find(file.timetable.gtfs or "", f"{path}: timetable.gtfs")
+    return read_feed(feed, folder, file, day, notebook)
+
+
+def _note_defaults(file: ScenarioFile, notebook: Notebook) -> None:
+    """Name the defaults that results depend on most."""
+    defaults = [
+        f"{name}.{key} = {format_clock(value) if name == 'period' else value}"
+        for name, keys in _WEIGHTY.items()
+        for key, value in getattr(file, name)
+        if key in keys and key not in getattr(file, name).model_fields_set
+    ]
+    if defaults:
+        notebook.assumed(f"Defaults: {', '.join(defaults)}.")
+
+
+def _check_period(period: Period, timetable: Timetable) -> None:
+    departure_s = timetable.departure_s[~timetable.is_last]
+    if not period.holds(departure_s).any():
+        raise InputError(
+            f"period: no train leaves from {format_clock(period.start)} to "
+            f"{format_clock(period.end)} on {timetable.network.day.date}; choose a time with "
+            f"service, which runs from {format_clock(departure_s.min())} to "
+            f"{format_clock(departure_s.max())}"
+        )
+
+
+def _check_incident(incident: Incident, timetable: Timetable) -> None:
+    network, line = timetable.network, (incident.route, incident.direction)
+    try:
+        timetable.require_platforms(incident.station, *line, "incident")
+    except InputError as error:
+        ids = [network.stations[p.station].id for p in timetable.platforms if line in p.lines]
+        choices = nearest(incident.station, ids) or ids or [route.id for route in network.routes]
+        what = "one of its station ids" if ids else "a route id and a direction that runs"
+        raise InputError(f"{error}; give {what}, such as {quoted(choices)}") from error

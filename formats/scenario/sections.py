@@ -1,0 +1,139 @@
+"""The sections of a scenario file that say where the timetable and the demand come from."""
+
+import datetime
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from formats.tables.spellings import DateOrder, DecimalMark, parse_service_date, parse_zone
+from models.settings import Clock, Name, NonNegative, Positive, Section, Settings
+
+FORMAT = 1
+
+
+def _codec(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f'"{name}" is not an encoding; name one like "cp1252"') from None
+    return name
+
+
+def _one_or_more(value: object) -> Sequence[object]:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _days(value: object) -> object:
+    if value in ("all", "weekdays", "weekends"):
+        return value
+    try:
+        return tuple(map(parse_service_date, _one_or_more(value)))
+    except ValueError:
+        raise ValueError(
+            'write "all", "weekdays", "weekends" or dates like [2026-03-04, 2026-03-05]'
+        ) from None
+
+
+_Date = Annotated[datetime.date, BeforeValidator(parse_service_date)]
+_Encoding = Annotated[str, AfterValidator(_codec)]
+_File = Annotated[str, Field(min_length=1)]
+Days = Annotated[
+    Literal["all", "weekdays", "weekends"] | tuple[datetime.date, ...], BeforeValidator(_days)
+]
+
+
+class TimetableSection(Section):
+    gtfs: _File | None = None
+    date: _Date | None = None
+    routes: Annotated[tuple[Name, ...], BeforeValidator(_one_or_more)] = ()
+    assumed_dwell_s: Annotated[int, Field(ge=0, le=300)] = 30
+    walk_radius_m: Annotated[float, Field(ge=0, le=2000)] = 300
+    encoding: _Encoding | None = None
+
+
+class Columns(Section):
+    """The title of the column that plays each part."""
+
+    date: Name | None = None
+    start: Name | None = None
+    end: Name | None = None
+    hour: Name | None = None
+    origin: Name | None = None
+    destination: Name | None = None
+    passengers: Name | None = None
+    station: Name | None = None
+    entries: Name | None = None
+    exits: Name | None = None
+
+
+class DemandSection(Section):
+    forecast: _File | None = None
+    actual: _File | None = None
+    counted_at: Literal["entry", "exit"] = "entry"
+    unknown_stations: Literal["error", "skip"] = "error"
+    aliases: dict[str, Name] = Field(default_factory=dict)
+    columns: Columns = Columns()
+    days: Days = "all"
+    actual_days: Days | None = None
+    interval_s: Annotated[int, Field(gt=0, le=86_400)] | None = None
+    covers: Literal["period", "day"] = "period"
+    scale: Annotated[float, Field(gt=0, le=1000)] = 1
+    sheet: Name | None = None
+    encoding: _Encoding | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    synthetic: bool = False
+    synthetic_load: Annotated[float, Field(gt=0, le=3)] = 0.8
+
+
+class LineSection(Section):
+    """A line with no feed. Trains run from the first station to the last, and back."""
+
+    stations: Annotated[tuple[Name, ...], Field(min_length=2, max_length=200)]
+    distances_m: tuple[Annotated[float, Field(ge=50, le=100_000)], ...]
+    headways_s: Annotated[dict[Clock, Annotated[int, Field(ge=30)]], Field(min_length=1)]
+    last_departure: Clock = 23 * 3600
+    fleet: Annotated[int, Field(gt=0)] | None = None
+    route: Annotated[Name, Field(min_length=1)] = "1"
+    speed_kmh: Annotated[float, Field(ge=5, le=400)] = 70
+    run_s: tuple[Annotated[Positive, Field(ge=1, le=7200)], ...] | None = None
+    dwell_s: Annotated[NonNegative, Field(le=3600)] = 40
+    timezone: Annotated[str, AfterValidator(parse_zone)] = "UTC"
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if len(set(self.stations)) < len(self.stations) or not all(self.stations):
+            raise ValueError("stations must each have a name of their own")
+        for key, values in (("distances_m", self.distances_m), ("run_s", self.run_s)):
+            if values is not None and len(values) != len(self.stations) - 1:
+                raise ValueError(
+                    f"{key} has {len(values)} values; give {len(self.stations) - 1}, "
+                    "one from each station to the next"
+                )
+        if self.last_departure < max(self.headways_s):
+            raise ValueError("last_departure must not be before the last time in headways_s")
+        return self
+
+
+class ScenarioFile(Settings):
+    name: Name | None = None
+    format: Annotated[int, Field(ge=1)] = FORMAT
+    timetable: TimetableSection = TimetableSection()
+    line: LineSection | None = None
+    demand: DemandSection = DemandSection()
+
+    @model_validator(mode="after")
+    def _has_one_timetable(self) -> Self:
+        if (self.timetable.gtfs is None) == (self.line is None):
+            raise ValueError(
+                'timetable.gtfs: give either a feed, like gtfs = "feed.zip" under [timetable], '
+                "or a [line] section"
+            )
+        return self
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.model_construct(
+            **{key: getattr(self, key) for key in Settings.model_fields}
+        )

@@ -1,0 +1,1 @@
+"""What passes between a control room and the controller."""

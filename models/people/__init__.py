@@ -1,0 +1,1 @@
+"""Who travels, which way they go, and what each train does to them."""

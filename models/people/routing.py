@@ -1,0 +1,251 @@
+"""Where passengers go: splitting and transfer rates from shortest paths.
+
+Trips that call at the same platforms form a pattern, and a *stage* is one stop of one pattern. On a
+platform, people take the first train among the patterns that are worth taking (the common-lines
+rule), so nobody boards a train that does not help them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import NONE, Bools, Floats, Ints
+from models.errors import InputError
+from models.railway.timetable import Timetable
+from models.settings import Settings, Split
+
+_LONGEST_WAIT_S = 3600.0
+_CLEARING_S = 3600.0
+"""How long after the period's end people may still need a pattern to be running."""
+_TIE_S = 1e-3
+_MAX_SWEEPS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """The share, by destination, of some passengers that walks to a platform."""
+
+    platform: int
+    walk_s: float
+    share: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Routing:
+    stage: Ints
+    """By call."""
+    boards: Bools
+    """By stage and destination: whether the train helps."""
+    stays: Floats
+    """By stage and destination: the share that stays on board."""
+    changes: tuple[list[Walk], ...]
+    """By stage. Whoever neither stays nor changes leaves the network."""
+    entries: tuple[list[Walk], ...]
+    """By origin station."""
+    exit_walk_s: Floats
+    """By station and destination: the walk of those who get off at a neighbouring station."""
+    journey_s: Floats
+    """By origin and destination: the expected journey, with the penalty for each change.
+    Infinite where no train helps: there is no path, or walking is quicker."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Stages:
+    of_call: Ints
+    platform: Ints
+    is_last: Bools
+    run_s: Floats
+    dwell_s: Floats
+    trains_per_s: Floats
+
+
+def build_routing(timetable: Timetable, settings: Settings) -> Routing:
+    stages = _find_stages(timetable, settings)
+    station = np.array([platform.station for platform in timetable.platforms])
+    between = _station_walks_s(timetable, settings)
+    to_street = between.copy()
+    np.fill_diagonal(to_street, 0)
+    walk_s = between[np.ix_(station, station)]
+    np.fill_diagonal(walk_s, 0)
+    exit_s = to_street[station]
+    penalty_s = settings.transfers.change_penalty_s
+    riding, waiting, alighting = _costs_to_go(stages, walk_s + penalty_s, exit_s)
+
+    at = stages.platform
+    boards = np.isfinite(riding) & (riding <= waiting[at] + _TIE_S)
+    changing = alighting < exit_s
+    # A long dwell must not send people off a train that they would then board again.
+    sitting_s = np.minimum(stages.dwell_s, penalty_s)[:, None]
+    stays = np.isfinite(riding) & (riding + sitting_s <= alighting[at] + _TIE_S)
+    by_platform = [
+        _best_walks(walk_s[platform], waiting, changing[platform])
+        for platform in range(len(station))
+    ]
+    changes = tuple(
+        [
+            Walk(walk.platform, walk.walk_s, share)
+            for walk in by_platform[platform]
+            if (share := walk.share * ~stays[stage]).any()
+        ]
+        for stage, platform in enumerate(at)
+    )
+    entry_s = to_street[:, station]
+    journey = np.array([_cheapest(walks, waiting) for walks in entry_s])
+    journey[journey >= to_street] = np.inf
+    entries = tuple(
+        _best_walks(walks, waiting, np.isfinite(journey[origin]))
+        for origin, walks in enumerate(entry_s)
+    )
+    routing = Routing(
+        stage=stages.of_call,
+        boards=boards,
+        stays=stays.astype(float),
+        changes=changes,
+        entries=entries,
+        exit_walk_s=np.where(np.isfinite(to_street), to_street, 0),
+        journey_s=journey,
+    )
+    for number, split in enumerate(settings.splits):
+        _override(routing, timetable, stages, walk_s, split, f"splits[{number}]")
+    return routing
+
+
+def _find_stages(timetable: Timetable, settings: Settings) -> _Stages:
+    first_stage: dict[bytes, int] = {}
+    of_call = np.empty(len(timetable), np.int64)
+    count = 0
+    for start, end in zip(timetable.first_call[:-1], timetable.first_call[1:], strict=True):
+        first = first_stage.setdefault(timetable.platform[start:end].tobytes(), count)
+        count = max(count, first + end - start)
+        of_call[start:end] = np.arange(first, first + end - start)
+    sample = np.unique(of_call, return_index=True)[1]
+
+    departure, period = timetable.departure_s, settings.period
+    end_s = period.end + _CLEARING_S
+    running = (departure >= period.start) & (departure < end_s)
+
+    # Patterns on the same track share their times, so that people take whichever comes first.
+    onward = np.where(timetable.is_last, NONE, np.roll(timetable.platform, -1))
+    key = timetable.platform * (len(timetable.platforms) + 1) + onward
+    track = np.unique(key, return_inverse=True)[1]
+
+    def mean(values: Floats, counted: Bools) -> Floats:
+        weight = (running + 1e-3) * (counted + 1e-6)
+        return (np.bincount(track, values * weight) / np.bincount(track, weight))[track[sample]]
+
+    # Nobody plans on a pattern that is not running for the whole time that they may need it, but
+    # they take one of its trains if it comes. The start and close of service are excepted.
+    first_s, last_s = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(first_s, of_call, departure)
+    np.maximum.at(last_s, of_call, departure)
+    dependable = (
+        first_s <= max(period.start + _CLEARING_S / 2, departure.min() + 2 * _CLEARING_S)
+    ) & (last_s >= min(end_s, departure.max() - 2 * _CLEARING_S))
+    frequency = np.bincount(of_call, running) / (end_s - period.start) * dependable
+    return _Stages(
+        of_call=of_call,
+        platform=timetable.platform[sample],
+        is_last=timetable.is_last[sample],
+        run_s=np.maximum(mean(timetable.run_s, ~timetable.is_last), 1),
+        dwell_s=mean(timetable.departure_s - timetable.arrival_s, ~timetable.is_first),
+        trains_per_s=np.maximum(frequency, 1e-3 / _LONGEST_WAIT_S),
+    )
+
+
+def _station_walks_s(timetable: Timetable, settings: Settings) -> Floats:
+    network = timetable.network
+    walks = np.full((len(network.stations),) * 2, np.inf)
+    np.fill_diagonal(walks, settings.transfers.walk_s)
+    for (origin, destination), walk_s in network.walks_s.items():
+        walks[network.station_index[origin], network.station_index[destination]] = walk_s
+    return walks
+
+
+def _costs_to_go(
+    stages: _Stages, change_s: Floats, exit_s: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Seconds to each destination: leaving a stage on board, waiting on a platform, and having
+    just got off at one. Each sweep allows one more change."""
+    riding = np.full((len(stages.platform), exit_s.shape[1]), np.inf)
+    waiting = np.full(exit_s.shape, np.inf)
+    alighting = exit_s
+    stages_at = [np.flatnonzero(stages.platform == platform) for platform in range(len(exit_s))]
+    for _ in range(_MAX_SWEEPS):
+        for stage in np.flatnonzero(~stages.is_last)[::-1].tolist():
+            then = stage + 1
+            onward = np.minimum(
+                alighting[stages.platform[then]], riding[then] + stages.dwell_s[then]
+            )
+            riding[stage] = stages.run_s[stage] + onward
+        earlier = waiting
+        waiting = np.array([_common_lines(riding[s], stages.trains_per_s[s]) for s in stages_at])
+        alighting = np.minimum(exit_s, [_cheapest(walks, waiting) for walks in change_s])
+        if np.allclose(waiting, earlier, rtol=0, atol=0.5):
+            break
+    return riding, waiting, alighting
+
+
+def _common_lines(riding_s: Floats, trains_per_s: Floats) -> Floats:
+    """The least expected cost over sets of patterns: half their joint gap, plus the mean ride."""
+    order = np.argsort(riding_s, axis=0)
+    frequency = trains_per_s[order]
+    joint = np.cumsum(frequency, axis=0)
+    ride = np.cumsum(frequency * np.take_along_axis(riding_s, order, axis=0), axis=0) / joint
+    return (np.minimum(0.5 / joint, _LONGEST_WAIT_S) + ride).min(axis=0)
+
+
+def _cheapest(walk_s: Floats, waiting_s: Floats) -> Floats:
+    near = np.flatnonzero(np.isfinite(walk_s))
+    return (walk_s[near, None] + waiting_s[near]).min(axis=0, initial=np.inf)
+
+
+def _best_walks(walk_s: Floats, waiting_s: Floats, wanted: Bools) -> list[Walk]:
+    if not wanted.any():
+        return []
+    near = np.flatnonzero(np.isfinite(walk_s))
+    best = near[(walk_s[near, None] + waiting_s[near]).argmin(axis=0)]
+    return [
+        Walk(platform, float(walk_s[platform]), (wanted & (best == platform)).astype(float))
+        for platform in np.unique(best[wanted]).tolist()
+    ]
+
+
+def _override(
+    routing: Routing, timetable: Timetable, stages: _Stages, walk_s: Floats, split: Split, key: str
+) -> None:
+    index = timetable.network.station_index
+    for field, name in (("station", split.station), ("destination", split.destination)):
+        if name not in index:
+            raise InputError(f'{key}.{field}: no station has the id "{name}"')
+    destination = index[split.destination]
+    shares: dict[int, float] = {}
+    for line in split.to:
+        found = timetable.require_platforms(split.station, line.route, line.direction, key)
+        useful = [p for p in found if routing.boards[stages.platform == p, destination].any()]
+        if not useful or split.station == split.destination:
+            raise InputError(
+                f'{key}: route "{line.route}" in direction {line.direction} '
+                f'does not lead from "{split.station}" to "{split.destination}"'
+            )
+        shares[useful[0]] = shares.get(useful[0], 0) + line.share
+
+    def redirect(walks: list[Walk], wanted: dict[int, float], times_s: Floats) -> None:
+        for walk in walks:
+            walk.share[destination] = 0
+        for platform, share in wanted.items():
+            if all(walk.platform != platform for walk in walks):
+                walks.append(Walk(platform, float(times_s[platform]), np.zeros(len(index))))
+            next(w for w in walks if w.platform == platform).share[destination] = share
+
+    if split.arriving_on is None:
+        redirect(routing.entries[index[split.station]], shares, np.zeros(len(walk_s)))
+        return
+    arriving = split.arriving_on
+    for platform in timetable.require_platforms(
+        split.station, arriving.route, arriving.direction, key
+    ):
+        for stage in np.flatnonzero(stages.platform == platform):
+            wanted = dict(shares)
+            onward = routing.boards[stage, destination]
+            routing.stays[stage, destination] = wanted.pop(platform, 0) if onward else 0
+            redirect(routing.changes[stage], wanted, walk_s[platform])

@@ -1,0 +1,1 @@
+"""The track, the trains and their timetable, and the limits that they keep."""

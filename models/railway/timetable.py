@@ -1,0 +1,214 @@
+"""The day's stop calls as arrays, with the limits that hold at each.
+
+A *call* is one trip's stop at one platform. A trip's calls have consecutive indices. Where the
+timetable is tighter than a limit, its own value is the limit at that call, so the timetable itself
+is always feasible.
+"""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, pairwise
+
+import numpy as np
+
+from models.arrays import NONE, Bools, Floats, Ints
+from models.errors import InputError
+from models.railway.energy import fastest_run_s
+from models.railway.events import by_event
+from models.railway.network import Network
+from models.railway.platforms import Platform, find_platforms
+from models.settings import Limits, Trains
+
+
+@dataclass(frozen=True, eq=False)
+class Succession:
+    """Who follows whom. Each array has an entry for every call of the day."""
+
+    before: Ints
+    """The previous departure from the platform."""
+    spacing_s: Floats
+    """The least time from that departure to this one."""
+    ahead: Ints
+    """The call that must clear the track first. It is `before`, except where the timetable has
+    two trains in the station at once, which shows that there is a second track."""
+    headway_s: Floats
+    """The least time from that call's departure to this arrival."""
+    turns_from: Ints
+    """At a trip's first call, the last call of the same train's previous trip."""
+    turnaround_s: Floats
+    """The least time from that call's departure to this arrival."""
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    network: Network
+    platforms: tuple[Platform, ...]
+    first_call: Ints
+    """By trip, with one more entry that closes the last trip."""
+    trip: Ints
+    platform: Ints
+    stop_sequence: Ints
+    arrival_s: Floats
+    departure_s: Floats
+    is_first: Bools
+    is_last: Bools
+    distance_m: Floats
+    """To the trip's next call; zero at its last, like the three run times."""
+    run_s: Floats
+    min_run_s: Floats
+    max_run_s: Floats
+    min_dwell_s: Floats
+    max_dwell_s: Floats
+    earliest_departure_s: Floats
+    succession: Succession
+
+    def __len__(self) -> int:
+        return len(self.trip)
+
+    def calls_of(self, trip: int) -> range:
+        return range(self.first_call[trip], self.first_call[trip + 1])
+
+    def next_events(self, time_s: float) -> Ints:
+        """By trip: the first event that is not scheduled before this time."""
+        first = 2 * self.first_call[:-1]
+        return first + np.add.reduceat((self.times_s < time_s).astype(int), first)
+
+    def trip_id(self, call: int) -> str:
+        return self.network.trips[self.trip[call]].id
+
+    def stop_id(self, call: int) -> str:
+        return self.platforms[self.platform[call]].stop_id
+
+    def find_call(self, trip_id: str, stop_sequence: int) -> int | None:
+        trip = self.network.trip_index.get(trip_id)
+        if trip is None or stop_sequence not in self.network.trips[trip].stop_sequences:
+            return None
+        position = self.network.trips[trip].stop_sequences.index(stop_sequence)
+        return int(self.first_call[trip]) + position
+
+    def find_platforms(self, place: str, route_id: str, direction_id: int) -> list[int]:
+        """The platforms of a line at a stop or a station. A branch or a loop may have several."""
+        return self._platforms_at.get((place, route_id, direction_id), [])
+
+    def require_platforms(
+        self, place: str, route_id: str, direction_id: int, key: str
+    ) -> list[int]:
+        """As `find_platforms`, for a place that the user named under `key`."""
+        found = self.find_platforms(place, route_id, direction_id)
+        if not found:
+            raise InputError(
+                f'{key}: route "{route_id}" in direction {direction_id} does not call at "{place}"'
+            )
+        return found
+
+    @cached_property
+    def times_s(self) -> Floats:
+        """The scheduled times, by event."""
+        return by_event(self.arrival_s, self.departure_s)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Changes whenever an index of a call, trip, platform or station changes its meaning."""
+        network = self.network
+        names = [str(network.day.date), *network.trip_index, *network.station_index]
+        digest = hashlib.sha256("\n".join(names).encode())
+        digest.update(np.concatenate((self.first_call, self.platform)).astype("<i8").tobytes())
+        return digest.hexdigest()
+
+    @cached_property
+    def _platforms_at(self) -> dict[tuple[str, str, int], list[int]]:
+        found: dict[tuple[str, str, int], list[int]] = {}
+        for index, platform in enumerate(self.platforms):
+            for place in {platform.stop_id, self.network.stations[platform.station].id}:
+                for route, direction in platform.lines:
+                    found.setdefault((place, route, direction), []).append(index)
+        return found
+
+
+def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetable:
+    """Every trip must have at least two stops."""
+    trips = network.trips
+    platforms, called = find_platforms(network)
+    lengths = [len(trip.stop_ids) for trip in trips]
+    first_call = np.concatenate(([0], np.cumsum(lengths)))
+    trip = np.repeat(np.arange(len(trips)), lengths)
+    platform = np.fromiter(chain.from_iterable(called[t.stop_ids] for t in trips), np.int64)
+    arrival = np.fromiter(chain.from_iterable(t.arrivals_s for t in trips), float)
+    departure = np.fromiter(chain.from_iterable(t.departures_s for t in trips), float)
+    distance = np.fromiter(chain.from_iterable((*t.distances_m, 0) for t in trips), float)
+    is_first = np.diff(trip, prepend=-1) != 0
+    is_last = np.roll(is_first, -1)
+    run = np.where(is_last, 0, np.roll(arrival, -1) - departure)
+    fastest = np.maximum(limits.run_time_factor[0] * run, fastest_run_s(trains, distance))
+
+    route_number = {route.id: index for index, route in enumerate(network.routes)}
+    route = np.array([route_number[t.route_id] for t in trips])[trip]
+    service = np.where(is_last, NONE, platform * len(route_number) + route)
+    sparse = ~is_last & (_widest_gap_s(service, departure) > limits.never_early_above_s)
+
+    before, spacing, ahead, headway = link_platforms(platform, arrival, departure, limits)
+    turns_from = _link_blocks(network, first_call)
+    turnaround = np.minimum(limits.min_turnaround_s, arrival - departure[turns_from])
+    return Timetable(
+        network=network,
+        platforms=platforms,
+        first_call=first_call,
+        trip=trip,
+        platform=platform,
+        stop_sequence=np.fromiter(chain.from_iterable(t.stop_sequences for t in trips), np.int64),
+        arrival_s=arrival,
+        departure_s=departure,
+        is_first=is_first,
+        is_last=is_last,
+        distance_m=distance,
+        run_s=run,
+        min_run_s=np.minimum(run, fastest),
+        max_run_s=limits.run_time_factor[1] * run,
+        min_dwell_s=np.minimum(limits.min_dwell_s, departure - arrival),
+        max_dwell_s=np.maximum(limits.max_dwell_s, departure - arrival),
+        earliest_departure_s=departure - np.where(sparse, 0, limits.max_early_s),
+        succession=Succession(before, spacing, ahead, headway, turns_from, turnaround),
+    )
+
+
+def link_platforms(
+    platform: Ints, arrival_s: Floats, departure_s: Floats, limits: Limits
+) -> tuple[Ints, Floats, Ints, Floats]:
+    """`before`, `spacing_s`, `ahead` and `headway_s` for calls that keep the order of these times.
+
+    Each platform has its own order, so a timetable's overtaking is kept and cannot deadlock.
+    """
+    order = np.lexsort((arrival_s, departure_s, platform))
+    before = np.full(len(platform), NONE)
+    before[order[1:]] = np.where(np.diff(platform[order]) == 0, order[:-1], NONE)
+    ahead = before.copy()
+    while (overlaps := (ahead != NONE) & (departure_s[ahead] > arrival_s)).any():
+        ahead[overlaps] = before[ahead[overlaps]]
+    spacing = np.minimum(limits.min_headway_s, departure_s - departure_s[before])
+    headway = np.minimum(limits.min_headway_s, arrival_s - departure_s[ahead])
+    return before, spacing, ahead, headway
+
+
+def _widest_gap_s(service: Ints, departure_s: Floats) -> Floats:
+    """The longer of the gaps to the previous and the next departure of the same service."""
+    order = np.lexsort((departure_s, service))
+    gaps = np.where(np.diff(service[order]) == 0, np.diff(departure_s[order]), np.nan)
+    widest = np.empty(len(service))
+    widest[order] = np.fmax(np.append(gaps, np.nan), np.insert(gaps, 0, np.nan))
+    return np.nan_to_num(widest, nan=np.inf)
+
+
+def _link_blocks(network: Network, first_call: Ints) -> Ints:
+    trips = network.trips
+    blocks: dict[str, list[int]] = {}
+    for index, trip in enumerate(trips):
+        if trip.block_id:
+            blocks.setdefault(trip.block_id, []).append(index)
+    turns_from = np.full(first_call[-1], NONE)
+    for block in blocks.values():
+        for earlier, later in pairwise(sorted(block, key=lambda i: trips[i].departures_s[0])):
+            # Trips that overlap cannot be one train, whatever the feed says.
+            if trips[earlier].departures_s[-1] <= trips[later].arrivals_s[0]:
+                turns_from[first_call[later]] = first_call[earlier + 1] - 1
+    return turns_from
