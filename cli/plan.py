@@ -9,8 +9,8 @@ import typer
 
 from cli.options import OutOption, ScenarioArgument, SolverOption
 from cli.terminal import print_summary, progress
-from controller.methods.catalogue import METHODS, find_method
 from models.errors import InputError
+from papers.catalogue import METHODS, find_method
 
 
 def plan(
@@ -35,15 +35,15 @@ def plan(
     ] = None,
 ) -> None:
     """Plan the period's timetable in advance, by one of the papers' methods."""
-    from cli.papers.playing import play
     from cli.report import write_report
-    from controller.methods.network import Stretch
-    from controller.methods.request import Request
-    from controller.methods.search import require_pymoo
     from controller.solving.outcome import SolveError
     from formats.results.folders import make_folder
     from formats.scenario.loading import load_scenario
     from models.railway.checker import find_violations
+    from papers.optimisers.search import require_pymoo
+    from papers.playing import play
+    from papers.request import Request
+    from papers.wang2015.problem import Stretch
     from plant.results import write_results
 
     chosen = find_method(method)

@@ -12,8 +12,8 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from cli.papers.figures import Figure, Sheet
 from formats.results.folders import make_folder, writing
+from papers.figures import Figure, Sheet
 
 
 class Paper(StrEnum):
@@ -38,7 +38,7 @@ def reproduce(
     sheet = Sheet(
         lambda text: typer.echo(f"[{time.monotonic() - started:4.0f} s] {text}", err=True)
     )
-    experiments = import_module(f"cli.papers.{paper}")
+    experiments = import_module(f"papers.{paper}.experiments")
     experiments.run(sheet)
     text = json.dumps([figure._asdict() for figure in sheet.figures], indent=2)
     if as_json:

@@ -11,8 +11,8 @@ _HOMES = {
     "liu2023": "controller.liu2023.control:liu2023",
     "timetable": "controller.rules:timetable",
     "headway": "controller.rules:headway",
-    "sqp": "controller.methods.controllers:sqp",
-    "smilp": "controller.methods.controllers:smilp",
+    "sqp": "papers.liu2023.controllers:sqp",
+    "smilp": "papers.liu2023.controllers:smilp",
 }
 NAMES = tuple(_HOMES)
 

@@ -7,13 +7,15 @@ import zipfile
 
 import pytest
 
-from cli.papers import wang2013a, wang2013b, wang2015
-from controller.methods import cycle_plans
-from controller.methods.catalogue import METHODS
-from controller.methods.request import Request
 from formats.examples import BEIJING, TWO_LOOPS
 from formats.scenario.loading import load_scenario
 from models.railway.checker import find_violations
+from papers.catalogue import METHODS
+from papers.liu2023 import plans as cycle_plans
+from papers.request import Request
+from papers.wang2013a import experiments as wang2013a
+from papers.wang2013b import experiments as wang2013b
+from papers.wang2015 import experiments as wang2015
 from tests.papers.small import LINE, write_line
 
 

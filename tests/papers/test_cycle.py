@@ -5,13 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cli.papers import liu2023
-from cli.papers.figures import Sheet
 from controller.catalogue import find_controller
 from controller.liu2023.control import prepare
 from controller.local import LocalController
-from controller.methods.cycle import Horizon, nearby_costs
-from controller.methods.cycle_solvers import by_integer_milp, by_sqp
 from controller.solving.outcome import SolveError
 from formats.examples import BEIJING
 from formats.scenario.loading import load_scenario
@@ -20,6 +16,10 @@ from models.messages.measurement import Measurement
 from models.messages.orders import Mode
 from models.messages.plan import FallbackReason
 from models.railway.events import events_of
+from papers.figures import Sheet
+from papers.liu2023 import experiments as liu2023
+from papers.liu2023.problem import Horizon, nearby_costs
+from papers.liu2023.solvers import by_integer_milp, by_sqp
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
 from tests.papers.small import situation_at, write_line

@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cli.papers.figures import count_violations
-from cli.papers.two_loops import two_loops
-from controller.methods.batched import BatchedModel
-from controller.methods.fixed_headway import fixed_headway
-from controller.methods.network import Objective, Stretch, Terms
-from controller.methods.rolling import blocks, roll
-from controller.methods.search import genetic_algorithm
-from controller.methods.splitting import splitting_rates
-from controller.methods.sqp import multi_start_sqp
 from formats.examples import BEIJING, TWO_LOOPS
 from formats.scenario.loading import load_scenario
 from models.event_driven import EventModel
 from models.railway.events import ARRIVALS, DEPARTURES, events_of
 from models.settings import Transfers
+from papers.figures import count_violations
+from papers.optimisers.search import genetic_algorithm
+from papers.optimisers.sqp import multi_start_sqp
+from papers.wang2015.batched import BatchedModel
+from papers.wang2015.case import two_loops
+from papers.wang2015.fixed_headway import fixed_headway
+from papers.wang2015.problem import Objective, Stretch, Terms
+from papers.wang2015.rolling import blocks, roll
+from papers.wang2015.splitting import splitting_rates
 
 
 def shortly(end_s: float = 3950) -> Stretch:

@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from controller.liu2023.control import GAP
-from controller.methods.cycle import Horizon
-from controller.methods.frame import Frame
-from controller.methods.problem import Problem
-from controller.methods.rolling import blocks
-from controller.methods.sqp import Region, descend, multi_start_sqp
 from controller.situation import Situation
 from controller.solving.outcome import Effort, SolveError
 from controller.solving.solve import solve
 from models.arrays import NONE, Floats
+from papers.liu2023.problem import Horizon
+from papers.optimisers.frame import Frame
+from papers.optimisers.problem import Problem
+from papers.optimisers.sqp import Region, descend, multi_start_sqp
+from papers.wang2015.rolling import blocks
 
 _START_GAP = 1e-2
 _ROUNDING_ROOM_S = 1.0

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
-from cli.papers.figures import Sheet, count_violations
-from cli.papers.two_loops import two_loops
-from controller.methods.fixed_headway import fixed_headway
-from controller.methods.network import Objective, Stretch
-from controller.methods.problem import Candidate, Problem
-from controller.methods.rolling import roll
-from controller.methods.search import genetic_algorithm, require_pymoo
-from controller.methods.splitting import splitting_rates
-from controller.methods.sqp import multi_start_sqp
+from papers.figures import Sheet, count_violations
+from papers.optimisers.problem import Candidate, Problem
+from papers.optimisers.search import genetic_algorithm, require_pymoo
+from papers.optimisers.sqp import multi_start_sqp
+from papers.wang2015.case import two_loops
+from papers.wang2015.fixed_headway import fixed_headway
+from papers.wang2015.problem import Objective, Stretch
+from papers.wang2015.rolling import roll
+from papers.wang2015.splitting import splitting_rates
 
 _OBJECTIVE = Objective()
 _SHORT, _LONG = "2500 s", "3600 s"

@@ -5,15 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from controller.methods.frame import open_frame
-from controller.methods.line import LineCase
 from formats.examples import YIZHUANG
 from formats.scenario.loading import load_scenario
 from models.arrays import NONE, Floats
 from models.railway.events import by_event
 from models.railway.timetable import Timetable, build_timetable
 from models.scenario import Scenario
-from models.single_line import describe_line, full_speed_run_s
+from papers.optimisers.frame import open_frame
+from papers.wang2013a.model import describe_line, full_speed_run_s
+from papers.wang2013a.problem import LineCase
 
 TOP_SPEED_M_S = 22.2
 _SLOWEST = 1.5

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from controller.methods.network import Stretch, Terms
-from controller.methods.problem import PERCENT
-from controller.methods.rolling import line_of
-from controller.methods.sqp import Region, descend
 from models.arrays import Floats
 from models.errors import InputError
 from models.railway.events import by_event
+from papers.optimisers.problem import PERCENT
+from papers.optimisers.sqp import Region, descend
+from papers.wang2015.problem import Stretch, Terms
+from papers.wang2015.rolling import line_of
 
 _ITERATIONS = 100
 

@@ -6,9 +6,6 @@ from collections.abc import Callable
 import numpy as np
 
 from controller.liu2023.control import prepare
-from controller.methods.cycle import Horizon
-from controller.methods.cycle_solvers import by_integer_milp, by_smilp, by_sqp
-from controller.methods.request import Planned, Request
 from controller.observation import observe
 from controller.state import State
 from models.arrays import Floats
@@ -16,6 +13,9 @@ from models.errors import InputError
 from models.messages.measurement import Measurement
 from models.railway.events import DEPARTURES
 from models.scenario import Scenario
+from papers.liu2023.problem import Horizon
+from papers.liu2023.solvers import by_integer_milp, by_smilp, by_sqp
+from papers.request import Planned, Request
 
 _ITERATIONS = 20
 _MOST_SQP_CALLS = 300

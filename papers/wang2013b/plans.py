@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.methods import search
-from controller.methods.frame import open_frame
-from controller.methods.line import LineCase
-from controller.methods.line_milp import piecewise_affine_milp
-from controller.methods.line_minlp import bilevel_minlp
-from controller.methods.network import Stretch
-from controller.methods.problem import Candidate, best_of
-from controller.methods.request import Planned, Request
-from controller.methods.sqp import multi_start_sqp
 from models.arrays import Floats, Ints
 from models.errors import InputError
 from models.railway.events import DEPARTURES, events_of
 from models.scenario import Scenario
-from models.single_line import describe_line
+from papers.optimisers import search
+from papers.optimisers.frame import open_frame
+from papers.optimisers.problem import Candidate, best_of
+from papers.optimisers.sqp import multi_start_sqp
+from papers.request import Planned, Request
+from papers.wang2013a.model import describe_line
+from papers.wang2013a.problem import LineCase
+from papers.wang2013b.line_milp import piecewise_affine_milp
+from papers.wang2013b.line_minlp import bilevel_minlp
+from papers.wang2015.problem import Stretch
 
 _ITERATIONS = 200
 _EVALUATIONS = 4000

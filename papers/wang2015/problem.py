@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.methods.batched import BatchedModel, BatchFlows
-from controller.methods.frame import Frame, open_frame
-from controller.methods.problem import PERCENT, Problem
-from controller.methods.splitting import (
-    corner_scenarios,
-    corner_weights,
-    splitting_rates,
-    with_splitting_rates,
-)
 from models.arrays import NONE, Bools, Floats, Ints
 from models.people.passengers import Passengers, boarding_time_s
 from models.railway.energy import JOULES_PER_KWH, run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES, events_of
 from models.scenario import Scenario
+from papers.optimisers.frame import Frame, open_frame
+from papers.optimisers.problem import PERCENT, Problem
+from papers.wang2015.batched import BatchedModel, BatchFlows
+from papers.wang2015.splitting import (
+    corner_scenarios,
+    corner_weights,
+    splitting_rates,
+    with_splitting_rates,
+)
 
 _MOST_COUNTS = 100_000
 """Calls times destinations. A batch holds several arrays of this size for each schedule."""

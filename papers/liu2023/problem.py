@@ -7,14 +7,14 @@ import numpy as np
 
 from controller.liu2023.control import StepProblem
 from controller.liu2023.milp import add_cycle_windows
-from controller.methods.frame import Frame, open_frame
-from controller.methods.network import Stretch, Terms
-from controller.methods.problem import Problem
 from controller.solving.program import Builder
 from models.arrays import NONE, Floats, Ints
 from models.cycle_time import LEFT_BEHIND_WEIGHT, NEAR_MISS_S, Cycles, Transfer
 from models.people.nominal import nominal_flows
 from models.railway.events import DEPARTURES, events_of
+from papers.optimisers.frame import Frame, open_frame
+from papers.optimisers.problem import Problem
+from papers.wang2015.problem import Stretch, Terms
 
 _JUST_BEFORE_S = 1e-6
 

@@ -5,13 +5,13 @@ import time
 import numpy as np
 
 from controller.liu2023.control import prepare
-from controller.methods.cycle import Horizon
-from controller.methods.cycle_solvers import by_smilp, descend_by_lines, is_late
-from controller.methods.network import too_large
 from controller.situation import Situation
 from controller.solving.outcome import SolveError
 from models.arrays import Floats
 from models.messages.plan import FallbackReason
+from papers.liu2023.problem import Horizon
+from papers.liu2023.solvers import by_smilp, descend_by_lines, is_late
+from papers.wang2015.problem import too_large
 
 _MILP_SHARE = 0.85
 """Of the time left to `smilp`. It has a plan without SQP, and none without the MILP."""

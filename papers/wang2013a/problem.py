@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.methods.frame import Frame
-from controller.methods.problem import Problem
 from models.arrays import NONE, Bools, Floats, Ints
-from models.single_line import LineFlows, SingleLine
+from papers.optimisers.frame import Frame
+from papers.optimisers.problem import Problem
+from papers.wang2013a.model import LineFlows, SingleLine
 
 
 @dataclass(frozen=True, eq=False)

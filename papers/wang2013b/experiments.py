@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from cli.papers.figures import Figure, Sheet, count_violations
-from cli.papers.yizhuang import yizhuang_case
-from controller.methods.line import LineCase
-from controller.methods.line_milp import piecewise_affine_milp
-from controller.methods.line_minlp import bilevel_minlp, is_exhaustive
-from controller.methods.problem import Candidate
-from controller.methods.search import pattern_search, require_pymoo
-from controller.methods.sqp import multi_start_sqp
 from models.railway.timetable import Timetable
+from papers.figures import Figure, Sheet, count_violations
+from papers.optimisers.problem import Candidate
+from papers.optimisers.search import pattern_search, require_pymoo
+from papers.optimisers.sqp import multi_start_sqp
+from papers.wang2013a.case import yizhuang_case
+from papers.wang2013a.problem import LineCase
+from papers.wang2013b.line_milp import piecewise_affine_milp
+from papers.wang2013b.line_minlp import bilevel_minlp, is_exhaustive
 
 # For pattern search, MINLP and MILP: time, objective, suboptimality, travel time and energy.
 _TABLE_III: dict[tuple[int, int], list[tuple[float | None, ...]]] = {

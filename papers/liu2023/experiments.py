@@ -10,13 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cli.papers.figures import Sheet
-from cli.papers.playing import play
 from controller.catalogue import find_controller
 from controller.liu2023.control import prepare
-from controller.methods.cycle import Horizon
-from controller.methods.cycle_solvers import by_integer_milp, by_sqp
-from controller.methods.network import Stretch
 from controller.observation import observe
 from controller.solving.outcome import SolveError
 from controller.state import State
@@ -32,6 +27,11 @@ from models.people.demand import Demand
 from models.railway.checker import find_violations
 from models.railway.events import events_of
 from models.scenario import Scenario
+from papers.figures import Sheet
+from papers.liu2023.problem import Horizon
+from papers.liu2023.solvers import by_integer_milp, by_sqp
+from papers.playing import play
+from papers.wang2015.problem import Stretch
 from plant.bench import Conditions, run_bench
 from plant.results import Run
 

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from controller.methods import fixed_headway as regular
-from controller.methods.network import Objective, Stretch, too_large
-from controller.methods.problem import Candidate, Problem, best_of
-from controller.methods.request import Planned, Request
-from controller.methods.rolling import blocks, roll
-from controller.methods.search import genetic_algorithm
-from controller.methods.sqp import multi_start_sqp
 from models.errors import InputError
 from models.scenario import Scenario
+from papers.optimisers.problem import Candidate, Problem, best_of
+from papers.optimisers.search import genetic_algorithm
+from papers.optimisers.sqp import multi_start_sqp
+from papers.request import Planned, Request
+from papers.wang2015 import fixed_headway as regular
+from papers.wang2015.problem import Objective, Stretch, too_large
+from papers.wang2015.rolling import blocks, roll
 
 _BLOCK_CALLS = 80
 _ITERATIONS = 30

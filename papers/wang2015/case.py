@@ -5,8 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from cli.papers.yizhuang import TOP_SPEED_M_S
-from controller.methods.network import Stretch
 from formats.examples import TWO_LOOPS
 from formats.scenario.loading import load_scenario
 from models.arrays import Floats
@@ -15,7 +13,9 @@ from models.people.passengers import Passengers
 from models.railway.events import by_event
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
-from models.single_line import full_speed_run_s
+from papers.wang2013a.case import TOP_SPEED_M_S
+from papers.wang2013a.model import full_speed_run_s
+from papers.wang2015.problem import Stretch
 
 MAX_HEADWAY_S = 400.0
 _SLOWEST = 1.2

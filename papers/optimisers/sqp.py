@@ -10,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from controller.methods.problem import (
+from models.arrays import Floats
+from papers.optimisers.problem import (
     PERCENT,
     Candidate,
     Evaluate,
@@ -19,7 +20,6 @@ from controller.methods.problem import (
     breach_of,
     judge,
 )
-from models.arrays import Floats
 
 _STEP = 1e-4
 """Of the forward differences."""

@@ -1,1 +1,0 @@
-"""The open-loop methods of the four papers, and the two controllers built on them."""

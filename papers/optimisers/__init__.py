@@ -1,0 +1,1 @@
+"""The nonlinear problem and the optimisers that the papers share."""

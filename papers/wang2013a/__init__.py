@@ -1,0 +1,1 @@
+"""Wang 2013a: one line, by sequential quadratic programming."""

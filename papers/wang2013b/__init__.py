@@ -1,0 +1,1 @@
+"""Wang 2013b: one line, with energy, by four methods."""

@@ -1,0 +1,1 @@
+"""Wang 2015: a network, on the event-driven model."""
