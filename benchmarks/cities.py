@@ -11,8 +11,8 @@ from pathlib import Path
 
 from benchmarks.measuring import CITIES, FEED_DATES, load, peak_memory_mb, scenario_file
 from cli.trials import Trial, run_trial
-from controller.journey.partition import find_parts
-from controller.workers import Workers
+from controller.regulation.journey.partition import find_parts
+from controller.solving.workers import Workers
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
 

@@ -7,7 +7,7 @@ import argparse
 
 from benchmarks.measuring import CITIES, load
 from cli.trials import Trial, paired, run_trial
-from controller.workers import Workers
+from controller.solving.workers import Workers
 from plant.bench import Conditions
 from plant.disturbances import Disturbance
 

@@ -12,9 +12,9 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import peak_memory_mb
-from controller.journey.partition import find_parts
+from controller.regulation.journey.partition import find_parts
+from controller.solving.workers import Workers
 from controller.step import step
-from controller.workers import Workers
 from models.event_driven import EventModel
 from models.messages.plan import WarningCode
 from models.people.demand import Demand

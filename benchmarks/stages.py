@@ -28,9 +28,9 @@ _ROUTING = "formats.scenario.loading.build_routing"
 _STEP = "service.stepping.step"
 _STAGES = {
     "observing": "controller.step.observe",
-    "forecasting": "controller.journey.search.forecast",
-    "formulating": "controller.journey.search.formulate",
-    "solving": "controller.journey.search.solve_all",
+    "forecasting": "controller.regulation.journey.search.forecast",
+    "formulating": "controller.regulation.journey.search.formulate",
+    "solving": "controller.regulation.journey.search.solve_all",
     "advising": "controller.step.write_departures",
 }
 _WARM_S, _START_S, _END_S = 8.3 * 3600, 8.5 * 3600, 9 * 3600

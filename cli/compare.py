@@ -50,8 +50,8 @@ def compare(
     """Run controllers on the same seeds, in parallel, and show what each gains."""
     from cli.report import write_report
     from cli.trials import Trial, paired, run_trial
-    from controller.catalogue import find_controller
-    from controller.workers import Workers
+    from controller.regulation.catalogue import find_controller
+    from controller.solving.workers import Workers
     from formats.results.folders import make_folder, writing
     from formats.scenario.loading import load_actual_demand, load_scenario
     from plant.bench import Conditions

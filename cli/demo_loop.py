@@ -17,8 +17,8 @@ import numpy as np
 from cli.children import Child, start, start_service
 from cli.history import from_pages
 from cli.terminal import progress
-from controller.catalogue import find_controller
 from controller.local import LocalController
+from controller.regulation.catalogue import find_controller
 from formats.examples import BEIJING
 from formats.results.folders import make_folder
 from formats.scenario.loading import load_actual_demand, load_scenario

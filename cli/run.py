@@ -35,8 +35,8 @@ def run(
     """Run a controller against the plant, with no service, and show it beside the timetable."""
     from cli.report import write_report
     from cli.trials import Trial, run_trial
-    from controller.catalogue import find_controller
-    from controller.workers import Workers
+    from controller.regulation.catalogue import find_controller
+    from controller.solving.workers import Workers
     from formats.results.folders import make_folder
     from formats.scenario.loading import load_actual_demand, load_scenario
     from plant.bench import Conditions

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from controller.local import LocalController
-from controller.workers import Workers
+from controller.solving.workers import Workers
 from models.people.demand import Demand
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from controller.catalogue import find_controller
+from controller.regulation.catalogue import find_controller
+from controller.solving.workers import Workers
 from controller.state import State
 from controller.step import step
-from controller.workers import Workers
 from models.messages.measurement import Measurement
 from models.messages.orders import Order
 from models.messages.plan import Plan

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.budget import update_account
-from controller.estimator import Estimate, estimate, further_stay_s, nobody
-from controller.restrictions import Restrictions, read_orders
-from controller.screening import feed_state, screen
-from controller.situation import Situation
+from controller.estimation.crowds import Estimate, estimate, further_stay_s, nobody
+from controller.estimation.energy import update_account
+from controller.regulation.situation import Situation
 from controller.state import Account, State
-from controller.tracking import Tracked, known_times, on_time, track
+from controller.tracking.orders import Restrictions, read_orders
+from controller.tracking.positions import Tracked, known_times, on_time, track
+from controller.tracking.reports import feed_state, screen
 from models.arrays import Floats
 from models.errors import InputError
 from models.messages.measurement import Measurement

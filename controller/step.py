@@ -7,11 +7,11 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 
-from controller.advice import write_departures
-from controller.decision import decide
 from controller.observation import observe
+from controller.regulation.advice import write_departures
+from controller.regulation.decision import decide
+from controller.solving.workers import Workers
 from controller.state import State
-from controller.workers import Workers
 from models.messages.measurement import Measurement
 from models.messages.orders import Order
 from models.messages.plan import Plan

@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
-from controller.catalogue import find_controller
+from controller.regulation.catalogue import find_controller
 from models.errors import InputError
 from models.scenario import Scenario
 from service.trip_names import TripNames

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from fastapi import HTTPException
 
-from controller.restrictions import check_order
+from controller.tracking.orders import check_order
 from models.errors import InputError
 from models.messages.orders import Cancel, Hold, Mode, Order
 from service.days import Day

@@ -9,8 +9,8 @@ from weakref import WeakValueDictionary
 from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 
-from controller.catalogue import find_controller
-from controller.workers import Workers
+from controller.regulation.catalogue import find_controller
+from controller.solving.workers import Workers
 from models.messages.measurement import Measurement
 from models.messages.orders import Order
 from models.settings import Control

@@ -11,9 +11,9 @@ from datetime import UTC, date, datetime, timedelta
 
 from fastapi import HTTPException
 
+from controller.solving.workers import Workers
 from controller.state import State
 from controller.step import step
-from controller.workers import Workers
 from models.errors import InputError
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan

@@ -7,9 +7,9 @@ from fastapi import HTTPException
 from pydantic import BaseModel, Field
 
 from controller.observation import observe
+from controller.solving.workers import Workers
 from controller.state import State
-from controller.tracking import known_times
-from controller.workers import Workers
+from controller.tracking.positions import known_times
 from models.messages.measurement import Measurement
 from models.messages.orders import Order
 from models.messages.plan import Plan

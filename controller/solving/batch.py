@@ -7,7 +7,7 @@ from typing import NamedTuple
 from controller.solving.outcome import Effort, Solution, SolveError
 from controller.solving.program import Program
 from controller.solving.solve import solve
-from controller.workers import Workers
+from controller.solving.workers import Workers
 from models.messages.plan import FallbackReason
 
 

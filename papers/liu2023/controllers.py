@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from controller.liu2023.control import prepare
-from controller.situation import Situation
+from controller.regulation.liu2023.control import prepare
+from controller.regulation.situation import Situation
 from controller.solving.outcome import SolveError
 from models.arrays import Floats
 from models.messages.plan import FallbackReason

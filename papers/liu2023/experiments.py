@@ -10,15 +10,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.catalogue import find_controller
-from controller.liu2023.control import prepare
 from controller.observation import observe
+from controller.regulation.catalogue import find_controller
+from controller.regulation.liu2023 import cycle_time
+from controller.regulation.liu2023.control import prepare
 from controller.solving.outcome import SolveError
 from controller.state import State
 from controller.step import step
 from formats.examples import BEIJING
 from formats.scenario.loading import load_actual_demand, load_scenario
-from models import cycle_time
 from models.arrays import NONE, Floats
 from models.event_driven import EventModel
 from models.messages.measurement import Measurement

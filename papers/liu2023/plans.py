@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.liu2023.control import prepare
 from controller.observation import observe
+from controller.regulation.liu2023.control import prepare
 from controller.state import State
 from models.arrays import Floats
 from models.errors import InputError

@@ -5,11 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.liu2023.control import StepProblem
-from controller.liu2023.milp import add_cycle_windows
+from controller.regulation.liu2023.control import StepProblem
+from controller.regulation.liu2023.cycle_time import (
+    LEFT_BEHIND_WEIGHT,
+    NEAR_MISS_S,
+    Cycles,
+    Transfer,
+)
+from controller.regulation.liu2023.milp import add_cycle_windows
 from controller.solving.program import Builder
 from models.arrays import NONE, Floats, Ints
-from models.cycle_time import LEFT_BEHIND_WEIGHT, NEAR_MISS_S, Cycles, Transfer
 from models.people.nominal import nominal_flows
 from models.railway.events import DEPARTURES, events_of
 from papers.optimisers.frame import Frame, open_frame

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.liu2023.control import GAP
-from controller.situation import Situation
+from controller.regulation.liu2023.control import GAP
+from controller.regulation.situation import Situation
 from controller.solving.outcome import Effort, SolveError
 from controller.solving.solve import solve
 from models.arrays import NONE, Floats

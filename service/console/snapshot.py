@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.state import State
-from controller.tracking import known_times
+from controller.tracking.positions import known_times
 from models.messages.plan import Plan
 from models.railway.network import Station
 from models.scenario import Scenario

@@ -5,9 +5,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from controller import decision
+from controller.regulation import decision
 from controller.step import step
-from controller.window import Window
+from controller.tracking.window import Window
 from tests.networks import at, crossing, stopped
 
 ANSWER = 'for last; do :; done; printf "%s\\n" "$TEXT" > "$last"'

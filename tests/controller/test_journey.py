@@ -3,10 +3,10 @@ import time
 import numpy as np
 import pytest
 
-from controller.journey.forecast import extend_last_plan, forecast
-from controller.journey.formulation import formulate
 from controller.local import LocalController
 from controller.observation import observe
+from controller.regulation.journey.forecast import extend_last_plan, forecast
+from controller.regulation.journey.formulation import formulate
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
 from controller.step import step

@@ -3,10 +3,10 @@ import time
 import numpy as np
 import pytest
 
-from controller.journey.forecast import extend_last_plan, forecast
-from controller.journey.formulation import formulate
-from controller.journey.partition import find_parts
 from controller.observation import observe
+from controller.regulation.journey.forecast import extend_last_plan, forecast
+from controller.regulation.journey.formulation import formulate
+from controller.regulation.journey.partition import find_parts
 from controller.solving.cbc import _executable
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve

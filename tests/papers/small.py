@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from controller.observation import observe
-from controller.situation import Situation
+from controller.regulation.situation import Situation
 from models.messages.measurement import Measurement
 from models.scenario import Scenario
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.catalogue import find_controller
-from controller.liu2023.control import prepare
 from controller.local import LocalController
+from controller.regulation.catalogue import find_controller
+from controller.regulation.liu2023.control import prepare
+from controller.regulation.liu2023.cycle_time import LEFT_BEHIND_WEIGHT, cost, simulate
 from controller.solving.outcome import SolveError
 from formats.examples import BEIJING
 from formats.scenario.loading import load_scenario
-from models.cycle_time import LEFT_BEHIND_WEIGHT, cost, simulate
 from models.messages.measurement import Measurement
 from models.messages.orders import Mode
 from models.messages.plan import FallbackReason

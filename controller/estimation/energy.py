@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from controller.estimator import Estimate
+from controller.estimation.crowds import Estimate
 from controller.state import Account
-from controller.tracking import Tracked
+from controller.tracking.positions import Tracked
 from models.arrays import Floats, Ints
 from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.energy import run_energy_kwh

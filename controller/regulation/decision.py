@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller import rules
-from controller.catalogue import find_controller
-from controller.situation import Controller, Situation
+from controller.regulation import rules
+from controller.regulation.catalogue import find_controller
+from controller.regulation.situation import Controller, Situation
 from controller.solving.outcome import SolveError
 from models.arrays import Floats
 from models.messages.plan import FallbackReason

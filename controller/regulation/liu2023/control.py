@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.liu2023.milp import Formulation, formulate
-from controller.situation import Situation
+from controller.regulation.liu2023.cycle_time import Cycles, build_cycles, cost, simulate
+from controller.regulation.liu2023.milp import Formulation, formulate
+from controller.regulation.situation import Situation
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
 from models.arrays import NONE, Bools, Floats
-from models.cycle_time import Cycles, build_cycles, cost, simulate
 from models.railway.events import ARRIVALS, DEPARTURES
 
 GAP = 1e-4

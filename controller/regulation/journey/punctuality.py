@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from controller.journey.beyond import find_savings
-from controller.journey.forecast import Forecast
+from controller.regulation.journey.beyond import find_savings
+from controller.regulation.journey.forecast import Forecast
+from controller.regulation.time_limits import Shifts
 from controller.solving.program import Builder
-from controller.time_limits import Shifts
 from models.arrays import NONE, Floats
 from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.events import DEPARTURES

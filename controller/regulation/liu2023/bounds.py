@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.regulation.liu2023.cycle_time import NEAR_MISS_S, Cycles, Transfer
 from models.arrays import NONE, Floats
-from models.cycle_time import NEAR_MISS_S, Cycles, Transfer
 from models.railway.events import DEPARTURES
 
 _PASSES = 8

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.restrictions import Closure
+from controller.tracking.orders import Closure
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES, by_event, events_of
 from models.railway.timetable import Timetable

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.journey.forecast import Forecast, extend_last_plan, forecast
-from controller.journey.formulation import formulate
-from controller.journey.partition import find_parts
-from controller.situation import Situation
+from controller.regulation.journey.forecast import Forecast, extend_last_plan, forecast
+from controller.regulation.journey.formulation import formulate
+from controller.regulation.journey.partition import find_parts
+from controller.regulation.situation import Situation
 from controller.solving.batch import Task, solve_all
 from controller.solving.outcome import Effort, Solution, SolveError
 from models.arrays import Bools, Floats

@@ -4,8 +4,8 @@ from itertools import chain
 
 import numpy as np
 
-from controller.situation import Situation
-from controller.window import PLATFORM
+from controller.regulation.situation import Situation
+from controller.tracking.window import PLATFORM
 from models.arrays import NONE, Bools, Floats
 from models.messages.plan import Departure, HoldReason
 from models.people.passengers import Flows

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.restrictions import Restrictions
 from controller.state import Positions
+from controller.tracking.orders import Restrictions
 from models.arrays import NONE, Bools, Floats, Ints
 from models.messages.plan import PlanWarning, WarningCode
 from models.railway.events import DEPARTURES

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.situation import Situation
+from controller.regulation.situation import Situation
 from models.arrays import NONE, Floats
 from models.people.nominal import nominal_flows
 from models.railway.events import ARRIVALS, DEPARTURES, by_event

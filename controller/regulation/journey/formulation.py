@@ -5,13 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.journey import people, punctuality
-from controller.journey.connections import add_connections
-from controller.journey.energy import add_energy, share_budget_kwh
-from controller.journey.forecast import Forecast
-from controller.journey.streams import Connections, Gaps, find_streams, touching
+from controller.regulation.journey import people, punctuality
+from controller.regulation.journey.connections import add_connections
+from controller.regulation.journey.energy import add_energy, share_budget_kwh
+from controller.regulation.journey.forecast import Forecast
+from controller.regulation.journey.streams import Connections, Gaps, find_streams, touching
+from controller.regulation.time_limits import (
+    Shifts,
+    add_headway_limits,
+    add_shifts,
+    add_turnaround_limits,
+)
 from controller.solving.program import Builder, Program
-from controller.time_limits import Shifts, add_headway_limits, add_shifts, add_turnaround_limits
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES
 

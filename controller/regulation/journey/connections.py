@@ -7,8 +7,8 @@ tooth.
 
 import numpy as np
 
-from controller.journey.forecast import Forecast
-from controller.journey.streams import Connections
+from controller.regulation.journey.forecast import Forecast
+from controller.regulation.journey.streams import Connections
 from controller.solving.program import Builder
 from models.arrays import NONE, Bools, Ints
 from models.railway.events import ARRIVALS, DEPARTURES

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from controller.solving.workers import Workers
 from controller.state import Account
-from controller.window import Window
-from controller.workers import Workers
+from controller.tracking.window import Window
 from models.arrays import Floats
 from models.messages.plan import PlanWarning
 from models.people.nominal import nominal_flows

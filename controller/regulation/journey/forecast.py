@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.situation import Situation
+from controller.regulation.situation import Situation
 from models.arrays import NONE, Bools, Floats
 from models.people.passengers import Flows
 from models.railway.events import DEPARTURES

@@ -4,9 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.liu2023.bounds import Connection, Ranges, find_ranges
-from controller.solving.program import Builder, Program
-from controller.time_limits import (
+from controller.regulation.liu2023.bounds import Connection, Ranges, find_ranges
+from controller.regulation.liu2023.cycle_time import (
+    LEFT_BEHIND_WEIGHT,
+    NEAR_MISS_S,
+    Cycles,
+    simulate,
+)
+from controller.regulation.time_limits import (
     Shifts,
     add_dwell_limits,
     add_headway_limits,
@@ -14,9 +19,9 @@ from controller.time_limits import (
     add_shifts,
     add_turnaround_limits,
 )
-from controller.window import Window
+from controller.solving.program import Builder, Program
+from controller.tracking.window import Window
 from models.arrays import NONE, Bools, Floats, Ints
-from models.cycle_time import LEFT_BEHIND_WEIGHT, NEAR_MISS_S, Cycles, simulate
 from models.railway.events import ARRIVALS, DEPARTURES, by_event
 
 

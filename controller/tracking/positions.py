@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.amendments import amend_timetable, find_overtakes
-from controller.restrictions import Restrictions
-from controller.screening import Sighting
 from controller.state import Positions
-from controller.window import DeadlockError, Window, open_window
+from controller.tracking.amendments import amend_timetable, find_overtakes
+from controller.tracking.orders import Restrictions
+from controller.tracking.reports import Sighting
+from controller.tracking.window import DeadlockError, Window, open_window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.messages.plan import PlanWarning
 from models.railway.events import DEPARTURES

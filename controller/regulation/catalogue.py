@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from importlib import import_module
 
-from controller.situation import Controller
+from controller.regulation.situation import Controller
 from models.errors import InputError
 
 _HOMES = {
-    "journey": "controller.journey.search:journey",
-    "liu2023": "controller.liu2023.control:liu2023",
-    "timetable": "controller.rules:timetable",
-    "headway": "controller.rules:headway",
+    "journey": "controller.regulation.journey.search:journey",
+    "liu2023": "controller.regulation.liu2023.control:liu2023",
+    "timetable": "controller.regulation.rules:timetable",
+    "headway": "controller.regulation.rules:headway",
     "sqp": "papers.liu2023.controllers:sqp",
     "smilp": "papers.liu2023.controllers:smilp",
 }

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.solving.program import Builder
-from controller.window import OWN, PLATFORM, Window
+from controller.tracking.window import OWN, PLATFORM, Window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES, by_event
 

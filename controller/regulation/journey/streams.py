@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from controller.journey.forecast import Forecast
+from controller.regulation.journey.forecast import Forecast
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES
 

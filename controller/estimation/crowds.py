@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.restrictions import Restrictions
-from controller.screening import Sighting
 from controller.state import Crowds
-from controller.tracking import Tracked
+from controller.tracking.orders import Restrictions
+from controller.tracking.positions import Tracked
+from controller.tracking.reports import Sighting
 from models.arrays import NONE, Bools, Floats, Ints
 from models.messages.measurement import Measurement
 from models.messages.plan import PlanWarning, WarningCode

@@ -6,10 +6,10 @@ it, so the horizon's last trains still have neighbours.
 
 import numpy as np
 
-from controller.journey.forecast import Forecast
-from controller.journey.streams import Connections, Gaps
+from controller.regulation.journey.forecast import Forecast
+from controller.regulation.journey.streams import Connections, Gaps
+from controller.regulation.time_limits import own_gap_room_s
 from controller.solving.program import Builder
-from controller.time_limits import own_gap_room_s
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES
 

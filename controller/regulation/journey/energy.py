@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from controller.budget import allowance_kwh
-from controller.journey.beyond import find_savings
-from controller.journey.forecast import Forecast
+from controller.estimation.energy import allowance_kwh
+from controller.regulation.journey.beyond import find_savings
+from controller.regulation.journey.forecast import Forecast
+from controller.regulation.time_limits import Shifts, own_gap_room_s
 from controller.solving.program import Builder
-from controller.time_limits import Shifts, own_gap_room_s
 from models.arrays import Bools, Floats, Ints
 from models.railway.energy import run_energy_kwh
 from models.railway.events import DEPARTURES

@@ -1,0 +1,1 @@
+"""Last stage: times for the coming calls, checked and put into words."""
