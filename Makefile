@@ -21,7 +21,7 @@ lint: .venv/has-dev-tools
 	$(BIN)/lint-imports
 
 openapi: .venv/has-metrompc
-	$(BIN)/python -m service.openapi > docs/openapi.json
+	$(BIN)/python -m service.api.openapi > docs/openapi.json
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:

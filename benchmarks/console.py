@@ -19,8 +19,8 @@ from playwright.sync_api import Browser, CDPSession, Page
 from models.messages.plan import Plan
 from plant.bench import Conditions
 from plant.disturbances import Disturbance
-from tests.console.browsing import chromium
-from tests.console.running import SteppedPlant, serving
+from tests.service.console.browsing import chromium
+from tests.service.console.running import SteppedPlant, serving
 
 BENGALURU = Path(__file__).resolve().parents[2] / "shared" / "data" / "bengaluru" / "scenario.toml"
 WALL = {"width": 1920, "height": 1080}

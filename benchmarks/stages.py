@@ -21,11 +21,11 @@ from models.messages.plan import Plan
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
 from service.config import DEFAULT_NETWORK, Config
+from service.networks.stepping import Arrival
 from service.runtime import Runtime
-from service.stepping import Arrival
 
 _ROUTING = "formats.scenario.loading.build_routing"
-_STEP = "service.stepping.step"
+_STEP = "service.networks.stepping.step"
 _STAGES = {
     "observing": "controller.step.observe",
     "forecasting": "controller.regulation.journey.search.forecast",

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 
 from models.errors import InputError
 from plant.client import connect
-from service.records import StepPage, StepRecord, read_history
 from service.store import StoreDownError, open_store
+from service.store.records import StepPage, StepRecord, read_history
 
 
 def from_store(url: str, network_id: str) -> Iterator[StepRecord]:

@@ -6,12 +6,12 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
+from service.api.errors import add_error_handlers, refusals
+from service.api.gate import Gate
+from service.api.routes import health, networks, orders, realtime, steps
 from service.config import Config
 from service.console import data_routes, page_routes
-from service.errors import add_error_handlers, refusals
-from service.gate import Gate
 from service.realtime.polling import polling
-from service.routes import health, networks, orders, realtime, steps
 from service.runtime import Runtime
 
 _DESCRIPTION = """\

@@ -14,16 +14,16 @@ from controller.solving.workers import Workers
 from models.messages.measurement import Measurement
 from models.messages.orders import Order
 from models.settings import Control
+from service.api.errors import RETRY_SOON
 from service.config import Config
-from service.errors import RETRY_SOON
-from service.metrics import Metrics
-from service.networks import Networks, days_from_file
-from service.order_book import OrderBook
-from service.readiness import Readiness, Ready
-from service.status import read_statuses
-from service.stepping import Arrival, Stepper
+from service.monitoring.metrics import Metrics
+from service.monitoring.readiness import Readiness, Ready
+from service.networks.orders import OrderBook
+from service.networks.registry import Networks, days_from_file
+from service.networks.status import read_statuses
+from service.networks.stepping import Arrival, Stepper
+from service.networks.what_if import WhatIf, what_if
 from service.store import StoreDownError, open_store
-from service.what_if import WhatIf, what_if
 
 
 class Runtime:

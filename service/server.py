@@ -15,7 +15,7 @@ from fastapi import FastAPI
 from models.errors import InputError
 from service.app import create_app
 from service.config import Config
-from service.logs import log_as_json
+from service.monitoring.logs import log_as_json
 
 _SWITCH_S = 0.0005
 """How long a solving thread keeps the interpreter from one that serves a read. A read needs it

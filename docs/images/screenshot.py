@@ -9,8 +9,8 @@ from pathlib import Path
 from formats.examples import BEIJING
 from plant.bench import Conditions
 from plant.disturbances import Disturbance
-from tests.console.browsing import chromium
-from tests.console.running import SteppedPlant, serving
+from tests.service.console.browsing import chromium
+from tests.service.console.running import SteppedPlant, serving
 
 PICTURE = Path(__file__).with_name("console.png")
 AFTER_THE_INCIDENT_STARTS_S = 840

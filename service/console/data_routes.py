@@ -4,17 +4,17 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import JSONResponse
 from starlette.concurrency import run_in_threadpool
 
-from service.access import Right
+from service.api.access import Right
+from service.api.dependencies import MayRead, Service, View
+from service.api.routes.orders import AnOrder
 from service.config import DEFAULT_NETWORK
 from service.console.figure import Json
 from service.console.preview import preview_of
 from service.console.snapshot import Snapshot, take_snapshot
 from service.console.view import view_of
-from service.dependencies import MayRead, Service, View
-from service.network_view import NetworkView
-from service.order_book import in_force
-from service.routes.orders import AnOrder
-from service.status import is_silent, status_of
+from service.networks.orders import in_force
+from service.networks.status import is_silent, status_of
+from service.networks.view import NetworkView
 
 router = APIRouter(prefix="/console", dependencies=[MayRead])
 

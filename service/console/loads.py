@@ -11,9 +11,9 @@ import numpy as np
 
 from models.arrays import Floats
 from models.messages.plan import Departure, Plan
-from service.days import Day
-from service.network_view import NetworkView
-from service.records import StepRecord
+from service.networks.days import Day
+from service.networks.view import NetworkView
+from service.store.records import StepRecord
 
 PAST_S = 1500.0
 """Less than the state remembers, so that paths reach the diagram's edge."""

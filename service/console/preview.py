@@ -8,7 +8,7 @@ from models.phrases import counted
 from service.console.figure import Json, preview_trace
 from service.console.loads import calls_of
 from service.console.snapshot import Snapshot
-from service.what_if import WhatIf
+from service.networks.what_if import WhatIf
 
 _NOTICED_S = 30
 _ROWS = (

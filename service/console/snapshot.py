@@ -13,9 +13,9 @@ from models.scenario import Scenario
 from service.console.diagram import Diagram, Line, find_lines, lay_out
 from service.console.figure import Movements
 from service.console.loads import PAST_S, Loads, recall_loads
-from service.days import Day
-from service.network_view import NetworkView
-from service.records import StoredOrder
+from service.networks.days import Day
+from service.networks.view import NetworkView
+from service.store.records import StoredOrder
 
 _HOUR_S = 3600
 

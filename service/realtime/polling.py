@@ -11,9 +11,9 @@ from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 
 from models.errors import InputError
+from service.networks.stepping import Arrival
 from service.realtime.reading import read_measurement
 from service.runtime import Runtime
-from service.stepping import Arrival
 from service.store import StoreDownError
 
 _FETCH_S = 10.0

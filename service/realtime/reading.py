@@ -20,8 +20,8 @@ from models.phrases import counted, listed
 from models.railway.clock import format_clock
 from models.railway.events import by_event
 from models.railway.network import Trip
-from service.days import Day
-from service.networks import Network
+from service.networks.days import Day
+from service.networks.registry import Network
 
 _UNSTATED = "(none)"
 _NO_TIMES = (pb.TripUpdate.StopTimeUpdate.SKIPPED, pb.TripUpdate.StopTimeUpdate.NO_DATA)

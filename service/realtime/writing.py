@@ -8,7 +8,7 @@ from typing import Any
 from google.transit import gtfs_realtime_pb2 as pb
 
 from models.messages.plan import Plan
-from service.days import Day
+from service.networks.days import Day
 
 _FROM_FREQUENCIES = re.compile(r"(.+)@(\d\d:\d\d:\d\d)")
 

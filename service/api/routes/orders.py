@@ -1,0 +1,79 @@
+"""A dispatcher's orders, and what one would do."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Body, Path
+from fastapi.openapi.models import Example
+from pydantic import BaseModel
+
+from models.messages.orders import Order
+from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
+from service.api.errors import refusals
+from service.networks.orders import in_force
+from service.networks.what_if import WhatIf
+from service.store.records import StoredOrder
+
+router = APIRouter(tags=["orders"])
+
+_PLATFORM = {"route_id": "9", "direction_id": 0, "stop_id": "FTDDJ"}
+_START, _UNTIL = "2026-03-04T07:30:00+08:00", "2026-03-04T07:38:00+08:00"
+_EXAMPLES = {
+    "hold": {"trip_id": "9-U21", "until": _UNTIL},
+    "block": _PLATFORM | {"place": "section", "until": _UNTIL},
+    "speed": _PLATFORM | {"max_speed_kmh": 25, "until": _UNTIL},
+    "cancel": {"trip_id": "9-U24"},
+    "surge": {"stop_id": "QLZ", "passengers": 3000, "start": _START, "until": _UNTIL},
+    "mode": {"route_id": "9", "mode": "headway"},
+}
+AnOrder = Annotated[
+    Order,
+    Body(
+        discriminator="kind",
+        openapi_examples={
+            kind: Example(value={"kind": kind, **fields}) for kind, fields in _EXAMPLES.items()
+        },
+    ),
+]
+
+
+class Orders(BaseModel):
+    orders: list[StoredOrder]
+
+
+@router.get("/{network_id}/orders", dependencies=[MayRead], responses=refusals(404))
+def list_orders(network_id: NetworkId, service: Service) -> Orders:
+    """Those that had not run out at the last step, oldest first."""
+    return Orders(orders=in_force(service.networks.find(network_id, "orders")))
+
+
+@router.post(
+    "/{network_id}/orders",
+    status_code=201,
+    dependencies=[MayWrite],
+    responses=refusals(400, 403, 404, 409, 413),
+)
+def give_order(network_id: NetworkId, order: AnOrder, service: Service) -> StoredOrder:
+    """Every step that starts after this reply respects the order. Giving an order that is already
+    in force returns that one."""
+    return service.orders.add(network_id, order)
+
+
+@router.delete(
+    "/{network_id}/orders/{order_id}",
+    status_code=204,
+    dependencies=[MayWrite],
+    responses=refusals(403, 404),
+)
+def revoke_order(
+    network_id: NetworkId, order_id: Annotated[str, Path(max_length=64)], service: Service
+) -> None:
+    service.orders.revoke(network_id, order_id)
+
+
+@router.post(
+    "/{network_id}/what-if", dependencies=[MayRead], responses=refusals(400, 404, 409, 413)
+)
+async def what_if(network_id: NetworkId, order: AnOrder, service: Service) -> WhatIf:
+    """Plan from the last step twice, without the order and with it, and store nothing. This can
+    take two steps' time. The read key is enough."""
+    return await service.what_if(network_id, order)

@@ -1,0 +1,47 @@
+"""GTFS-Realtime, in and out."""
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from models.messages.plan import Plan
+from service.api.dependencies import MayRead, MayWrite, NetworkId, Service, View
+from service.api.errors import refusals
+from service.api.routes.steps import NO_PLAN, json_reply
+from service.realtime.reading import read_measurement
+from service.realtime.writing import trip_updates
+
+router = APIRouter(tags=["GTFS-Realtime"])
+
+_PROTOBUF = "application/x-protobuf"
+_BYTES = {"schema": {"type": "string", "format": "binary"}}
+
+
+@router.post(
+    "/{network_id}/gtfs-rt",
+    response_model=Plan,
+    dependencies=[MayWrite],
+    openapi_extra={
+        "requestBody": {"required": True, "content": {"application/octet-stream": _BYTES}}
+    },
+    responses=refusals(403, 404, 409, 413),
+)
+async def post_feed(network_id: NetworkId, request: Request, service: Service) -> Response:
+    """Make a step from VehiclePositions, TripUpdates or both. Each trip that the timetable does not
+    have gives an `unknown_trip` warning."""
+    message = await request.body()
+    network = await run_in_threadpool(service.networks.find, network_id)
+    measurement = await run_in_threadpool(read_measurement, network, [message])
+    return json_reply(await service.step(network_id, measurement, None, request.state.arrival))
+
+
+@router.get(
+    "/{network_id}/gtfs-rt",
+    response_class=Response,
+    dependencies=[MayRead],
+    responses={200: {"content": {_PROTOBUF: _BYTES}}} | refusals(404),
+)
+def get_trip_updates(view: View) -> Response:
+    """The last plan as TripUpdates."""
+    if view.plan is None:
+        raise HTTPException(404, NO_PLAN)
+    return Response(trip_updates(view.network.day, view.plan), media_type=_PROTOBUF)

@@ -1,0 +1,104 @@
+"""The control step, its last reply and its history."""
+
+from datetime import date
+from itertools import islice
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response
+
+from models.messages.measurement import Measurement
+from models.messages.plan import Plan
+from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
+from service.api.errors import refusals
+from service.store.records import StepPage, history_json
+
+router = APIRouter(tags=["steps"])
+
+NO_PLAN = "there is no plan yet; post a measurement first"
+_PAGE_BYTES = 8_000_000
+_PLAN_EXAMPLE = {
+    "step": 16,
+    "time": "2026-03-04T07:30:00+08:00",
+    "source": "optimised",
+    "controller": "journey",
+    "feed": "live",
+    "warnings": [],
+    "departures": [
+        {
+            "trip_id": "9-U21",
+            "stop_id": "FTDDJ",
+            "stop_sequence": 5,
+            "arrival": "2026-03-04T07:30:25+08:00",
+            "departure": "2026-03-04T07:31:01+08:00",
+        }
+    ],
+}
+_A_PLAN: dict[int | str, dict] = {
+    200: {"content": {"application/json": {"example": _PLAN_EXAMPLE}}}
+}
+
+
+def json_reply(data: bytes) -> Response:
+    return Response(data, media_type="application/json")
+
+
+@router.post(
+    "/{network_id}/steps",
+    response_model=Plan,
+    dependencies=[MayWrite],
+    responses=_A_PLAN | refusals(400, 403, 404, 409, 413),
+)
+async def post_step(
+    network_id: NetworkId,
+    measurement: Measurement,
+    request: Request,
+    service: Service,
+    service_date: Annotated[
+        date | None,
+        Query(
+            ge=date(1971, 1, 1),
+            le=date(2999, 12, 31),
+            description="For test benches: keeps to this day's timetable, whatever the time.",
+        ),
+    ] = None,
+) -> Response:
+    """Post a measurement and get the next arrivals and departures. The step is stored before it is
+    answered. Repeating the last request gives the same reply; an older measurement gets 409."""
+    arrival = request.state.arrival
+    return json_reply(await service.step(network_id, measurement, service_date, arrival))
+
+
+@router.get(
+    "/{network_id}/plan",
+    response_model=Plan,
+    dependencies=[MayRead],
+    responses=_A_PLAN | refusals(404),
+)
+def get_plan(network_id: NetworkId, service: Service) -> Response:
+    """The last step's reply."""
+    plan = service.networks.read(network_id, "plan")["plan"]
+    if plan is None:
+        raise HTTPException(404, NO_PLAN)
+    return json_reply(plan)
+
+
+@router.get(
+    "/{network_id}/steps", response_model=StepPage, dependencies=[MayRead], responses=refusals(404)
+)
+def list_steps(
+    network_id: NetworkId,
+    service: Service,
+    after: Annotated[int, Query(ge=0, le=10**12, description="A step's number.")] = 0,
+    limit: Annotated[int, Query(ge=1, le=100)] = 20,
+) -> Response:
+    """The retained steps, oldest first. A page of large steps may hold fewer than `limit`."""
+    service.networks.read(network_id)
+    page: list[bytes] = []
+    following = b"null"
+    for number, data in islice(history_json(service.store, network_id, after), limit + 1):
+        if len(page) == limit or sum(map(len, page)) > _PAGE_BYTES:
+            following = b"%d" % after
+            break
+        page.append(data)
+        after = number
+    return json_reply(b'{"steps":[%s],"next":%s}' % (b",".join(page), following))

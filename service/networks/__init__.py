@@ -1,0 +1,1 @@
+"""The networks under control: their days, orders, steps and predictions."""

@@ -1,0 +1,96 @@
+"""What an order would do, predicted from the last step. Nothing is stored."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from fastapi import HTTPException
+from pydantic import BaseModel, Field
+
+from controller.observation import observe
+from controller.solving.workers import Workers
+from controller.state import State
+from controller.tracking.positions import known_times
+from models.messages.measurement import Measurement
+from models.messages.orders import Order
+from models.messages.plan import Plan
+from models.railway.events import DEPARTURES
+from service.networks.days import Day
+from service.networks.orders import admit, bearing_on, for_controller, stored_orders, with_order
+from service.networks.registry import Networks
+from service.networks.stepping import step_on_day, stored_state
+from service.store import Store
+from service.store.records import StoredOrder, read_history
+
+
+class Effect(BaseModel):
+    """Predicted for the whole network, from the last step to the end of the horizon."""
+
+    waiting_s: float = Field(description="Passenger-seconds spent on platforms.")
+    left_behind: float = Field(description="Summed over departures.")
+    mean_delay_s: float = Field(description="Over the departures due; an early one counts as 0.")
+    max_delay_s: float
+
+
+class Outcome(Effect):
+    plan: Plan
+
+
+class WhatIf(BaseModel):
+    horizon_s: float
+    without_order: Outcome
+    with_order: Outcome
+    change: Effect = Field(description="With the order, less without it.")
+
+
+def what_if(
+    networks: Networks, store: Store, network_id: str, order: Order, workers: Workers
+) -> WhatIf:
+    network = networks.find(network_id, "state", "orders")
+    last, state = network.last, stored_state(network)
+    record = next(read_history(store, network_id, last.step - 1), None) if last else None
+    if record is None or state is None:
+        raise HTTPException(409, "there is nothing to predict from yet; post a measurement first")
+    # The state has already taken in that measurement's counts, which must not weigh twice.
+    trains = [train.model_copy(update={"load": None}) for train in record.measurement.trains]
+    measurement = Measurement(time=record.measurement.time, trains=trains)
+    day, new = network.day, admit(network, order)
+    standing = bearing_on(stored_orders(network), day, measurement.time)
+    before, after = (
+        _predict(day, state, measurement, orders, record.pinned, workers)
+        for orders in (standing, with_order(standing, new))
+    )
+    change = {key: getattr(after, key) - getattr(before, key) for key in Effect.model_fields}
+    return WhatIf(
+        horizon_s=day.scenario.settings.control.horizon_s,
+        without_order=before,
+        with_order=after,
+        change=Effect(**{key: round(value, 1) for key, value in change.items()}),
+    )
+
+
+def _predict(
+    day: Day,
+    state: State,
+    measurement: Measurement,
+    orders: Sequence[StoredOrder],
+    pinned: bool,
+    workers: Workers,
+) -> Outcome:
+    scenario = day.scenario
+    planned, plan = step_on_day(day, state, measurement, orders, pinned, workers=workers)
+    seen = observe(scenario, state, day.names.inward(measurement), for_controller(orders, day))
+    window, end_s = seen.tracked.window, seen.now_s + scenario.settings.control.horizon_s
+    times_s = known_times(scenario.timetable, planned.positions)[window.events]
+    people = seen.estimate.passengers.copy()
+    coming_s = np.where(window.pending & (times_s <= end_s), times_s, np.nan)
+    flows = people.follow(window.calls, coming_s)
+    people.advance_all(end_s)
+    due = window.scheduled_s[DEPARTURES] <= end_s
+    delay_s = np.maximum(times_s - window.scheduled_s, 0)[DEPARTURES][due]
+    return Outcome(
+        waiting_s=round(people.totals.waiting_s, 1),
+        left_behind=round(flows.left_behind.sum(), 1),
+        mean_delay_s=round(delay_s.sum() / max(len(delay_s), 1), 1),
+        max_delay_s=round(delay_s.max(initial=0), 1),
+        plan=plan,
+    )
