@@ -75,12 +75,12 @@ def _measure(lines: int) -> str:
         scenario, state = generate(lines), None
         draws = Draws(scenario, Disturbance.NOISY, 1)
         model = EventModel(scenario, scenario.forecast_inflow, 7 * 3600, draws.slip_s)
-        drivers = Drivers(scenario, model, draws, 1)
+        drivers = Drivers(model, draws, 1)
 
         def advance(number: int, *pools: Workers) -> list[float]:
             nonlocal state
             model.run_until(7.75 * 3600 + 120 * number)
-            before, measurement = state, measure(scenario, model, draws, True)
+            before, measurement = state, measure(model, draws, True)
             took_s, plans = [], []
             for pool in pools:
                 started = time.perf_counter()

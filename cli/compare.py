@@ -19,6 +19,7 @@ from cli.options import (
     ScenarioArgument,
     SchedulerOption,
     SolverOption,
+    UntidyOption,
     WorkersOption,
 )
 from cli.terminal import progress
@@ -44,6 +45,7 @@ def compare(
     compliance: ComplianceOption = 1.0,
     counts: CountsOption = True,
     demand_factor: DemandFactorOption = 1.0,
+    untidy: UntidyOption = False,
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
 ) -> None:
@@ -64,10 +66,10 @@ def compare(
     if out is not None:
         make_folder(out)
     # Nothing is drawn on a calm day when all advice is followed, so every seed gives the same run.
-    alike = disturbance is Disturbance.CALM and compliance == 1
+    alike = disturbance is Disturbance.CALM and compliance == 1 and not untidy
     chosen = list(range(seed, seed + (1 if alike else seeds)))
     trials = [
-        Trial(name, Conditions(disturbance, each, compliance, counts, demand_factor))
+        Trial(name, Conditions(disturbance, each, compliance, counts, demand_factor, untidy))
         for name in reversed(names)
         for each in chosen
     ]
@@ -82,6 +84,7 @@ def compare(
         "scenario": scenario.name,
         "synthetic_demand": actual.synthetic,
         "disturbance": disturbance.value,
+        "untidy": untidy,
         "seeds": chosen,
         "baseline": _BASELINE,
         "controllers": {name: paired(summaries[name], summaries[_BASELINE]) for name in names},

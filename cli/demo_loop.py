@@ -8,7 +8,6 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import fields
 from pathlib import Path
 
 import httpx
@@ -28,7 +27,7 @@ from models.railway.clock import format_clock
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
-from plant.results import CallsMade, Run, StepOutcome
+from plant.results import COUNTED, CallsMade, Run, StepOutcome
 
 _CONDITIONS = Conditions(Disturbance.INCIDENT)
 _LIVE_STEP_S = 60
@@ -108,8 +107,8 @@ def _read_calls(scenario: Scenario, folder: Path) -> CallsMade:
         rows = list(csv.DictReader(file))
     find_call = scenario.timetable.find_call
     calls = [find_call(restored(row["trip_id"]), int(row["stop_sequence"])) for row in rows]
-    columns = (np.array([float(row[part.name]) for row in rows]) for part in fields(CallsMade)[1:])
-    return CallsMade(np.array(calls), *columns)
+    columns = (np.array([float(row[name]) for row in rows]) for name in COUNTED)
+    return CallsMade(scenario.timetable, {}, np.array(calls), *columns)
 
 
 def _read_steps(scenario: Scenario, http: httpx.Client) -> Iterator[StepOutcome]:

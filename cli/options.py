@@ -26,6 +26,10 @@ CountsOption = Annotated[bool, typer.Option(help="Whether sensors count passenge
 DemandFactorOption = Annotated[
     float, typer.Option(min=0, max=100, help="Multiplies the actual demand, not the forecast.")
 ]
+UntidyOption = Annotated[
+    bool,
+    typer.Option("--untidy", help="Some trips do not run, some extras do, and some ids are wrong."),
+]
 SchedulerOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on, like tcp://HOST:8786."),

@@ -85,7 +85,7 @@ def plan(
     if splits := planned.settings.splits:
         runs[1].summary["splits"] = [split.model_dump(exclude_none=True) for split in splits]
     if out is not None:
-        write_results(out, timetable, runs[1])
+        write_results(out, runs[1])
         write_report(out / "report.html", planned, runs)
     print_summary(runs[1].summary, runs[0].summary)
 

@@ -16,6 +16,7 @@ from cli.options import (
     OutOption,
     ScenarioArgument,
     SeedOption,
+    UntidyOption,
 )
 from cli.terminal import print_summary, progress
 from models.errors import InputError
@@ -41,6 +42,7 @@ def plant(
     compliance: ComplianceOption = 1.0,
     counts: CountsOption = True,
     demand_factor: DemandFactorOption = 1.0,
+    untidy: UntidyOption = False,
 ) -> None:
     """Play the dispatch system against a running service. The key comes from METROMPC_API_KEY."""
     from formats.results.folders import make_folder
@@ -53,7 +55,7 @@ def plant(
         raise InputError("pace: give at least 0.01; 1 is real time")
     scenario = load_scenario(scenario_file).with_control(step_s=step)
     actual = load_actual_demand(scenario_file, scenario)
-    conditions = Conditions(disturbance, seed, compliance, counts, demand_factor)
+    conditions = Conditions(disturbance, seed, compliance, counts, demand_factor, untidy)
     if out is not None:
         make_folder(out)
     with connect(url, network) as service, progress("plant") as advance:
@@ -61,10 +63,10 @@ def plant(
         if reset:
             service.reset()
         on_step = _paced(advance, scenario.settings.control.step_s / pace if pace else 0)
-        ask = partial(service.ask, scenario.day.date)
+        ask = partial(service.ask, scenario.network)
         result = run_bench(scenario, actual, ask, conditions, on_step)
     if out is not None:
-        write_results(out, scenario.timetable, result)
+        write_results(out, result)
     print_summary(result.summary)
 
 

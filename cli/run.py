@@ -12,6 +12,7 @@ from cli.options import (
     SchedulerOption,
     SeedOption,
     SolverOption,
+    UntidyOption,
     WorkersOption,
 )
 from cli.terminal import print_summary, progress
@@ -29,6 +30,7 @@ def run(
     compliance: ComplianceOption = 1.0,
     counts: CountsOption = True,
     demand_factor: DemandFactorOption = 1.0,
+    untidy: UntidyOption = False,
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
 ) -> None:
@@ -48,7 +50,7 @@ def run(
     name = scenario.settings.control.controller
     find_controller(name)
     actual = load_actual_demand(scenario_file, scenario)
-    conditions = Conditions(disturbance, seed, compliance, counts, demand_factor)
+    conditions = Conditions(disturbance, seed, compliance, counts, demand_factor, untidy)
     if out is not None:
         make_folder(out)
     runs = []
@@ -57,6 +59,6 @@ def run(
             with progress(each) as advance:
                 runs.append(run_trial(scenario, actual, Trial(each, conditions), pool, advance))
     if out is not None:
-        write_results(out, scenario.timetable, runs[-1])
+        write_results(out, runs[-1])
         write_report(out / "report.html", scenario, runs)
     print_summary(runs[-1].summary, runs[0].summary if len(runs) > 1 else None)

@@ -1,46 +1,58 @@
-"""What the controller remembers from one step to the next, and its stored form."""
+"""What the controller remembers from one step to the next, and its stored form.
+
+Nothing here is a row of a timetable. A trip is named by its run, a platform by its stop and lines,
+and an event by its *mark*: twice its call's `stop_sequence`, and one more for the departure. So a
+state can be taken up under another day's timetable.
+"""
 
 import io
 import json
 import zipfile
-from dataclasses import asdict, dataclass, fields
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.arrays import NONE, Floats, Ints
 from models.errors import InputError
+from models.railway.timetable import Timetable
+from models.scenario import Scenario
+from models.working_day.edits import Edit, from_json, to_json
 
-FORMAT = 1
+FORMAT = 2
+
+PlatformName = tuple[str, tuple[tuple[str, int], ...]]
 
 
 @dataclass(frozen=True, eq=False)
 class Positions:
-    next_event: Ints
-    """By trip: the first event that has not happened."""
-    seen_event: Ints
-    """By trip: the last event that a report confirmed, or NONE."""
+    runs: tuple[str, ...]
+    made: Ints
+    """By run: the mark of the last event that has happened, or NONE."""
+    seen: Ints
+    """By run: the mark of the last event that a report confirmed, or NONE."""
     seen_at_s: Floats
-    """By trip: the time of the measurement that held that report."""
     due_s: Floats
-    """By trip: when a train that still stands at its stop should have left; otherwise NaN."""
     restricted_until_s: Floats
-    """By trip: the end of the last order that restricts it, or minus infinity."""
-    overtakes: Ints
-    """Rows of (the trip that passed, the trip that it passed)."""
-    events: Ints
+    """These three are as in `tracking.progress.Progress`."""
+    run: Ints
+    mark: Ints
     times_s: Floats
-    """For `events`: when the recent ones happened, and when the coming ones are planned."""
+    """For those events: when the recent ones happened, and when the coming ones are planned."""
 
 
 @dataclass(frozen=True, eq=False)
 class Crowds:
+    platforms: tuple[PlatformName, ...]
+    stations: tuple[str, ...]
+    runs: tuple[str, ...]
     queues: Floats
     """By platform and destination."""
-    trips: Ints
     on_board: Floats
-    """For `trips`, by destination."""
+    """By run and destination."""
     walks: Floats
-    """Rows of (platform, start, end, feeder call) for people between trains."""
+    """Rows of (platform, start, end) for people between trains."""
     walking: Floats
     """For `walks`, by destination."""
     demand_factor: Floats
@@ -56,48 +68,143 @@ class Account:
 
 
 @dataclass(frozen=True, eq=False)
-class State:
-    step: int
+class Memory:
+    origin_s: float
+    """The Unix time from which the other times count."""
     time_s: float
-    timetable: str
-    """The fingerprint of the timetable that the indices refer to."""
+    edits: tuple[Edit, ...]
+    """What reports have shown."""
+    ordered: tuple[Edit, ...]
+    """What the orders of that step asked for. The next step reads its own."""
     account: Account
     positions: Positions
     crowds: Crowds
 
-    def to_bytes(self) -> bytes:
-        """A NumPy archive, with the scalars and the format's version as JSON under `header`."""
-        header = {"format": FORMAT} | {name: getattr(self, name) for name in _SCALARS}
-        header["account"] = asdict(self.account)
-        arrays = {
-            f"{name}.{field.name}": getattr(part, field.name)
-            for name, part in (("positions", self.positions), ("crowds", self.crowds))
-            for field in fields(part)
+    def on_day_of(self, scenario: Scenario) -> "Memory":
+        """With its times in seconds of that service day."""
+        by_s, positions = self.origin_s - scenario.day.origin_s, self.positions
+        moved = {
+            field.name: getattr(positions, field.name) + by_s
+            for field in fields(positions)
+            if field.name.endswith("_s")
         }
+        return replace(
+            self,
+            origin_s=scenario.day.origin_s,
+            time_s=self.time_s + by_s,
+            positions=replace(positions, **moved),
+            crowds=replace(self.crowds, walks=self.crowds.walks + np.array([0, by_s, by_s])),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    step: int
+    memory: Memory | None = None
+    """Absent, the next step estimates everything afresh."""
+
+    def to_bytes(self) -> bytes:
+        """A NumPy archive, with the format's version and all but the arrays as JSON in `header`."""
+        header: dict[str, Any] = {"format": FORMAT, "step": self.step}
+        arrays: dict[str, Any] = {}
+        if (memory := self.memory) is not None:
+            header |= {
+                "origin_s": memory.origin_s,
+                "time_s": memory.time_s,
+                "edits": list(map(to_json, memory.edits)),
+                "ordered": list(map(to_json, memory.ordered)),
+                "account": asdict(memory.account),
+            }
+            for name in _PARTS:
+                for field in fields(part := getattr(memory, name)):
+                    value = getattr(part, field.name)
+                    (header if isinstance(value, tuple) else arrays)[f"{name}.{field.name}"] = value
         buffer = io.BytesIO()
-        np.savez(buffer, header=np.array(json.dumps(header)), **arrays)
+        np.savez(buffer, header=np.array(json.dumps(header).encode()), **arrays)
         return buffer.getvalue()
 
     @classmethod
-    def from_bytes(cls, data: bytes) -> "State":
+    def from_bytes(cls, data: bytes, scenario: Scenario) -> "State":
+        """`scenario` is that of the step which stored it. Only format 1 needs it."""
         try:
             with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-                header = json.loads(str(archive["header"]))
+                header = json.loads(archive["header"].item())
                 if header["format"] > FORMAT:
                     raise InputError(
                         f"the stored state has format {header['format']}, and this release reads "
                         f"up to {FORMAT}; upgrade metrompc"
                     )
-                return cls(
-                    **{name: header[name] for name in _SCALARS},
-                    account=Account(**header["account"]),
-                    positions=Positions(
-                        *(archive[f"positions.{f.name}"] for f in fields(Positions))
-                    ),
-                    crowds=Crowds(*(archive[f"crowds.{f.name}"] for f in fields(Crowds))),
-                )
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+                if header["format"] == 1:
+                    return cls(header["step"], _from_format_1(header, archive, scenario.origin))
+                return cls(header["step"], _read(header, archive) if "time_s" in header else None)
+        except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"the stored state is damaged: {error}") from error
 
 
-_SCALARS = ("step", "time_s", "timetable")
+def marks_of(timetable: Timetable, events: Ints) -> Ints:
+    return 2 * timetable.stop_sequence[events // 2] + events % 2
+
+
+def platform_names(timetable: Timetable) -> tuple[PlatformName, ...]:
+    return tuple((platform.stop_id, platform.lines) for platform in timetable.platforms)
+
+
+_PARTS = {"positions": Positions, "crowds": Crowds}
+
+
+def _read(header: Mapping[str, Any], archive: Mapping[str, Any]) -> Memory:
+    def value(key: str) -> Any:
+        return _tupled(header[key]) if key in header else archive[key]
+
+    return Memory(
+        origin_s=header["origin_s"],
+        time_s=header["time_s"],
+        edits=tuple(map(from_json, header["edits"])),
+        ordered=tuple(map(from_json, header["ordered"])),
+        account=Account(**header["account"]),
+        **{
+            name: part(*(value(f"{name}.{field.name}") for field in fields(part)))
+            for name, part in _PARTS.items()
+        },
+    )
+
+
+def _tupled(value: Any) -> Any:
+    return tuple(map(_tupled, value)) if isinstance(value, list) else value
+
+
+def _from_format_1(
+    header: Mapping[str, Any], archive: Mapping[str, Any], scenario: Scenario
+) -> Memory | None:
+    """Format 1 counted the rows of one day's timetable, so it means nothing under another."""
+    timetable, network = scenario.timetable, scenario.network
+    if header["timetable"] != timetable.fingerprint:
+        return None
+    next_event, seen, events = (
+        archive[f"positions.{name}"] for name in ("next_event", "seen_event", "events")
+    )
+    started = next_event > 2 * timetable.first_call[:-1]
+    kept, run = np.unique(timetable.trip[events // 2], return_inverse=True)
+    positions = Positions(
+        runs=tuple(network.runs[trip] for trip in kept),
+        made=np.where(started, marks_of(timetable, next_event - 1), NONE)[kept],
+        seen=np.where(seen == NONE, NONE, marks_of(timetable, seen))[kept],
+        seen_at_s=archive["positions.seen_at_s"][kept],
+        due_s=archive["positions.due_s"][kept],
+        restricted_until_s=archive["positions.restricted_until_s"][kept],
+        run=run,
+        mark=marks_of(timetable, events),
+        times_s=archive["positions.times_s"],
+    )
+    crowds = Crowds(
+        platforms=platform_names(timetable),
+        stations=tuple(network.station_index),
+        runs=tuple(network.runs[trip] for trip in archive["crowds.trips"]),
+        queues=archive["crowds.queues"],
+        on_board=archive["crowds.on_board"],
+        walks=archive["crowds.walks"][:, :3],
+        walking=archive["crowds.walking"],
+        demand_factor=archive["crowds.demand_factor"],
+    )
+    account = Account(**header["account"])
+    return Memory(scenario.day.origin_s, header["time_s"], (), (), account, positions, crowds)

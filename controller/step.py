@@ -1,31 +1,44 @@
 """One control step: `(scenario, state, measurement) -> (state, plan)`.
 
-The time comes from the measurement. The only clock read here is the one that cuts off a solve.
+It tracks the trains, estimates the people, and regulates. The time comes from the measurement. The
+only clock read here is the one that cuts off a solve.
 """
 
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import datetime
 
-from controller.observation import observe
+import numpy as np
+
+from controller.estimation.crowds import Estimate, estimate, further_stay_s
+from controller.estimation.energy import update_account
 from controller.regulation.advice import write_departures
 from controller.regulation.decision import decide
+from controller.regulation.situation import Situation
 from controller.solving.workers import Workers
-from controller.state import State
+from controller.state import Account, Memory, State
+from controller.tracking.tracker import Tracked, track
+from models.arrays import Floats
+from models.errors import InputError
 from models.messages.measurement import Measurement
 from models.messages.orders import Order
-from models.messages.plan import Plan
+from models.messages.plan import FeedState, Plan
 from models.scenario import Scenario
 
 _LEAST_DEADLINE_S = 4
 _CALLS_PER_DEADLINE_S = 10_000
 _WRITING_S_PER_CALL = 2e-4
 """Kept back from the deadline, to settle, check and write the plan."""
+_WARM_UP_S = 3600.0
+"""With no recent state, the model runs from this long ago to fill the trains and platforms."""
+_OVERDUE_S = 15.0
+"""Less than this is an ordinary slip."""
 
 
 def deadline_s(scenario: Scenario) -> float:
     """How long a step may take. The default grows with the number of calls in the day."""
-    by_size = max(_LEAST_DEADLINE_S, len(scenario.timetable) // _CALLS_PER_DEADLINE_S)
+    by_size = max(_LEAST_DEADLINE_S, len(scenario.origin.timetable) // _CALLS_PER_DEADLINE_S)
     return scenario.settings.control.deadline_s or by_size
 
 
@@ -38,27 +51,95 @@ def step(
     spent_s: float = 0.0,
     workers: Workers | None = None,
 ) -> tuple[State, Plan]:
-    """`spent_s` is the part of the deadline that the caller has already used.
-
-    A state from another timetable or service day gives only its step number.
-    """
+    """`spent_s` is the part of the deadline that the caller has already used."""
     started = time.monotonic() - spent_s
-    name, allowed_s = scenario.settings.control.controller, deadline_s(scenario)
     seen = observe(scenario, state, measurement, orders)
-    writing_s = min(_WRITING_S_PER_CALL * len(seen.tracked.window.calls), allowed_s / 2)
+    number = 1 if state is None else state.step + 1
+    times_s, plan = regulate(seen, measurement.time, number, started, workers)
+    return seen.remember(number, times_s), plan
+
+
+def regulate(
+    seen: "Observation", moment: datetime, number: int, started: float, workers: Workers | None
+) -> tuple[Floats, Plan]:
+    """The plan, and its times by event of the window. `started` is on `time.monotonic`."""
+    tracked, scenario = seen.tracked, seen.tracked.progress.scenario
+    name, allowed_s = scenario.settings.control.controller, deadline_s(scenario)
+    writing_s = min(_WRITING_S_PER_CALL * len(tracked.window.calls), allowed_s / 2)
     situation = seen.situation(allowed_s, started + allowed_s - writing_s)
     situation = replace(situation, workers=workers)
-    times_s, failure = decide(situation, name, seen.restrictions.modes)
-    plan = Plan(
-        step=1 if state is None else state.step + 1,
-        time=measurement.time,
+    times_s, failure = decide(situation, name, tracked.restrictions.modes)
+    return times_s, Plan(
+        step=number,
+        time=moment,
         source="optimised" if failure is None else "fallback",
         reason=None if failure is None else failure.reason,
         detail=None if failure is None else str(failure),
         controller=name,
-        feed=seen.feed,
+        feed=tracked.feed,
         warnings=situation.warnings,
-        cancelled=sorted(scenario.network.trips[t].id for t in seen.restrictions.cancelled),
-        departures=write_departures(situation, times_s, seen.tracked.stale),
+        cancelled=sorted(tracked.restrictions.cancelled),
+        departures=write_departures(situation, times_s, tracked),
     )
-    return seen.remember(plan.step, times_s), plan
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """How things stand once the trains are tracked and the people estimated."""
+
+    now_s: float
+    tracked: Tracked
+    estimate: Estimate
+    account: Account
+
+    def situation(self, allowed_s: float, deadline: float) -> Situation:
+        progress, window = self.tracked.progress, self.tracked.window
+        trip = window.timetable.trip[window.events // 2]
+        overstay_s = self.now_s - progress.due_s[trip]
+        overdue = (window.events == progress.next_event[trip]) & (overstay_s > _OVERDUE_S)
+        return Situation(
+            scenario=progress.scenario,
+            now_s=self.now_s,
+            window=window,
+            passengers=self.estimate.passengers,
+            known_s=progress.times_s,
+            last_plan_s=progress.times_s[window.events],
+            overdue_until_s=np.where(overdue, self.now_s + further_stay_s(overstay_s), np.nan),
+            ruled_s=np.full(len(trip), np.nan),
+            account=self.account,
+            allowed_s=allowed_s,
+            deadline=deadline,
+            warnings=self.tracked.warnings + self.estimate.warnings,
+        )
+
+    def remember(self, step: int, planned_s: Floats) -> State:
+        positions, edits = self.tracked.remember(self.now_s, planned_s)
+        memory = Memory(
+            origin_s=self.tracked.progress.scenario.day.origin_s,
+            time_s=self.now_s,
+            edits=edits,
+            ordered=self.tracked.ordered,
+            account=self.account,
+            positions=positions,
+            crowds=self.estimate.remember(),
+        )
+        return State(step, memory)
+
+
+def observe(
+    scenario: Scenario, state: State | None, measurement: Measurement, orders: Sequence[Order] = ()
+) -> Observation:
+    now_s = scenario.day.seconds(measurement.time)
+    memory = state.memory.on_day_of(scenario) if state and state.memory else None
+    if memory and now_s < memory.time_s:
+        last = scenario.day.moment(memory.time_s).isoformat()
+        raise InputError(f"time: the measurement is older than the last step, at {last}")
+    if memory and now_s - memory.time_s > _WARM_UP_S:
+        memory = None
+    then_s = memory.time_s if memory else now_s - _WARM_UP_S
+    tracked = track(scenario, memory, measurement, orders, then_s)
+    if tracked.feed is FeedState.STALE:
+        measurement = Measurement(time=measurement.time)
+    people = estimate(memory.crowds if memory else None, tracked, measurement, then_s)
+    account = update_account(memory.account, tracked, people) if memory else Account()
+    return Observation(now_s, tracked, people, account)

@@ -10,10 +10,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from models.arrays import NONE, Floats, Ints
+from models.arrays import NONE, Bools, Floats, Ints
 from models.people.inflow import Inflow
 from models.people.passengers import Flows, Passengers, boarding_time_s
+from models.railway.events import DEPARTURES
 from models.scenario import Scenario
+from models.working_day.sequence import in_sequence
 
 _DOORS_CLOSE_S = 0.05
 """Boarding that would take less than this does not hold a train."""
@@ -30,7 +32,7 @@ class EventModel:
         slip_s: Callable[[int], float] = lambda call: 0.0,
     ) -> None:
         self._scenario = scenario
-        self._timetable = timetable = scenario.timetable
+        self.timetable = timetable = scenario.timetable
         self._slip_s = slip_s
         self.now_s = start_s
         self.passengers = Passengers(scenario, inflow, start_s)
@@ -38,11 +40,14 @@ class EventModel:
         self.riding_s = 0.0
         """Passenger-seconds on board: Wang 2015 (37)."""
         self.advice_s: Floats = timetable.times_s.copy()
-        self.times_s: Floats = np.where(self.advice_s < start_s, self.advice_s, np.nan)
+        self.withdrawn = timetable.withdrawn[timetable.trip]
+        """By call."""
+        made = (self.advice_s < start_s) & ~self.withdrawn.repeat(2)
+        self.times_s: Floats = np.where(made, self.advice_s, np.nan)
         """By event; NaN until it has happened."""
-        self.withdrawn = np.zeros(len(timetable), bool)
-        self.next_event = timetable.next_events(start_s)
         self._end_event: Ints = 2 * timetable.first_call[1:]
+        self.next_event = timetable.next_events(start_s)
+        self.next_event[timetable.withdrawn] = self._end_event[timetable.withdrawn]
         self._agenda: list[tuple[float, int, int]] = []
         self._ticket = [0] * len(self.next_event)
         self._waiting_on: dict[int, set[int]] = {}
@@ -54,14 +59,37 @@ class EventModel:
 
     def running(self) -> Ints:
         """The trips that have reached their first stop and not left their last."""
-        started = self.next_event > 2 * self._timetable.first_call[:-1]
+        started = self.next_event > 2 * self.timetable.first_call[:-1]
         return np.flatnonzero(started & (self.next_event < self._end_event))
+
+    def to_make(self) -> Bools:
+        """By call: its departure is still to come."""
+        return np.isnan(self.times_s[DEPARTURES]) & ~self.withdrawn
+
+    def train_of(self, trip: int) -> int:
+        """The first trip of the train that works a trip. A withdrawn trip's next has a spare."""
+        timetable = self.timetable
+        while (last := timetable.succession.turns_from.item(timetable.first_call[trip])) != NONE:
+            if self.withdrawn[last]:
+                break
+            trip = timetable.trip.item(last)
+        return trip
+
+    def reorder(self, wanted_s: Floats) -> None:
+        """Trains take each platform in the order of these times by call, as far as they can."""
+        limits = self._scenario.settings.limits
+        self.timetable = in_sequence(
+            self.timetable, limits, self.next_event, self.times_s, wanted_s
+        )
+        self._waiting_on.clear()
+        for trip in np.flatnonzero(self.next_event < self._end_event).tolist():
+            self._book(trip)
 
     def advise(self, events: Ints, times_s: Floats) -> None:
         """No train makes an event before its advised time, unless it has begun to leave."""
         changed = events[self.advice_s[events] != times_s]
         self.advice_s[events] = times_s
-        trips = self._timetable.trip[changed // 2]
+        trips = self.timetable.trip[changed // 2]
         for trip in trips[self.next_event[trips] == changed].tolist():
             self._book(trip)
 
@@ -69,7 +97,7 @@ class EventModel:
         """A dispatcher's orders, by call, in place of the last ones. Unlike advice, they hold even
         a train that has begun to leave."""
         changed, self._held_s = self._held_s.keys() | until_s.keys(), until_s
-        for trip in sorted({int(self._timetable.trip[call]) for call in changed}):
+        for trip in sorted({int(self.timetable.trip[call]) for call in changed}):
             self._book(trip)
 
     def withdraw(self, trip: int) -> None:
@@ -79,7 +107,7 @@ class EventModel:
             return
         if (load := self.passengers.load(trip)) > 0:
             self.riding_s += load * (self.now_s - self.times_s[event - 1])
-            self.passengers.advance(int(self._timetable.platform[event // 2]), self.now_s)
+            self.passengers.advance(int(self.timetable.platform[event // 2]), self.now_s)
             self.passengers.set_down(event // 2)
         self.withdrawn[event // 2 : end // 2] = True
         self.next_event[trip] = end
@@ -103,7 +131,7 @@ class EventModel:
         event = int(self.next_event[trip])
         if event == self._end_event[trip]:
             return
-        timetable, order, call = self._timetable, self._timetable.succession, event // 2
+        timetable, order, call = self.timetable, self.timetable.succession, event // 2
         time_s = max(self.now_s, not_before_s, self._leaving.get(trip, self.advice_s[event]))
         if event % 2:
             time_s = max(time_s, self.times_s[event - 1] + timetable.min_dwell_s[call])
@@ -126,7 +154,7 @@ class EventModel:
 
     def _in_service(self, call: int) -> int:
         while call != NONE and self.withdrawn[call]:
-            call = self._timetable.succession.before[call]
+            call = self.timetable.succession.before[call]
         return int(call)
 
     def _release(self, call: int) -> None:
@@ -166,7 +194,9 @@ class EventModel:
 
     def _dwell_needed_s(self, call: int) -> float:
         """Wang 2015 (48) and (49): boarding holds the doors, up to the longest dwell."""
+        if self.timetable.passes[call]:
+            return 0.0
         _, crowd, boarded = self.passengers.offer(call, self.now_s)
         trains = self._scenario.settings.trains
         needed_s = boarding_time_s(trains, self.flows.alighted[call], boarded, crowd)
-        return float(min(needed_s, self._timetable.max_dwell_s[call]))
+        return float(min(needed_s, self.timetable.max_dwell_s[call]))

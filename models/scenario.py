@@ -13,7 +13,7 @@ from models.people.demand import Demand
 from models.people.inflow import Inflow
 from models.people.routing import Routing
 from models.railway.clock import ServiceDay
-from models.railway.network import Network
+from models.railway.network import Network, split_run
 from models.railway.timetable import Timetable
 from models.settings import Control, Settings
 
@@ -33,10 +33,23 @@ class Scenario:
     name: str
     settings: Settings
     timetable: Timetable
-    """The whole service day, whatever the period."""
+    """As it was read, the whole service day, whatever the period."""
     routing: Routing
     forecast: Demand
     notes: tuple[Note, ...] = ()
+    published: "Scenario | None" = None
+    """For a working day, the scenario as it was read."""
+    agency_ids: bool = False
+    """Whether a neighbouring day's trip goes by the agency's id, without its date."""
+
+    @property
+    def origin(self) -> "Scenario":
+        """The scenario whose calls `timetable.source` counts."""
+        return self.published or self
+
+    def name_of(self, run: str) -> str:
+        trip_id, day = split_run(run)
+        return trip_id if self.agency_ids or day == self.day.date else run
 
     @property
     def network(self) -> Network:
@@ -48,7 +61,7 @@ class Scenario:
 
     @cached_property
     def forecast_inflow(self) -> Inflow:
-        return self.inflow(self.forecast)
+        return self.published.forecast_inflow if self.published else self.inflow(self.forecast)
 
     def inflow(self, demand: Demand) -> Inflow:
         return Inflow(demand, self.routing, len(self.timetable.platforms), self.settings.transfers)
@@ -65,13 +78,14 @@ class Scenario:
 
 
 def once_per_scenario(work: Callable[[Scenario], _Result]) -> Callable[[Scenario], _Result]:
-    """Keeps a result for as long as its scenario lives. The result must not hold the scenario."""
+    """Does the work on the published scenario, and keeps the result for as long as that lives. So
+    a result by call is indexed by `timetable.source`. It must not hold the scenario."""
     results: WeakKeyDictionary[Scenario, _Result] = WeakKeyDictionary()
 
     @wraps(work)
     def cached(scenario: Scenario) -> _Result:
-        if scenario not in results:
-            results[scenario] = work(scenario)
-        return results[scenario]
+        if (origin := scenario.origin) not in results:
+            results[origin] = work(origin)
+        return results[origin]
 
     return cached

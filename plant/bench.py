@@ -12,11 +12,13 @@ from models.messages.plan import Plan
 from models.people.demand import Demand
 from models.railway.events import DEPARTURES
 from models.scenario import Scenario
+from models.working_day.layout import lay_out
 from plant.disturbances import Disturbance, Draws
 from plant.drivers import Drivers
 from plant.indicators import summarise
 from plant.results import Run, StepOutcome, calls_made
 from plant.sensors import measure
+from plant.untidiness import TrueDay, untidy_day
 
 Ask = Callable[[Measurement], Plan | None]
 """Returns None when no answer came."""
@@ -36,6 +38,8 @@ class Conditions:
     """Whether sensors count passengers."""
     demand_factor: float = 1.0
     """Multiplies the actual demand."""
+    untidy: bool = False
+    """Whether the day strays from its timetable as `untidiness` has it."""
 
 
 def run_bench(
@@ -44,20 +48,26 @@ def run_bench(
     ask: Ask,
     conditions: Conditions,
     on_step: Callable[[float], None] = lambda done: None,
+    truth: TrueDay | None = None,
 ) -> Run:
-    """Run the period, and on until everyone is home. `on_step` gets the share of the work done."""
+    """Run the period, and on until everyone is home. `on_step` gets the share of the work done.
+    `truth` is the day that the trains really run, of which the controller is told nothing."""
+    if truth is None and conditions.untidy:
+        truth = untidy_day(scenario, conditions.seed)
+    reported_ids = truth.reported_ids if truth else {}
+    scenario = lay_out(truth.day) if truth else scenario
     period, step_s = scenario.settings.period, scenario.settings.control.step_s
     inflow = scenario.inflow(actual.scaled(conditions.demand_factor))
     draws = Draws(scenario, conditions.disturbance, conditions.seed)
     model = EventModel(scenario, inflow, period.start, draws.slip_s)
-    drivers = Drivers(scenario, model, draws, conditions.compliance)
+    drivers = Drivers(model, draws, conditions.compliance, reported_ids)
     in_period = np.flatnonzero(period.holds(scenario.timetable.departure_s))
     # The run that leaves a call ends at the next event, except at a trip's last call.
     closing_events = 2 * in_period + 2 - scenario.timetable.is_last[in_period]
     steps: list[StepOutcome] = []
     totals, progress_s = model.passengers.totals, float(period.end)
     while model.now_s < progress_s + _GIVE_UP_S:
-        measurement = measure(scenario, model, draws, conditions.counts)
+        measurement = measure(model, draws, conditions.counts, reported_ids)
         started = time.perf_counter()
         plan = ask(measurement)
         steps.append(StepOutcome.of(model.now_s, plan, time.perf_counter() - started))
@@ -88,6 +98,7 @@ def run_bench(
         "compliance": conditions.compliance,
         "counts": conditions.counts,
         "demand_factor": conditions.demand_factor,
+        "untidy": conditions.untidy,
         "synthetic_demand": actual.synthetic,
     } | summarise(scenario, model, steps, drivers.changes_s)
     return Run(summary, calls_made(scenario, model), steps)

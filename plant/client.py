@@ -6,7 +6,6 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from datetime import date
 from typing import Any
 from urllib.parse import quote
 
@@ -16,6 +15,7 @@ from pydantic import ValidationError
 from models.errors import InputError
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan, WarningCode
+from models.railway.network import Network
 
 _START_S = 15.0
 _PATIENCE_S = 5.0
@@ -24,6 +24,7 @@ _PAUSE_S = 0.2
 _BEYOND_DEADLINE_S = 10.0
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
 _TRY_AGAIN = (408, 429)
+_UNKNOWN = (WarningCode.UNKNOWN_TRIP, WarningCode.UNKNOWN_STOP)
 _CURES = {
     401: "set METROMPC_API_KEY to the service's key",
     403: "set METROMPC_API_KEY to the service's write key",
@@ -61,13 +62,13 @@ class ServiceClient:
     def history_page(self, after: int) -> bytes:
         return self._insist("GET", f"{self._path}/steps", params={"after": after}).content
 
-    def ask(self, day: date, measurement: Measurement) -> Plan | None:
+    def ask(self, network: Network, measurement: Measurement) -> Plan | None:
         """Repeating a step is safe, on any replica: the service answers it only once."""
         reply = self._request(
             "POST",
             f"{self._path}/steps",
             self._patience_s,
-            params={"service_date": str(day)},
+            params={"service_date": str(network.day.date)},
             content=measurement.model_dump_json(),
             headers={"Content-Type": "application/json"},
         )
@@ -79,8 +80,10 @@ class ServiceClient:
             plan = Plan.model_validate_json(reply.content)
         except ValidationError:
             raise InputError(f"{self._where} did not answer with a plan; check --url") from None
-        unknown = sum(warning.code is WarningCode.UNKNOWN_TRIP for warning in plan.warnings)
-        if unknown and unknown == len(measurement.trains):
+        unknown = sum(warning.code in _UNKNOWN for warning in plan.warnings)
+        coming = {call.trip_id for call in plan.departures if call.vehicle_id is None}
+        strange = len(coming) > 1 and coming.isdisjoint(network.trip_index)
+        if strange or 0 < unknown == len(measurement.trains):
             raise InputError("the service knows none of these trains; give both the same scenario")
         return plan
 

@@ -74,7 +74,7 @@ def _incident(scenario: Scenario) -> dict[int, float]:
         incident.station, incident.route, incident.direction, "incident"
     )
     due = np.isin(timetable.platform, platforms) & (timetable.departure_s >= incident.at)
-    calls = np.flatnonzero(due & ~timetable.is_last)
+    calls = np.flatnonzero(due & ~timetable.is_last & ~timetable.withdrawn[timetable.trip])
     if not len(calls):
         raise InputError(
             f'incident.at: no train leaves "{incident.station}" after {format_clock(incident.at)}'

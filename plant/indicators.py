@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _NOTICED_CHANGE_S = 15.0
 def summarise(
     scenario: Scenario, model: EventModel, steps: list[StepOutcome], advice_changes_s: list[float]
 ) -> dict[str, Any]:
-    timetable, settings = scenario.timetable, scenario.settings
+    timetable, settings = model.timetable, scenario.settings
     passengers, totals = model.passengers.inflow.total, model.passengers.totals
     walking_s = totals.walking_s + model.passengers.inflow.walk_in_s
     people = passengers or 1.0
@@ -37,8 +38,13 @@ def summarise(
     energy = run_energy_kwh(
         settings.trains, timetable.distance_m[ran], moving_s, model.flows.load[ran]
     )
+    # An extra has no published times to be early against.
+    earliest_s = np.where(timetable.on_slot, timetable.earliest_departure_s, -np.inf)
     violations = find_violations(
-        timetable, model.times_s, model.times_s >= settings.period.start, upper_limits=False
+        replace(timetable, earliest_departure_s=earliest_s),
+        model.times_s,
+        model.times_s >= settings.period.start,
+        upper_limits=False,
     ) + find_overloads(model.flows.load, settings.trains.capacity)
     took_s = np.array([step.took_s for step in steps])
     changes_s = np.array(advice_changes_s or [0.0])

@@ -15,8 +15,9 @@ from models.messages.plan import Plan, WarningCode
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
+from plant.sensors import vehicle_id
 
-_COLUMNS = ("arrival", "departure", "boarded", "alighted", "load", "left_behind")
+COUNTED = ("arrival", "departure", "boarded", "alighted", "load", "left_behind")
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,10 @@ class StepOutcome:
 class CallsMade:
     """The stop calls that a run completed, in order of trip and stop."""
 
+    timetable: Timetable
+    """The day that was really run."""
+    vehicle_ids: dict[int, str]
+    """By trip."""
     calls: Ints
     arrival: Floats
     departure: Floats
@@ -59,9 +64,12 @@ class Run:
 
 
 def calls_made(scenario: Scenario, model: EventModel) -> CallsMade:
-    calls = np.flatnonzero(model.times_s[DEPARTURES] >= scenario.settings.period.start)
-    flows = model.flows
+    made = model.times_s[DEPARTURES] >= scenario.settings.period.start
+    calls = np.flatnonzero(made & ~model.timetable.passes)
+    flows, trips = model.flows, np.unique(model.timetable.trip[calls]).tolist()
     return CallsMade(
+        model.timetable,
+        {trip: vehicle_id(model, trip) for trip in trips},
         calls,
         model.times_s[ARRIVALS][calls],
         model.times_s[DEPARTURES][calls],
@@ -72,13 +80,33 @@ def calls_made(scenario: Scenario, model: EventModel) -> CallsMade:
     )
 
 
-def write_results(folder: Path, timetable: Timetable, run: Run) -> None:
-    values = np.column_stack([getattr(run.made, column) for column in _COLUMNS]).round(3) + 0.0
-    rows = (
-        (timetable.trip_id(call), timetable.stop_sequence.item(call), timetable.stop_id(call), *row)
-        for call, row in zip(run.made.calls.tolist(), values.tolist(), strict=True)
+def write_results(folder: Path, run: Run) -> None:
+    made, timetable = run.made, run.made.timetable
+    values = np.column_stack([getattr(made, column) for column in COUNTED]).round(3) + 0.0
+
+    def row(call: int, numbers: list[float]) -> tuple[object, ...]:
+        index = timetable.trip.item(call)
+        trip, sequence = timetable.network.trips[index], timetable.stop_sequence.item(call)
+        return (
+            trip.id,
+            sequence,
+            timetable.stop_id(call),
+            *numbers,
+            made.vehicle_ids[index],
+            *trip.line,
+        )
+
+    rows = map(row, made.calls.tolist(), values.tolist())
+    header = (
+        "trip_id",
+        "stop_sequence",
+        "stop_id",
+        *COUNTED,
+        "vehicle_id",
+        "route_id",
+        "direction_id",
     )
     text = json.dumps(run.summary, indent=2, ensure_ascii=False)
     with writing(folder):
-        write_csv(folder / "events.csv", ("trip_id", "stop_sequence", "stop_id", *_COLUMNS), rows)
+        write_csv(folder / "events.csv", header, rows)
         (folder / "summary.json").write_text(text + "\n", encoding="utf-8")

@@ -1,26 +1,43 @@
 """What a dispatch system could see of the plant: positions and total counts, never destinations."""
 
+from collections.abc import Mapping
+
 from models.event_driven import EventModel
 from models.messages.measurement import Measurement, PlatformReport, TrainReport
-from models.scenario import Scenario
 from plant.disturbances import Draws
 
 
-def measure(scenario: Scenario, model: EventModel, draws: Draws, counts: bool) -> Measurement:
-    timetable = scenario.timetable
+def vehicle_id(model: EventModel, trip: int) -> str:
+    return f"train-{model.train_of(trip) + 1}"
+
+
+def identity_of(model: EventModel, trip: int, reported_ids: Mapping[str, str]) -> tuple[str, str]:
+    """The trip id and the vehicle id that a trip's train reports."""
+    network = model.timetable.network
+    return reported_ids.get(network.runs[trip], network.trips[trip].id), vehicle_id(model, trip)
+
+
+def measure(
+    model: EventModel, draws: Draws, counts: bool, reported_ids: Mapping[str, str] | None = None
+) -> Measurement:
+    timetable, day = model.timetable, model.timetable.network.day
     train_factors, platform_factors = draws.count_factors(model.now_s)
     trains = []
     for trip in model.running().tolist():
         event = int(model.next_event[trip])
         call = event // 2
         load = model.passengers.load(trip) * train_factors[trip]
+        trip_id, vehicle = identity_of(model, trip, reported_ids or {})
         trains.append(
             TrainReport(
-                trip_id=timetable.trip_id(call),
+                trip_id=trip_id,
+                vehicle_id=vehicle,
+                route_id=timetable.network.trips[trip].route_id,
+                direction_id=timetable.network.trips[trip].direction_id,
                 stop_id=timetable.stop_id(call),
                 stop_sequence=int(timetable.stop_sequence[call]),
                 status="stopped_at" if event % 2 else "in_transit_to",
-                since=scenario.day.moment(int(model.times_s[event - 1] * 1000) / 1000),
+                since=day.moment(int(model.times_s[event - 1] * 1000) / 1000),
                 load=round(load) if counts else None,
             )
         )
@@ -40,4 +57,6 @@ def measure(scenario: Scenario, model: EventModel, draws: Draws, counts: bool) -
                     )
                 )
                 break
-    return Measurement(time=scenario.day.moment(model.now_s), trains=trains, platforms=platforms)
+    return Measurement(
+        time=day.moment(model.now_s), trains=trains, platforms=platforms, complete=True
+    )

@@ -59,7 +59,7 @@ class Runtime:
 
     def ready(self) -> Ready:
         loaded = self.networks.loaded().values()
-        solvers: set[str] = {days.own.scenario.settings.control.solver for days in loaded}
+        solvers: set[str] = {days.own.settings.control.solver for days in loaded}
         return self._readiness.check(solvers or {self.config.solver or Control().solver})
 
     async def step(

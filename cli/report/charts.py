@@ -1,7 +1,6 @@
 """The report's figures: time-distance diagrams, and indicators over time."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import cycle
 from typing import NamedTuple
 
@@ -43,7 +42,8 @@ class Chart(NamedTuple):
 
 
 def line_diagrams(scenario: Scenario, runs: Sequence[Run]) -> list[LineDiagrams]:
-    timetable, settings = scenario.timetable, scenario.settings
+    # Every run of a report has the same seed, so the same trips.
+    timetable, settings = runs[0].made.timetable, scenario.settings
     start_s, end_s = settings.period.start, settings.period.end + _AFTER_PERIOD_S
     movements = [_movements(timetable, run.made) for run in runs]
     running = {
@@ -61,7 +61,7 @@ def line_diagrams(scenario: Scenario, runs: Sequence[Run]) -> list[LineDiagrams]
         load = movements[0].load[np.isin(timetable.trip, line.trips)]
         return has_incident(line), float(np.nan_to_num(load).max())
 
-    lines = [line for line in find_lines(scenario.network) if running.intersection(line.trips)]
+    lines = [line for line in find_lines(timetable.network) if running.intersection(line.trips)]
     first = max(lines, key=interest, default=None)
     found = []
     for line in lines:
@@ -90,7 +90,7 @@ def hours_to_show(scenario: Scenario) -> dict[str, tuple[int, int]]:
 
 
 def time_charts(scenario: Scenario, runs: Sequence[Run]) -> list[Chart]:
-    timetable, period = scenario.timetable, scenario.settings.period
+    period = scenario.settings.period
     last_s = max(run.made.departure[run.made.alighted >= 1].max(initial=period.end) for run in runs)
     times_s = np.arange(period.start, last_s + _SAMPLE_S, _SAMPLE_S, dtype=float)
 
@@ -112,7 +112,7 @@ def time_charts(scenario: Scenario, runs: Sequence[Run]) -> list[Chart]:
         Chart(
             "People waiting on platforms",
             "Known at each departure, and interpolated in between.",
-            over_time(partial(waiting, timetable)),
+            over_time(waiting),
         ),
         Chart("Left behind by full trains", "The running total.", over_time(left_behind_so_far)),
     ]

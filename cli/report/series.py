@@ -3,7 +3,6 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.railway.timetable import Timetable
 from plant.results import CallsMade
 
 
@@ -16,9 +15,9 @@ def left_behind_so_far(made: CallsMade, times_s: Floats) -> Floats:
     return _total_by(times_s, made.departure, made.left_behind)
 
 
-def waiting(timetable: Timetable, made: CallsMade, times_s: Floats) -> Floats:
+def waiting(made: CallsMade, times_s: Floats) -> Floats:
     """A queue is taken to grow evenly, from those one train left to those the next one found."""
-    total = np.zeros(len(times_s))
+    timetable, total = made.timetable, np.zeros(len(times_s))
     platform = np.where(timetable.is_last[made.calls], -1, timetable.platform[made.calls])
     for number in np.unique(platform[platform >= 0]):
         here = np.flatnonzero(platform == number)

@@ -4,7 +4,7 @@ import numpy as np
 
 from controller.estimation.crowds import Estimate
 from controller.state import Account
-from controller.tracking.positions import Tracked
+from controller.tracking.tracker import Tracked
 from models.arrays import Floats, Ints
 from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.energy import run_energy_kwh
@@ -28,22 +28,21 @@ def allowance_kwh(scenario: Scenario, account: Account, calls: Ints, load: Float
     Under the timetable, a train that leaves late hurries to arrive on time. That is allowed for
     where the cause is the usual slip, or a scheduled dwell too short for its boarding.
     """
-    timetable = scenario.timetable
-    busy = np.minimum(load / np.maximum(nominal_flows(scenario).load[calls], 1), 1)
+    timetable, usual = scenario.timetable, scenario.timetable.source[calls]
+    busy = np.minimum(load / np.maximum(nominal_flows(scenario).load[usual], 1), 1)
     dwell_s = timetable.departure_s[calls] - timetable.arrival_s[calls]
-    overrun_s = _SURE_OVERRUN * np.maximum(busy * nominal_boarding_s(scenario)[calls] - dwell_s, 0)
+    overrun_s = _SURE_OVERRUN * np.maximum(busy * nominal_boarding_s(scenario)[usual] - dwell_s, 0)
     scheduled = _after_slips_kwh(scenario, account, calls, timetable.run_s[calls] - overrun_s, load)
     return scheduled * scenario.settings.control.energy_budget * (1 - _RESERVE)
 
 
-def update_account(
-    scenario: Scenario, account: Account, tracked: Tracked, estimate: Estimate, planned_s: Floats
-) -> Account:
-    """Book the runs begun since the last step. `planned_s` is that step's plan, by event."""
+def update_account(account: Account, tracked: Tracked, estimate: Estimate) -> Account:
+    """Book the runs begun since the last step."""
+    scenario, planned_s = tracked.progress.scenario, tracked.last_s
     timetable = scenario.timetable
     runs = ~timetable.is_last[estimate.departed]
     calls, load = estimate.departed[runs], estimate.departed_load[runs]
-    seen = tracked.seen_event[timetable.trip[calls]] == 2 * calls + 1
+    seen = tracked.progress.seen_event[timetable.trip[calls]] == 2 * calls + 1
 
     def run_s(times_s: Floats) -> Floats:
         found_s = times_s[ARRIVALS][calls + 1] - times_s[DEPARTURES][calls]
@@ -51,7 +50,7 @@ def update_account(
         return np.clip(found_s, timetable.min_run_s[calls], timetable.max_run_s[calls])
 
     trains, distance_m = scenario.settings.trains, timetable.distance_m[calls]
-    used = run_energy_kwh(trains, distance_m, run_s(tracked.times_s), load)
+    used = run_energy_kwh(trains, distance_m, run_s(tracked.progress.times_s), load)
     # A run that began and ended between two measurements slipped too, though nobody saw it.
     unseen = _after_slips_kwh(scenario, account, calls, run_s(planned_s), load)
     used = np.where(seen, used, np.maximum(used, unseen))
@@ -74,8 +73,8 @@ def _slip_s(
 ) -> float:
     """The mean of the short slips at quiet stops, where boarding cannot be their cause."""
     dwell_s = planned_s[DEPARTURES][calls] - planned_s[ARRIVALS][calls]
-    quiet = calls[dwell_s > 1.5 * nominal_boarding_s(scenario)[calls]]
-    slips_s = tracked.times_s[DEPARTURES][quiet] - planned_s[DEPARTURES][quiet]
+    quiet = calls[dwell_s > 1.5 * nominal_boarding_s(scenario)[scenario.timetable.source[calls]]]
+    slips_s = tracked.progress.times_s[DEPARTURES][quiet] - planned_s[DEPARTURES][quiet]
     slips_s = slips_s[np.abs(slips_s) < _LONG_SLIP_S]
     if len(slips_s) < _SLIP_SAMPLES:
         return account.slip_s

@@ -5,11 +5,13 @@ from itertools import chain
 import numpy as np
 
 from controller.regulation.situation import Situation
+from controller.tracking.tracker import Tracked
 from controller.tracking.window import PLATFORM
-from models.arrays import NONE, Bools, Floats
+from models.arrays import NONE, Bools, Floats, Ints
 from models.messages.plan import Departure, HoldReason
 from models.people.passengers import Flows
 from models.railway.events import ARRIVALS, DEPARTURES
+from models.working_day.edits import Schedule
 
 _NOTICED_HOLD_S = 5.0
 _TIGHT_S = 2.0
@@ -17,7 +19,7 @@ _CONNECTION_S = 15.0
 """A train counts as waiting for people who reach it no longer than this before it leaves."""
 
 
-def write_departures(situation: Situation, times_s: Floats, stale: Bools) -> list[Departure]:
+def write_departures(situation: Situation, times_s: Floats, tracked: Tracked) -> list[Departure]:
     window, timetable, day = situation.window, situation.window.timetable, situation.scenario.day
     flows = situation.flows(times_s)
     arrival_s, departure_s = times_s[ARRIVALS], times_s[DEPARTURES]
@@ -25,28 +27,62 @@ def write_departures(situation: Situation, times_s: Floats, stale: Bools) -> lis
     hold_s = np.round(departure_s - np.maximum(arrival_s + needed_s, situation.now_s))
     hold_s[hold_s < _NOTICED_HOLD_S] = 0
     reasons = _hold_reasons(situation, times_s, flows, hold_s)
-    delay_s = departure_s - window.scheduled_s[DEPARTURES]
+    due_s, stop_sequence = _as_published(tracked)
     stop_ids = [platform.stop_id for platform in timetable.platforms]
-    trips, calls = timetable.network.trips, window.calls
+    calls = window.calls
+    trips = [timetable.network.trips[trip] for trip in timetable.trip[calls].tolist()]
+    run_s = np.where(window.continues, np.roll(arrival_s, -1) - departure_s, timetable.run_s[calls])
+    served = np.flatnonzero(~timetable.passes[calls])
+    runs_on = window.continues[served[:-1]]
+    run_s[served[:-1][runs_on]] = (arrival_s[served[1:]] - departure_s[served[:-1]])[runs_on]
     moments = {time_s: day.moment(time_s) for time_s in np.unique(times_s).tolist()}
     columns = {
-        "trip_id": [trips[trip].id for trip in timetable.trip[calls].tolist()],
+        "trip_id": [trip.id for trip in trips],
+        "vehicle_id": [trip.vehicle_id for trip in trips],
+        "route_id": [trip.route_id for trip in trips],
+        "direction_id": [trip.direction_id for trip in trips],
         "stop_id": [stop_ids[platform] for platform in timetable.platform[calls].tolist()],
-        "stop_sequence": timetable.stop_sequence[calls].tolist(),
+        "stop_sequence": stop_sequence[calls].tolist(),
         "arrival": [moments[time_s] for time_s in arrival_s.tolist()],
         "departure": [moments[time_s] for time_s in departure_s.tolist()],
-        "delay_s": delay_s.tolist(),
+        "run_s": np.where(timetable.is_last[calls], None, run_s).tolist(),  # type: ignore[call-overload]
+        "delay_s": (departure_s - due_s[calls]).tolist(),
         "expected_load": flows.load.round().astype(int).tolist(),
         "expected_left_behind": flows.left_behind.round().astype(int).tolist(),
         "hold_s": hold_s.tolist(),
         "hold_reason": reasons,
-        "stale": stale[timetable.trip[calls]].tolist(),
+        "stale": tracked.stale[timetable.trip[calls]].tolist(),
     }
     rows = list(zip(*columns.values(), strict=True))
     return [
         Departure.model_validate(dict(zip(columns, rows[index], strict=True)))
-        for index in np.argsort(departure_s, kind="stable").tolist()
+        for index in served[np.argsort(departure_s[served], kind="stable")].tolist()
     ]
+
+
+def _as_published(tracked: Tracked) -> tuple[Floats, Ints]:
+    """By call: its departure and its `stop_sequence` in the timetabled trip whose id the train
+    carries. They are the working day's own where there is none."""
+    day, timetable = tracked.progress.day, tracked.progress.timetable
+    network, published = timetable.network, day.scenario.timetable
+    due_s, stop_sequence = timetable.departure_s.copy(), timetable.stop_sequence.copy()
+    for run in day.by_run.keys() & network.run_index.keys():
+        named = day.published_as(run)
+        if named is None or (named == day.model_of(run) and not day.edit_of(run, Schedule)):
+            continue
+        calls, rows = timetable.calls_of(network.run_index[run]), published.calls_of(named)
+        left, pairs = list(rows), []
+        for call in reversed(calls):
+            if same := [row for row in left if published.station[row] == timetable.station[call]]:
+                pairs.append((call, same[-1]))
+                left = [row for row in left if row < same[-1]]
+        if pairs:
+            ours, theirs = np.array(pairs).T
+            due_s[calls] += published.departure_s[theirs[0]] - due_s[ours[0]]
+            due_s[ours] = published.departure_s[theirs]
+            stop_sequence[calls] += published.stop_sequence[theirs[0]] - stop_sequence[ours[0]]
+            stop_sequence[ours] = published.stop_sequence[theirs]
+    return due_s, stop_sequence
 
 
 def _hold_reasons(
@@ -55,6 +91,7 @@ def _hold_reasons(
     window, timetable = situation.window, situation.window.timetable
     departure_s, held = times_s[DEPARTURES], hold_s > 0
     behind_train = times_s - times_s[window.source[PLATFORM]] <= window.gap_s[PLATFORM] + _TIGHT_S
+    behind_train[ARRIVALS] |= window.kept_out
     reopened = times_s <= window.reopening_s(times_s)
 
     def here_or_next(binds: Bools) -> Bools:

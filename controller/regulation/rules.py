@@ -32,7 +32,7 @@ def headway(situation: Situation) -> Floats:
     holdable = (before != NONE) & (behind != NONE) & ~window.timetable.is_last[window.calls]
     scheduled_dwell_s = scheduled_s[DEPARTURES] - scheduled_s[ARRIVALS]
     starts = window.timetable.is_first[window.calls]
-    let_be = _TOLERANCE * _riders_per_boarder(situation.scenario)[window.calls]
+    let_be = _TOLERANCE * _riders_per_boarder(situation.scenario)[window.sources]
     wanted_s = scheduled_s
     for _ in range(_EVENING_PASSES):
         times_s = window.settle(wanted_s, not_before_s=situation.overdue_until_s)

@@ -22,6 +22,7 @@ class Situation:
     """Arrays are by event or call of the window unless they say otherwise."""
 
     scenario: Scenario
+    """The working day, laid out."""
     now_s: float
     window: Window
     passengers: Passengers
@@ -55,9 +56,10 @@ class Situation:
         """By call: the dwell that those people need."""
         trains = self.scenario.settings.trains
         # For a train that stands at its stop, the usual number stands in for those who got off.
-        usual = nominal_flows(self.scenario).alighted[self.window.calls]
+        usual = nominal_flows(self.scenario).alighted[self.window.sources]
         alighted = np.where(self.window.pending[ARRIVALS], flows.alighted, usual)
-        return np.asarray(boarding_time_s(trains, alighted, flows.boarded, flows.crowd))
+        needed_s = boarding_time_s(trains, alighted, flows.boarded, flows.crowd)
+        return np.where(self.window.timetable.passes[self.window.calls], 0, needed_s)
 
 
 Controller = Callable[[Situation], Floats]

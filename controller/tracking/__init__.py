@@ -1,1 +1,1 @@
-"""First stage: which trains run which trips, where they are, and what is left to plan."""
+"""First stage: which trains run which trips, and where they are. It starts in `tracker`."""

@@ -1,7 +1,7 @@
-"""Turns a dispatcher's orders into limits that every controller and the checker understand."""
+"""Turns a dispatcher's orders into edits of the working day, and limits on its times."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,15 @@ from models.messages.orders import Block, Cancel, Hold, Mode, Order, SpeedRestri
 from models.messages.plan import PlanWarning, WarningCode
 from models.people.passengers import Group
 from models.railway.energy import run_below_speed_s
-from models.railway.events import events_of
+from models.railway.events import DEPARTURES, events_of
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
+from models.working_day.day import WorkingDay
+from models.working_day.edits import Edit, Withdraw
+from models.working_day.layout import lay_out
+
+_MAY_MOVE_S = 180.0
+"""A run expected this close to a speed restriction may be moved into it, so it is restricted."""
 
 
 class Closure(NamedTuple):
@@ -38,8 +44,8 @@ class SlowRuns(NamedTuple):
 class Restrictions:
     closures: list[Closure] = field(default_factory=list)
     slow_runs: list[SlowRuns] = field(default_factory=list)
-    cancelled: set[int] = field(default_factory=set)
-    """Trips."""
+    cancelled: set[str] = field(default_factory=set)
+    """Trip ids."""
     surges: list[Group] = field(default_factory=list)
     modes: dict[str, str] = field(default_factory=dict)
     """By route. The latest order wins."""
@@ -54,29 +60,63 @@ class Restrictions:
             np.maximum.at(until_s, timetable.trip[slow.calls], slow.until_s)
         return until_s
 
+    def slowed(self, timetable: Timetable, times_s: Floats) -> Timetable:
+        """With the least run times that the speed restrictions allow."""
+        for slow in self.slow_runs:
+            leaves_s = times_s[DEPARTURES][slow.calls]
+            leaves_s = np.where(np.isnan(leaves_s), timetable.departure_s[slow.calls], leaves_s)
+            applies = leaves_s >= slow.start_s - _MAY_MOVE_S
+            applies &= leaves_s < slow.until_s + _MAY_MOVE_S
+            least_s = timetable.min_run_s.copy()
+            least_s[slow.calls] = np.maximum(least_s[slow.calls], slow.run_s * applies)
+            timetable = replace(
+                timetable, min_run_s=least_s, max_run_s=np.maximum(timetable.max_run_s, least_s)
+            )
+        return timetable
 
-def check_order(scenario: Scenario, order: Order) -> None:
-    """Raise InputError if the order names something that the network does not have."""
-    _apply(Restrictions(), scenario, order)
+
+def check_order(day: WorkingDay, order: Order, now_s: float) -> None:
+    """Raise InputError if the order names something that the working day does not have."""
+    _apply(Restrictions(), day, lay_out(day, now_s, now_s), order, now_s)
 
 
-def read_orders(scenario: Scenario, orders: Sequence[Order]) -> Restrictions:
+def edits_ordered(day: WorkingDay, orders: Sequence[Order], now_s: float) -> tuple[Edit, ...]:
+    """An order for a trip that the day lacks has none; `read_orders` warns of it."""
+    runs = (day.find(order.trip_id, now_s) for order in orders if isinstance(order, Cancel))
+    return tuple(Withdraw(run) for run in runs if run)
+
+
+def read_orders(
+    day: WorkingDay, scenario: Scenario, orders: Sequence[Order], now_s: float
+) -> Restrictions:
+    """`scenario` is the day laid out."""
     restrictions = Restrictions()
     for order in orders:
         try:
-            _apply(restrictions, scenario, order)
+            _apply(restrictions, day, scenario, order, now_s)
         except InputError as error:
-            warning = PlanWarning(code=WarningCode.ORDER_IGNORED, message=f"{order.kind}: {error}")
-            restrictions.warnings.append(warning)
+            if not (isinstance(order, Hold) and scenario.day.seconds(order.until) <= now_s):
+                message = f"{order.kind}: {error}"
+                warning = PlanWarning(code=WarningCode.ORDER_IGNORED, message=message)
+                restrictions.warnings.append(warning)
     return restrictions
 
 
-def _apply(restrictions: Restrictions, scenario: Scenario, order: Order) -> None:
-    timetable, day = scenario.timetable, scenario.day
+def run_ordered(day: WorkingDay, trip_id: str, now_s: float) -> str:
+    if (run := day.find(trip_id, now_s)) is None:
+        raise InputError(f'trip_id: no trip "{trip_id}" runs on {day.scenario.day.date}')
+    return run
+
+
+def _apply(
+    restrictions: Restrictions, day: WorkingDay, scenario: Scenario, order: Order, now_s: float
+) -> None:
+    timetable = scenario.timetable
     match order:
         case Hold():
-            departures = 2 * _held_calls(scenario, order) + 1
-            restrictions.closures.append(Closure(departures, -np.inf, day.seconds(order.until)))
+            departures = 2 * _held_calls(day, timetable, order, now_s) + 1
+            until_s = scenario.day.seconds(order.until)
+            restrictions.closures.append(Closure(departures, -np.inf, until_s))
         case Block():
             calls, start_s, until_s = _calls_and_span(scenario, order)
             events = events_of(calls) if order.place == "platform" else 2 * calls + 1
@@ -88,7 +128,8 @@ def _apply(restrictions: Restrictions, scenario: Scenario, order: Order) -> None
             run_s = np.ceil(run_below_speed_s(trains, distance_m, order.max_speed_kmh / 3.6))
             restrictions.slow_runs.append(SlowRuns(calls, run_s, start_s, until_s))
         case Cancel():
-            restrictions.cancelled.add(_trip(scenario, order.trip_id))
+            run_ordered(day, order.trip_id, now_s)
+            restrictions.cancelled.add(order.trip_id)
         case Surge():
             restrictions.surges.extend(_surge_groups(scenario, order))
         case Mode():
@@ -97,22 +138,17 @@ def _apply(restrictions: Restrictions, scenario: Scenario, order: Order) -> None
             restrictions.modes[order.route_id] = order.mode
 
 
-def _trip(scenario: Scenario, trip_id: str) -> int:
-    if trip_id not in scenario.network.trip_index:
-        raise InputError(f'trip_id: no trip "{trip_id}" runs on {scenario.day.date}')
-    return scenario.network.trip_index[trip_id]
-
-
-def _held_calls(scenario: Scenario, order: Hold) -> Ints:
-    timetable, station_of = scenario.timetable, scenario.network.station_of_stop
-    calls = [
-        call
-        for call in timetable.calls_of(_trip(scenario, order.trip_id))
-        if order.stop_id in (None, timetable.stop_id(call), station_of[timetable.stop_id(call)])
-    ]
-    if not calls:
+def _held_calls(day: WorkingDay, timetable: Timetable, order: Hold, now_s: float) -> Ints:
+    """None, if the trip is too far off to have been laid out."""
+    network, run = timetable.network, run_ordered(day, order.trip_id, now_s)
+    trip = network.run_index.get(run)
+    calls = np.array(() if trip is None else timetable.calls_of(trip), np.int64)
+    if order.stop_id is None:
+        return calls
+    station = network.station_of(order.stop_id)
+    if station not in map(network.station_of, day.whole_trip(run).stop_ids):
         raise InputError(f'stop_id: trip "{order.trip_id}" does not call at "{order.stop_id}"')
-    return np.array(calls)
+    return calls[timetable.station[calls] == station]
 
 
 def _calls_and_span(
@@ -129,7 +165,7 @@ def _calls_and_span(
 def _surge_groups(scenario: Scenario, order: Surge) -> list[Group]:
     """The extra people go where the station's usual passengers go, or else everywhere alike."""
     network = scenario.network
-    station = network.station_index.get(network.station_of_stop.get(order.stop_id, order.stop_id))
+    station = network.station_of(order.stop_id)
     if station is None:
         raise InputError(f'stop_id: no stop or station has the id "{order.stop_id}"')
     usual = scenario.forecast.passengers[:, station].sum(axis=0)

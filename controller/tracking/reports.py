@@ -1,125 +1,145 @@
-"""Decides which train reports to believe. A bad one is set aside, and the rest are used."""
+"""What each train report says, in the network's terms, and whether to believe it.
+
+A bad report is set aside with a warning, and the rest are used.
+"""
 
 from dataclasses import dataclass
+from enum import StrEnum
 
-from controller.state import Positions
-from models.arrays import NONE, Floats
+from controller.tracking.progress import Progress
+from models.arrays import NONE
 from models.messages.measurement import Measurement, TrainReport
-from models.messages.plan import FeedState, PlanWarning, WarningCode
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
+from models.messages.plan import PlanWarning, WarningCode
+from models.railway.network import Line
+from models.working_day.day import WorkingDay
 
 _CLOCK_SKEW_S = 5.0
-_IMPOSSIBLY_EARLY_S = 1800.0
 _TRUST_S = 300.0
 """A report that goes back on an earlier one is believed once the earlier one is this old."""
 _FROZEN_S = 300.0
 _FROZEN_TRAINS = 3
 
 
+class Rule(StrEnum):
+    """How a report found its trip. They are tried in this order."""
+
+    VEHICLE = "vehicle"
+    TRIP_ID = "trip_id"
+    START_TIME = "start_time"
+    END_OF_ID = "end_of_id"
+    POSITION = "position"
+    NEW_TRIP = "new_trip"
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """A report that has yet to find its trip."""
+
+    report: TrainReport
+    station: int
+    line: Line | None
+    """As the report states it, or as its trip id or its platform implies."""
+    own: str | None
+    """The timetabled run whose id it carries."""
+    since_s: float | None
+
+    @property
+    def stands(self) -> bool:
+        return self.report.status == "stopped_at"
+
+
 @dataclass(frozen=True)
 class Sighting:
-    trip: int
-    event: int
-    """The last one that the train made."""
+    run: str
+    mark: int
+    """The last event that the train made, or NONE on the way to its first stop."""
     time_s: float | None
     report: TrainReport
+    rule: Rule
+    joins: bool = False
+    """Whatever was predicted for the trip so far was not this train's doing."""
 
 
-class _SetAsideError(Exception):
-    def __init__(self, code: WarningCode, message: str) -> None:
-        self.code, self.message = code, message
+def warning_of(code: WarningCode, report: TrainReport, message: str) -> PlanWarning:
+    if report.trip_id is None:
+        message = f"vehicle {report.vehicle_id}: {message}"
+    return PlanWarning(code=code, message=message, trip_id=report.trip_id)
 
 
-def screen(
-    scenario: Scenario, positions: Positions, times_s: Floats, measurement: Measurement
-) -> tuple[list[Sighting], list[PlanWarning], bool]:
-    """The sightings, the warnings, and whether the feed has frozen."""
-    now_s = scenario.day.seconds(measurement.time)
-    sightings: dict[int, Sighting] = {}
-    warnings = []
-
-    def warn(code: WarningCode, report: TrainReport, message: str) -> None:
-        warnings.append(PlanWarning(code=code, message=message, trip_id=report.trip_id))
-
+def read_claims(day: WorkingDay, measurement: Measurement) -> tuple[list[Claim], list[PlanWarning]]:
+    network, now_s = day.scenario.network, day.scenario.day.seconds(measurement.time)
+    claims, warnings, named = [], [], set[tuple[str, str | None]]()
     for report in measurement.trains:
-        try:
-            trip, event = _place(scenario.timetable, positions, report)
-            if trip in sightings:
-                raise _SetAsideError(WarningCode.DUPLICATE_TRAIN, "only its first report is used")
-            _refuse_jump(scenario.timetable, positions, trip, event, now_s)
-        except _SetAsideError as error:
-            warn(error.code, report, error.message)
-            continue
-        time_s = None if report.since is None else scenario.day.seconds(report.since)
-        confirmed = int(positions.seen_event[trip])
-        earliest_s = times_s[confirmed] if NONE < confirmed < event else now_s - 86_400
-        if time_s is not None and (time_s > now_s + _CLOCK_SKEW_S or time_s < earliest_s):
-            warn(WarningCode.IMPOSSIBLE_TIME, report, "its `since` cannot be right and is ignored")
-            time_s = None
-        sightings[trip] = Sighting(trip, event, time_s and min(time_s, now_s), report)
-
-    found = list(sightings.values())
-    if _frozen(scenario.timetable, found, now_s):
-        return [], warnings, True
-    return found, warnings, False
+        names = {("trip", report.trip_id), ("vehicle", report.vehicle_id)}
+        own = day.nearest_run(report.trip_id or "", now_s, report.start_date)
+        station = network.station_of(report.stop_id)
+        if any(name for _, name in names & named):
+            message = "only its first report is used"
+            warnings.append(warning_of(WarningCode.DUPLICATE_TRAIN, report, message))
+        elif station is None:
+            if own or report.route_id in network.lines or day.find(report.trip_id or "", now_s):
+                code, message = WarningCode.UNKNOWN_STOP, f'no train calls at "{report.stop_id}"'
+            else:
+                code, message = WarningCode.UNKNOWN_TRIP, f"no such trip runs on {network.day.date}"
+            warnings.append(warning_of(code, report, message))
+        else:
+            named |= names
+            since_s = None if report.since is None else network.day.seconds(report.since)
+            claims.append(Claim(report, station, _line_of(day, report, own), own, since_s))
+    return claims, warnings
 
 
-def feed_state(sightings: list[Sighting], frozen: bool, trains_expected: bool) -> FeedState:
-    if frozen:
-        return FeedState.STALE
-    return FeedState.EMPTY if trains_expected and not sightings else FeedState.LIVE
+def believable_s(claim: Claim, earliest_s: float, now_s: float) -> float | None:
+    """Its `since`, unless that cannot be right."""
+    since_s = claim.since_s
+    if since_s is None or since_s > now_s + _CLOCK_SKEW_S or since_s < earliest_s:
+        return None
+    return min(since_s, now_s)
 
 
-def _place(timetable: Timetable, positions: Positions, report: TrainReport) -> tuple[int, int]:
-    network = timetable.network
-    trip = network.trip_index.get(report.trip_id)
-    if trip is None:
-        raise _SetAsideError(WarningCode.UNKNOWN_TRIP, f"no such trip runs on {network.day.date}")
-    station = network.station_of_stop.get(report.stop_id, report.stop_id)
-    listed = network.trips[trip]
-    events = [
-        2 * call - (report.status == "in_transit_to")
-        for call, stop_id, sequence in zip(
-            timetable.calls_of(trip), listed.stop_ids, listed.stop_sequences, strict=True
-        )
-        if network.station_of_stop[stop_id] == station and report.stop_sequence in (None, sequence)
-    ]
-    if not events:
-        place = f'"{report.stop_id}"'
-        if report.stop_sequence is not None:
-            place += f" with stop_sequence {report.stop_sequence}"
-        raise _SetAsideError(WarningCode.UNKNOWN_STOP, f"the trip does not call at {place}")
-    return trip, min(events, key=lambda event: abs(event - positions.next_event[trip]))
+def find_jump(progress: Progress, trip: int, event: int, now_s: float) -> str | None:
+    """Why a trip's train cannot have made this event, if it cannot."""
+    confirmed, age_s = int(progress.seen_event[trip]), now_s - progress.seen_at_s[trip]
+    if confirmed == NONE:
+        return None
+    if event < confirmed and age_s < _TRUST_S:
+        return "it is reported behind its last position"
+    if progress.timetable.min_run_s[confirmed // 2 + 1 : max(event, 0) // 2].sum() > 2 * age_s:
+        return "it cannot have come so far since its last report"
+    return None
 
 
-def _refuse_jump(
-    timetable: Timetable, positions: Positions, trip: int, event: int, now_s: float
-) -> None:
-    confirmed, age_s = int(positions.seen_event[trip]), now_s - positions.seen_at_s[trip]
-    started = event >= 2 * timetable.first_call[trip]
-    if started and timetable.times_s[event] > now_s + _IMPOSSIBLY_EARLY_S:
-        reason = "it is reported more than half an hour ahead of the timetable"
-    elif confirmed == NONE:
-        return
-    elif event < confirmed and age_s < _TRUST_S:
-        reason = "it is reported behind its last position"
-    elif timetable.min_run_s[confirmed // 2 + 1 : event // 2].sum() > 2 * age_s:
-        reason = "it cannot have come so far since its last report"
-    else:
-        return
-    raise _SetAsideError(WarningCode.IMPOSSIBLE_JUMP, reason)
-
-
-def _frozen(timetable: Timetable, sightings: list[Sighting], now_s: float) -> bool:
+def is_frozen(day: WorkingDay, sightings: list[Sighting], now_s: float) -> bool:
     """Several trains, none of which has moved for minutes, and one long overdue at its next stop.
 
     Believing a frozen feed would hold trains that are really running. Disbelieving a real
     standstill only gives times that have passed.
     """
+
+    def longest_run_s(sighting: Sighting) -> float:
+        trip = day.whole_trip(sighting.run)
+        at = trip.stop_sequences.index(sighting.mark // 2)
+        slowest = day.scenario.settings.limits.run_time_factor[1]
+        return slowest * (trip.arrivals_s[at + 1] - trip.departures_s[at])
+
     ages_s = [(s, now_s - s.time_s) for s in sightings if s.time_s is not None]
     return (
         len(ages_s) >= _FROZEN_TRAINS
         and all(age_s > _FROZEN_S for _, age_s in ages_s)
-        and any(s.event % 2 and age_s > timetable.max_run_s[s.event // 2] for s, age_s in ages_s)
+        and any(s.mark > 0 and s.mark % 2 and age_s > longest_run_s(s) for s, age_s in ages_s)
     )
+
+
+def _line_of(day: WorkingDay, report: TrainReport, own: str | None) -> Line | None:
+    network = day.scenario.network
+    named = None if own is None else network.trips[network.run_index[own]].line
+    route_id = report.route_id if report.route_id in network.lines else named and named[0]
+    if route_id is None:
+        return None
+    if report.direction_id is not None:
+        return route_id, report.direction_id
+    if named and named[0] == route_id:
+        return named
+    find = day.scenario.timetable.find_platforms
+    ways = [way for way in (0, 1) if find(report.stop_id, route_id, way)]
+    return (route_id, ways[0]) if len(ways) == 1 else None

@@ -48,10 +48,17 @@ class Window:
     closures: Sequence[Closure]
     may_queue: Bools
     """By call: the train may be planned to wait in the section that follows."""
+    kept_out: Bools
+    """By call: a stalled train stands at its platform."""
 
     @cached_property
     def events(self) -> Ints:
         return events_of(self.calls)
+
+    @cached_property
+    def sources(self) -> Ints:
+        """By call: the published timetable's call, for whatever is worked out once for the day."""
+        return self.timetable.source[self.calls]
 
     @cached_property
     def scheduled_s(self) -> Floats:
@@ -76,6 +83,20 @@ class Window:
         gap_s = self.gap_s.copy()
         gap_s[WAY_AHEAD, by_event(False, calls).astype(bool)] = -np.inf
         return replace(self, gap_s=gap_s, may_queue=self.may_queue | calls)
+
+    def behind(self, stalled: Ints, until_s: float) -> "Window":
+        """The same window, but the trains at these calls are taken to stay until then by whoever
+        follows them. They themselves may leave at once."""
+        order = self.timetable.succession
+        kept_out = np.isin(order.ahead[self.calls], stalled) & self.pending[ARRIVALS]
+        clear_s = np.where(kept_out, np.ceil(until_s + order.headway_s[self.calls]), -np.inf)
+        clear_s = by_event(clear_s, -np.inf)
+        return replace(
+            self,
+            not_before_s=np.fmax(self.not_before_s, clear_s),
+            floor_s=np.fmax(self.floor_s, clear_s),
+            kept_out=kept_out,
+        )
 
     def reopening_s(self, times_s: Floats) -> Floats:
         """For events at these times, the end of the latest closure that has begun by then."""
@@ -158,7 +179,7 @@ def open_window(
     passer = order.ahead[np.minimum(calls + 1, len(timetable) - 1)]
     passed = (passer != NONE) & ~timetable.is_first[passer] & ~timetable.is_last[calls]
     passed &= timetable.platform[passer - 1] == timetable.platform[calls]
-    passed &= timetable.departure_s[passer - 1] > timetable.departure_s[calls]
+    passed &= order.order_s[passer - 1] > order.order_s[calls]
     least_run_s = np.where(first, order.turnaround_s[calls], timetable.min_run_s[calls - 1])
     longest_run_s = np.where(first, np.inf, timetable.max_run_s[calls - 1])
     sources = np.array(
@@ -200,6 +221,7 @@ def open_window(
             for closure in closures
         ],
         may_queue=passed,
+        kept_out=np.zeros(len(calls), bool),
     )
 
 

@@ -80,7 +80,7 @@ def read_feed(
     network = Network(
         day=today,
         stations=stations,
-        station_of_stop=served,
+        station_of_stop={stop: at for stop, at in stops.station_of.items() if at in in_use},
         routes=tuple(route for route in chosen if route.id in running),
         trips=tuple(trips),
         walks_s=walks_s,

@@ -64,7 +64,7 @@ def written_out(trips: Iterable[Trip], frequencies: Mapping[str, list[int]]) -> 
         if trip.id not in frequencies:
             found.append(trip)
         for start_s in frequencies.get(trip.id, ()):
-            instance = _shifted(trip, start_s - trip.departures_s[0])
+            instance = trip.shifted(start_s - trip.departures_s[0])
             arrivals_s = (max(instance.arrivals_s[0], 0), *instance.arrivals_s[1:])
             name = f"{trip.id}@{format_clock(start_s)}"
             found.append(replace(instance, id=name, arrivals_s=arrivals_s, block_id=None))
@@ -80,20 +80,11 @@ def borrowed(trips: Iterable[Trip], day: date, offset_s: int, until_s: float) ->
     for trip in trips:
         if trip.arrivals_s[-2] + offset_s < 0 or trip.departures_s[0] + offset_s >= until_s:
             continue
-        trip = _shifted(trip, offset_s)
+        trip = trip.shifted(offset_s)
         gone = sum(arrival_s < 0 for arrival_s in trip.arrivals_s)
-        found.append(
-            replace(
-                trip,
-                id=f"{trip.id}@{day}",
-                stop_ids=trip.stop_ids[gone:],
-                stop_sequences=trip.stop_sequences[gone:],
-                arrivals_s=trip.arrivals_s[gone:],
-                departures_s=trip.departures_s[gone:],
-                distances_m=trip.distances_m[gone:],
-                block_id=trip.block_id and f"{trip.block_id}@{day}",
-            )
-        )
+        block_id = trip.block_id and f"{trip.block_id}@{day}"
+        rest = trip.part(range(gone, len(trip.stop_ids)))
+        found.append(replace(rest, id=f"{trip.id}@{day}", block_id=block_id))
     return found
 
 
@@ -115,11 +106,3 @@ def distinct(trips: Iterable[Trip], notebook: Notebook) -> list[Trip]:
             f'"{twins[0]}".'
         )
     return list(first.values())
-
-
-def _shifted(trip: Trip, by_s: int) -> Trip:
-    return replace(
-        trip,
-        arrivals_s=tuple(time_s + by_s for time_s in trip.arrivals_s),
-        departures_s=tuple(time_s + by_s for time_s in trip.departures_s),
-    )

@@ -1,8 +1,18 @@
 """What a dispatch system reports."""
 
-from typing import Annotated, Literal
+from datetime import date
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, AwareDatetime, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    model_validator,
+)
 
 MAX_TRAINS = 5_000
 MAX_PLATFORMS = 20_000
@@ -32,8 +42,24 @@ class Message(BaseModel):
 
 
 class TrainReport(Message):
-    trip_id: Id
-    stop_id: Id = Field(description="Where the train stands, or the stop it is heading for.")
+    trip_id: Id | None = Field(
+        default=None, description="Optional with `vehicle_id`, `route_id` and `direction_id`."
+    )
+    vehicle_id: Id | None = Field(default=None, description="Follows a train from trip to trip.")
+    route_id: Id | None = Field(
+        default=None, description="With `direction_id`, places a train that has an unknown trip id."
+    )
+    direction_id: Annotated[int, Field(ge=0, le=1)] | None = None
+    start_date: date | None = Field(
+        default=None, description="The trip's service date. Absent, its nearest run is meant."
+    )
+    start_time: Annotated[str, Field(pattern=r"^[0-9]{1,2}:[0-5][0-9]:[0-5][0-9]$")] | None = Field(
+        default=None, description="When the trip is timetabled to start, like 25:10:00."
+    )
+    stop_id: Id = Field(
+        description="Where the train stands, or the stop it is heading for: a station, or any of "
+        "its platforms."
+    )
     stop_sequence: Annotated[int, Field(ge=0)] | None = Field(
         default=None, description="Settles a stop that the trip visits twice."
     )
@@ -43,6 +69,12 @@ class TrainReport(Message):
     )
     load: Count | None = None
     counted_at: Moment | None = Field(default=None, description="For a count that comes late.")
+
+    @model_validator(mode="after")
+    def _says_which_train(self) -> Self:
+        if self.trip_id is None and None in (self.vehicle_id, self.route_id, self.direction_id):
+            raise ValueError("give trip_id, or else vehicle_id, route_id and direction_id")
+        return self
 
 
 class PlatformReport(Message):
@@ -81,3 +113,8 @@ class Measurement(Message):
     time: Moment
     trains: list[TrainReport] = Field(default=[], max_length=MAX_TRAINS)
     platforms: list[PlatformReport] = Field(default=[], max_length=MAX_PLATFORMS)
+    complete: StrictBool | Annotated[list[Id], Field(max_length=MAX_TRAINS)] = Field(
+        default=False,
+        description="Every running train is in `trains`, so a trip that has none is dropped. A "
+        "list of route ids says so for those routes alone.",
+    )

@@ -18,6 +18,9 @@ class WarningCode(StrEnum):
     OUT_OF_ORDER = "out_of_order"
     OVER_CAPACITY = "over_capacity"
     STALE_TRAIN = "stale_train"
+    TRAIN_STALLED = "train_stalled"
+    TRIP_DROPPED = "trip_dropped"
+    TRIP_CUT_SHORT = "trip_cut_short"
     ORDER_IGNORED = "order_ignored"
     PART_FELL_BACK = "part_fell_back"
     SCHEDULER_LOST = "scheduler_lost"
@@ -55,11 +58,15 @@ class PlanWarning(_Reply):
 
 
 class Departure(_Reply):
-    trip_id: str
+    trip_id: str = Field(description="The one that its train reports, or else the trip's own.")
+    vehicle_id: str | None = Field(default=None, description="Once a report has named it.")
+    route_id: str | None = None
+    direction_id: int | None = None
     stop_id: str
     stop_sequence: int
     arrival: AwareDatetime
     departure: AwareDatetime
+    run_s: float | None = Field(default=None, description="To the next stop; null at the last.")
     delay_s: float = Field(default=0, description="Against the timetable; negative when early.")
     expected_load: int = Field(default=0, description="On leaving.")
     expected_left_behind: int = 0

@@ -12,7 +12,7 @@ _CLEARING_S = 2 * 3600
 
 @once_per_scenario
 def nominal_flows(scenario: Scenario) -> Flows:
-    """By call of the whole day."""
+    """By call of the published timetable."""
     timetable, period = scenario.timetable, scenario.settings.period
     times_s = timetable.times_s.copy()
     times_s[(times_s < period.start) | (times_s > period.end + _CLEARING_S)] = np.nan
@@ -22,6 +22,6 @@ def nominal_flows(scenario: Scenario) -> Flows:
 
 @once_per_scenario
 def nominal_boarding_s(scenario: Scenario) -> Floats:
-    """By call of the whole day: the dwell that those people need."""
+    """By call of the published timetable: the dwell that those people need."""
     flows, trains = nominal_flows(scenario), scenario.settings.trains
     return np.asarray(boarding_time_s(trains, flows.alighted, flows.boarded, flows.crowd))

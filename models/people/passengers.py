@@ -16,6 +16,8 @@ from models.settings import Trains, Transfers
 
 INSTANT_S = 1e-3
 """The least time over which a group reaches its platform."""
+EARLIER = -2
+"""The feeder of a group that was already walking at the last step."""
 
 
 class Group(NamedTuple):
@@ -27,7 +29,7 @@ class Group(NamedTuple):
     people: Floats
     size: float
     feeder: int
-    """The call at which they got off, or NONE."""
+    """The call at which they got off, `EARLIER`, or NONE for people from the street."""
 
 
 @dataclass

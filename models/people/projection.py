@@ -11,7 +11,7 @@ import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints, previous_alike
 from models.people.passengers import Flows, Group, Passengers, join_queue, start_walk
-from models.scenario import Scenario, once_per_scenario
+from models.scenario import Scenario
 
 
 def project(passengers: Passengers, calls: Ints, times_s: Floats) -> Flows:
@@ -65,7 +65,7 @@ def _alight(
     """Takes those who get off from `riders`. Returns how many, and the groups that change."""
     routing, transfers = people.scenario.routing, people.scenario.settings.transfers
     stages, groups = routing.stage[calls], []
-    changing = ((riders > 0) & _changes_for(people.scenario)[stages]).any(axis=1)
+    changing = ((riders > 0) & routing.changing[stages]).any(axis=1)
     for row in np.flatnonzero(changing).tolist():
         train, call, time_s = riders[row], calls.item(row), times_s.item(row)
         for walk in routing.changes[stages.item(row)]:
@@ -76,16 +76,6 @@ def _alight(
     alighted = np.einsum("ij,ij->i", riders, 1 - stays)
     riders *= stays
     return alighted, groups
-
-
-@once_per_scenario
-def _changes_for(scenario: Scenario) -> Bools:
-    """By stage and destination: whether anyone who is bound there changes trains."""
-    changes = np.zeros_like(scenario.routing.boards)
-    for stage, walks in enumerate(scenario.routing.changes):
-        for walk in walks:
-            changes[stage] |= walk.share > 0
-    return changes
 
 
 def _filled_queues(people: Passengers, clock_s: Floats, platforms: Ints, times_s: Floats) -> Floats:

@@ -5,7 +5,8 @@ platform, people take the first train among the patterns that are worth taking (
 rule), so nobody boards a train that does not help them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -47,6 +48,20 @@ class Routing:
     journey_s: Floats
     """By origin and destination: the expected journey, with the penalty for each change.
     Infinite where no train helps: there is no path, or walking is quicker."""
+    usual: "Routing | None" = None
+    """For a working day, the routing whose stages come first in this one."""
+
+    @cached_property
+    def changing(self) -> Bools:
+        """By stage and destination: whether anyone who is bound there changes trains."""
+        known = self.usual.changing if self.usual else self.boards[:0]
+        if len(known) == len(self.boards):
+            return known
+        found = np.zeros_like(self.boards[len(known) :])
+        for stage, walks in enumerate(self.changes[len(known) :]):
+            for walk in walks:
+                found[stage] |= walk.share > 0
+        return np.vstack((known, found))
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +123,43 @@ def build_routing(timetable: Timetable, settings: Settings) -> Routing:
     for number, split in enumerate(settings.splits):
         _override(routing, timetable, stages, walk_s, split, f"splits[{number}]")
     return routing
+
+
+def reroute(routing: Routing, timetable: Timetable, rows: Ints, ends_early: Bools) -> Routing:
+    """The routing of a working day, whose calls follow these rows of the usual one.
+
+    People take the first train that carries them forward. They get off where it ends, or before a
+    stop that it will pass and that they need, and wait on that platform for the next.
+    """
+    stage, usual = routing.stage[rows], routing.usual or routing
+    passes_next = np.roll(timetable.passes, -1)
+    odd = np.flatnonzero(ends_early | timetable.passes | passes_next)
+    if not len(odd):
+        return replace(routing, stage=stage, usual=usual)
+    boards, stays = routing.boards[stage[odd]], routing.stays[stage[odd]]
+    changes: list[list[Walk]] = []
+    for row, call in enumerate(odd.tolist()):
+        if timetable.passes[call]:
+            boards[row], stays[row] = False, 1
+            changes.append([])
+            continue
+        carried, passed = np.full(stays.shape[1], not ends_early[call]), call + 1
+        while passed < len(stage) and timetable.passes[passed]:
+            carried &= routing.stays[stage[passed]] > 0
+            passed += 1
+        waiting = Walk(timetable.platform.item(call), 0.0, stays[row] * ~carried)
+        changes.append([*routing.changes[stage[call]], waiting])
+        boards[row] &= carried
+        stays[row] *= carried
+    stage[odd] = len(routing.boards) + np.arange(len(odd))
+    return replace(
+        routing,
+        stage=stage,
+        boards=np.vstack((routing.boards, boards)),
+        stays=np.vstack((routing.stays, stays)),
+        changes=(*routing.changes, *changes),
+        usual=usual,
+    )
 
 
 def _find_stages(timetable: Timetable, settings: Settings) -> _Stages:

@@ -26,6 +26,11 @@ class ServiceDay:
         noon = datetime.combine(self.date, time(12), self._zone)
         return noon.astimezone(UTC) - timedelta(hours=12)
 
+    @cached_property
+    def origin_s(self) -> float:
+        """The Unix time of the day's 00:00."""
+        return self._origin.timestamp()
+
     def seconds(self, moment: datetime) -> float:
         return (moment - self._origin).total_seconds()
 

@@ -1,10 +1,14 @@
 """A metro's published service on one day, as the readers deliver it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
 from functools import cached_property
 
 from models.railway.clock import ServiceDay
+
+Line = tuple[str, int]
+"""A route's id and a direction."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,40 @@ class Trip:
     """From each stop to the next, so one fewer than the stops."""
     block_id: str | None = None
     """Trips of one block are worked by one train, in time order."""
+    run: str | None = None
+    """On a working day, for a trip whose id does not say which it is. See `Network.runs`."""
+    vehicle_id: str | None = None
+
+    @property
+    def line(self) -> Line:
+        return self.route_id, self.direction_id
+
+    def shifted(self, by_s: int) -> "Trip":
+        return replace(
+            self,
+            arrivals_s=tuple(time_s + by_s for time_s in self.arrivals_s),
+            departures_s=tuple(time_s + by_s for time_s in self.departures_s),
+        )
+
+    def part(self, stops: range) -> "Trip":
+        """From one of its stops to another."""
+        if len(stops) == len(self.stop_ids):
+            return self
+        kept = slice(stops.start, stops.stop)
+        return replace(
+            self,
+            stop_ids=self.stop_ids[kept],
+            stop_sequences=self.stop_sequences[kept],
+            arrivals_s=self.arrivals_s[kept],
+            departures_s=self.departures_s[kept],
+            distances_m=self.distances_m[stops.start : stops.stop - 1],
+        )
+
+
+def split_run(run: str) -> tuple[str, date]:
+    """The agency's id for a trip, and its service date."""
+    trip_id, _, day = run.rpartition("@")
+    return trip_id, date.fromisoformat(day)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +84,7 @@ class Network:
     day: ServiceDay
     stations: tuple[Station, ...]
     station_of_stop: Mapping[str, str]
+    """Also for the platforms at which no trip is timetabled."""
     routes: tuple[Route, ...]
     trips: tuple[Trip, ...]
     walks_s: Mapping[tuple[str, str], float]
@@ -58,3 +97,38 @@ class Network:
     @cached_property
     def trip_index(self) -> dict[str, int]:
         return {trip.id: index for index, trip in enumerate(self.trips)}
+
+    @cached_property
+    def runs(self) -> tuple[str, ...]:
+        """By trip: its id and service date, like `T@2026-03-04`. No two trips have the same."""
+        return tuple(trip.run or self.run_of(trip.id) for trip in self.trips)
+
+    @cached_property
+    def run_index(self) -> dict[str, int]:
+        return {run: index for index, run in enumerate(self.runs)}
+
+    @cached_property
+    def lines(self) -> dict[str, dict[int, list[int]]]:
+        """The trips, by route and direction."""
+        found: dict[str, dict[int, list[int]]] = {}
+        for index, trip in enumerate(self.trips):
+            found.setdefault(trip.route_id, {}).setdefault(trip.direction_id, []).append(index)
+        return found
+
+    def run_of(self, trip_id: str) -> str:
+        """The id of a trip that belongs to a neighbouring day ends in its date already."""
+        before, own, after = self._dates
+        return trip_id if trip_id.endswith((before, after)) else trip_id + own
+
+    def runs_called(self, trip_id: str) -> list[str]:
+        """The runs that an agency may mean by an id, the earliest first."""
+        named = (trip_id, *(trip_id + day for day in self._dates))
+        return [run for run in named if run in self.run_index]
+
+    def station_of(self, place: str) -> int | None:
+        """For a stop's id or a station's."""
+        return self.station_index.get(self.station_of_stop.get(place, place))
+
+    @cached_property
+    def _dates(self) -> tuple[str, ...]:
+        return tuple(f"@{self.day.date + timedelta(days)}" for days in (-1, 0, 1))

@@ -25,6 +25,9 @@ from models.settings import Limits, Trains
 class Succession:
     """Who follows whom. Each array has an entry for every call of the day."""
 
+    order_s: Floats
+    """Each platform's departures come in the order of these times. NaN for a call that is not
+    made, or was made too long ago to matter."""
     before: Ints
     """The previous departure from the platform."""
     spacing_s: Floats
@@ -47,12 +50,20 @@ class Timetable:
     first_call: Ints
     """By trip, with one more entry that closes the last trip."""
     trip: Ints
+    source: Ints
+    """The published timetable's call whose limits and usual passengers this one has."""
     platform: Ints
     stop_sequence: Ints
     arrival_s: Floats
     departure_s: Floats
     is_first: Bools
     is_last: Bools
+    passes: Bools
+    """The train runs through without stopping."""
+    on_slot: Bools
+    """The call is at a published time, so its gaps to other such calls are known to be workable."""
+    withdrawn: Bools
+    """By trip."""
     distance_m: Floats
     """To the trip's next call; zero at its last, like the three run times."""
     run_s: Floats
@@ -71,8 +82,8 @@ class Timetable:
 
     def next_events(self, time_s: float) -> Ints:
         """By trip: the first event that is not scheduled before this time."""
-        first = 2 * self.first_call[:-1]
-        return first + np.add.reduceat((self.times_s < time_s).astype(int), first)
+        passed = np.bincount(self.trip.repeat(2), self.times_s < time_s, len(self.withdrawn))
+        return 2 * self.first_call[:-1] + passed.astype(np.int64)
 
     def trip_id(self, call: int) -> str:
         return self.network.trips[self.trip[call]].id
@@ -108,6 +119,11 @@ class Timetable:
         return by_event(self.arrival_s, self.departure_s)
 
     @cached_property
+    def station(self) -> Ints:
+        """By call."""
+        return np.array([platform.station for platform in self.platforms], np.int64)[self.platform]
+
+    @cached_property
     def fingerprint(self) -> str:
         """Changes whenever an index of a call, trip, platform or station changes its meaning."""
         network = self.network
@@ -115,6 +131,11 @@ class Timetable:
         digest = hashlib.sha256("\n".join(names).encode())
         digest.update(np.concatenate((self.first_call, self.platform)).astype("<i8").tobytes())
         return digest.hexdigest()
+
+    @cached_property
+    def edition(self) -> str:
+        """Changes whenever a time does."""
+        return hashlib.sha256(self.times_s.astype("<f8").tobytes()).hexdigest()[:16]
 
     @cached_property
     def _platforms_at(self) -> dict[tuple[str, str, int], list[int]]:
@@ -147,20 +168,23 @@ def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetab
     service = np.where(is_last, NONE, platform * len(route_number) + route)
     sparse = ~is_last & (_widest_gap_s(service, departure) > limits.never_early_above_s)
 
-    before, spacing, ahead, headway = link_platforms(platform, arrival, departure, limits)
-    turns_from = _link_blocks(network, first_call)
-    turnaround = np.minimum(limits.min_turnaround_s, arrival - departure[turns_from])
+    on_slot = np.ones(len(trip), bool)
+    links = link_platforms(platform, arrival, departure, limits, departure, on_slot)
     return Timetable(
         network=network,
         platforms=platforms,
         first_call=first_call,
         trip=trip,
+        source=np.arange(len(trip)),
         platform=platform,
         stop_sequence=np.fromiter(chain.from_iterable(t.stop_sequences for t in trips), np.int64),
         arrival_s=arrival,
         departure_s=departure,
         is_first=is_first,
         is_last=is_last,
+        passes=~on_slot,
+        on_slot=on_slot,
+        withdrawn=np.zeros(len(trips), bool),
         distance_m=distance,
         run_s=run,
         min_run_s=np.minimum(run, fastest),
@@ -168,25 +192,37 @@ def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetab
         min_dwell_s=np.minimum(limits.min_dwell_s, departure - arrival),
         max_dwell_s=np.maximum(limits.max_dwell_s, departure - arrival),
         earliest_departure_s=departure - np.where(sparse, 0, limits.max_early_s),
-        succession=Succession(before, spacing, ahead, headway, turns_from, turnaround),
+        succession=Succession(departure, *links, *link_blocks(network, first_call, limits)),
     )
 
 
 def link_platforms(
-    platform: Ints, arrival_s: Floats, departure_s: Floats, limits: Limits
+    platform: Ints,
+    arrival_s: Floats,
+    departure_s: Floats,
+    limits: Limits,
+    order_s: Floats,
+    on_slot: Bools,
 ) -> tuple[Ints, Floats, Ints, Floats]:
-    """`before`, `spacing_s`, `ahead` and `headway_s` for calls that keep the order of these times.
+    """`before`, `spacing_s`, `ahead` and `headway_s` for calls that leave in `order_s`.
 
-    Each platform has its own order, so a timetable's overtaking is kept and cannot deadlock.
+    Each platform has its own order, so a timetable's overtaking is kept and cannot deadlock. Two
+    trains may be closer than the headway only if they are as the timetable has them.
     """
-    order = np.lexsort((arrival_s, departure_s, platform))
+    order = np.lexsort((arrival_s, departure_s, order_s, platform))
+    order = order[~np.isnan(order_s[order])]
     before = np.full(len(platform), NONE)
     before[order[1:]] = np.where(np.diff(platform[order]) == 0, order[:-1], NONE)
+
+    def timetabled_gap_s(other: Ints, times_s: Floats) -> Floats:
+        alike = (other != NONE) & on_slot & on_slot[other] & (departure_s[other] <= departure_s)
+        return np.where(alike, times_s - departure_s[other], np.inf)
+
     ahead = before.copy()
-    while (overlaps := (ahead != NONE) & (departure_s[ahead] > arrival_s)).any():
+    while (overlaps := timetabled_gap_s(ahead, arrival_s) < 0).any():
         ahead[overlaps] = before[ahead[overlaps]]
-    spacing = np.minimum(limits.min_headway_s, departure_s - departure_s[before])
-    headway = np.minimum(limits.min_headway_s, arrival_s - departure_s[ahead])
+    spacing = np.minimum(limits.min_headway_s, timetabled_gap_s(before, departure_s))
+    headway = np.minimum(limits.min_headway_s, timetabled_gap_s(ahead, arrival_s))
     return before, spacing, ahead, headway
 
 
@@ -199,16 +235,18 @@ def _widest_gap_s(service: Ints, departure_s: Floats) -> Floats:
     return np.nan_to_num(widest, nan=np.inf)
 
 
-def _link_blocks(network: Network, first_call: Ints) -> Ints:
+def link_blocks(network: Network, first_call: Ints, limits: Limits) -> tuple[Ints, Floats]:
+    """`turns_from` and `turnaround_s`."""
     trips = network.trips
     blocks: dict[str, list[int]] = {}
     for index, trip in enumerate(trips):
         if trip.block_id:
             blocks.setdefault(trip.block_id, []).append(index)
-    turns_from = np.full(first_call[-1], NONE)
+    turns_from, turnaround_s = np.full(first_call[-1], NONE), np.zeros(first_call[-1])
     for block in blocks.values():
         for earlier, later in pairwise(sorted(block, key=lambda i: trips[i].departures_s[0])):
             # Trips that overlap cannot be one train, whatever the feed says.
-            if trips[earlier].departures_s[-1] <= trips[later].arrivals_s[0]:
+            if (gap_s := trips[later].arrivals_s[0] - trips[earlier].departures_s[-1]) >= 0:
                 turns_from[first_call[later]] = first_call[earlier + 1] - 1
-    return turns_from
+                turnaround_s[first_call[later]] = min(limits.min_turnaround_s, gap_s)
+    return turns_from, turnaround_s

@@ -10,13 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.observation import observe
 from controller.regulation.catalogue import find_controller
 from controller.regulation.liu2023 import cycle_time
 from controller.regulation.liu2023.control import prepare
 from controller.solving.outcome import SolveError
 from controller.state import State
-from controller.step import step
+from controller.step import observe, step
 from formats.examples import BEIJING
 from formats.scenario.loading import load_actual_demand, load_scenario
 from models.arrays import NONE, Floats
@@ -152,9 +151,9 @@ def open_loop(sheet: Sheet, scenario: Scenario, now_s: float) -> None:
             continue
         costs[method] = horizon.step.cost(times_s)
         day_s = scenario.timetable.times_s.copy()
-        day_s[window.events] = window.settle(times_s)
+        day_s[events_of(window.sources)] = window.settle(times_s)
         runs[method] = play(scenario, day_s, method)
-        judged = np.isin(np.arange(len(day_s)), window.events[window.pending])
+        judged = np.isin(np.arange(len(day_s)), events_of(window.sources)[window.pending])
         sheet.add(
             "Table IV",
             method,

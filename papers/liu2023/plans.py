@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.observation import observe
 from controller.regulation.liu2023.control import prepare
 from controller.state import State
+from controller.step import observe
 from models.arrays import Floats
 from models.errors import InputError
 from models.messages.measurement import Measurement
-from models.railway.events import DEPARTURES
+from models.railway.events import DEPARTURES, events_of
 from models.scenario import Scenario
 from papers.liu2023.problem import Horizon
 from papers.liu2023.solvers import by_integer_milp, by_smilp, by_sqp
@@ -62,7 +62,7 @@ def _plan(scenario: Scenario, request: Request, solve: Callable[[Horizon], Float
             horizon = Horizon(prepare(situation))
             wanted_s = solve(horizon)
             reach_s = wanted_s[DEPARTURES][horizon.step.planned].max(initial=now_s) - now_s
-        day_s[window.events] = times_s = window.settle(wanted_s)
+        day_s[events_of(window.sources)] = times_s = window.settle(wanted_s)
         if now_s >= period.end and np.array_equal(times_s, window.scheduled_s):
             return Planned(scenario, day_s)
         state = seen.remember(1, times_s)

@@ -87,7 +87,7 @@ class Horizon:
             situation.now_s,
             end_s,
             frame.reference_s,
-            alighted=nominal_flows(situation.scenario).alighted,
+            alighted=nominal_flows(scenario).alighted[scenario.timetable.source],
         )
 
         def cost(terms: Terms) -> Floats:

@@ -34,7 +34,7 @@ def pulse(request: Request, service: Service, network: str | None = None) -> Jso
         return reply
     found = service.networks.find(name, "orders")
     head, last = found.last, status_of(found, request.state.arrival.received).last_step
-    if head is None or last is None:
+    if head is None or last is None or not found.is_current:
         return reply
     orders = [kept.id for kept in in_force(found)]
     return reply | {

@@ -1,19 +1,14 @@
 """How full trains were and will be. The stored state keeps only the present, so the past comes from
 the history: for each departure, the estimate of the last plan made before it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import takewhile
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
-from models.arrays import Floats
-from models.messages.plan import Departure, Plan
-from service.networks.days import Day
+from service.networks.days import Days
 from service.networks.view import NetworkView
-from service.store.records import StepRecord
+from service.store.records import Head, StepRecord
 
 PAST_S = 1500.0
 """Less than the state remembers, so that paths reach the diagram's edge."""
@@ -26,57 +21,50 @@ class Loads:
     received: datetime
     """With `step`, tells that step from one of the same number before a reset."""
     took_s: float
-    since_s: float
-    """Before the first step nothing was seen; the state only assumes the timetable there."""
-    load: Floats
-    """By call, on leaving; NaN if no plan has said."""
-    left_behind: Floats
+    since: datetime | None
+    """The first step, if it is recent. Before it, the state only assumes the timetable."""
+    leaving: dict[tuple[str, str], dict[int, tuple[datetime, int, int]]]
+    """By trip id and stop id, then by `stop_sequence`: the departure, load and those left."""
 
 
-# Only saves reading the history again. An entry goes when its network or its day does.
-_latest: WeakKeyDictionary[Day, Loads] = WeakKeyDictionary()
-
-
-def calls_of(day: Day, plan: Plan) -> Iterator[tuple[int, Departure]]:
-    timetable = day.scenario.timetable
-    for entry in plan.departures:
-        name = day.names.nearest(entry.trip_id, plan.time)
-        if (call := timetable.find_call(name, entry.stop_sequence)) is not None:
-            yield call, entry
+# Only saves reading the history again. An entry goes when its network does.
+_latest: WeakKeyDictionary[Days, Loads] = WeakKeyDictionary()
 
 
 def recall_loads(view: NetworkView) -> Loads | None:
     """None if the network has no step."""
-    day, head = view.network.day, view.network.last
+    days, head = view.network.days, view.network.last
     if head is None:
         return None
-    known = _latest.get(day)
+    known = _latest.get(days)
     if known is not None and known.received == head.received:
         return known
-    after = _step_before(view, head.time - timedelta(seconds=PAST_S))
+    edge = head.time - timedelta(seconds=PAST_S)
+    after, since, leaving = _step_before(view, head, edge), None, {}
     if known is not None and after <= known.step < head.step and _in_history(view, known):
-        after, since_s = known.step, known.since_s
-        load, left_behind = known.load.copy(), known.left_behind.copy()
-    else:
-        since_s = -np.inf
-        load, left_behind = np.full((2, len(day.scenario.timetable)), np.nan)
+        after, since = known.step, known.since
+        leaving = {
+            key: dict(calls)
+            for key, calls in known.leaving.items()
+            if max(calls.values())[0] >= edge - timedelta(seconds=PAST_S)
+        }
     last = None
     for last in takewhile(lambda record: record.step <= head.step, view.history(after)):
         if last.step == 1:
-            since_s = day.scenario.day.seconds(last.plan.time)
-        if last.service_date == day.date:
-            for call, entry in calls_of(day, last.plan):
-                load[call], left_behind[call] = entry.expected_load, entry.expected_left_behind
+            since = last.plan.time
+        for call in last.plan.departures:
+            counts = call.departure, call.expected_load, call.expected_left_behind
+            leaving.setdefault((call.trip_id, call.stop_id), {})[call.stop_sequence] = counts
     if last is None:
         return None
-    _latest[day] = loads = Loads(last.step, last.received, last.took_s, since_s, load, left_behind)
+    _latest[days] = loads = Loads(last.step, last.received, last.took_s, since, leaving)
     return loads
 
 
-def _step_before(view: NetworkView, moment: datetime) -> int:
+def _step_before(view: NetworkView, head: Head, moment: datetime) -> int:
     """A step after which the history covers the time since that moment, as far as it can."""
     for steps in _STEPS_BACK:
-        after = max(view.step - steps, 0)
+        after = max(head.step - steps, 0)
         if after == 0 or (first := _first(view, after)) is None or first.plan.time <= moment:
             break
     return after

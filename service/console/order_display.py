@@ -47,7 +47,7 @@ def mark_orders(figure: TimeDistanceFigure, snapshot: Snapshot, line: Line) -> N
             seconds = snapshot.scenario.day.seconds
             figure.add_closure(
                 snapshot.station(order.stop_id).id,
-                snapshot.state.time_s if order.start is None else seconds(order.start),
+                snapshot.now_s if order.start is None else seconds(order.start),
                 seconds(order.until),
                 "blocked" if isinstance(order, Block) else f"{order.max_speed_kmh:g} km/h",
             )
@@ -67,7 +67,8 @@ def _is_on(order: Block | SpeedRestriction, line: Line) -> bool:
 def _held_call(snapshot: Snapshot, line: Line, order: Hold) -> int | None:
     """Where the plan holds the train, once a step has taken the order in."""
     timetable, times_s = snapshot.scenario.timetable, snapshot.movements.times_s
-    trip = timetable.network.trip_index.get(snapshot.day.names.nearest(order.trip_id, order.until))
+    run = snapshot.progress.day.find(order.trip_id, snapshot.now_s)
+    trip = timetable.network.run_index.get(run or "")
     if trip is None or trip not in line.trips:
         return None
     until_s = np.floor(snapshot.scenario.day.seconds(order.until))

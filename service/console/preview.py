@@ -6,7 +6,6 @@ from models.arrays import Floats
 from models.messages.plan import Plan
 from models.phrases import counted
 from service.console.figure import Json, preview_trace
-from service.console.loads import calls_of
 from service.console.snapshot import Snapshot
 from service.networks.what_if import WhatIf
 
@@ -29,7 +28,7 @@ def preview_of(snapshot: Snapshot, route_id: str, prediction: WhatIf) -> Json:
     moved = np.unique(timetable.trip[np.flatnonzero(abs(after_s - before_s) >= _NOTICED_S) // 2])
     # A moving train's path starts from its last departure, which no plan holds.
     past_s = snapshot.movements.times_s
-    after_s = np.fmax(after_s, np.where(past_s <= snapshot.state.time_s, past_s, np.nan))
+    after_s = np.fmax(after_s, np.where(past_s <= snapshot.now_s, past_s, np.nan))
     after_s[~np.isin(timetable.trip, moved).repeat(2)] = np.nan
     return {
         "summary": f"Over the next {prediction.horizon_s / 60:.0f} min, on the whole network, it "
@@ -41,7 +40,7 @@ def preview_of(snapshot: Snapshot, route_id: str, prediction: WhatIf) -> Json:
             for label, key, unit in _ROWS
         ],
         "traces": {
-            line.direction_id: preview_trace(diagram, after_s, snapshot.state.time_s)
+            line.direction_id: preview_trace(diagram, after_s, snapshot.now_s)
             for line in snapshot.lines
             if line.route.id == route_id and (diagram := snapshot.diagram(line))
         },
@@ -51,7 +50,7 @@ def preview_of(snapshot: Snapshot, route_id: str, prediction: WhatIf) -> Json:
 def _times_s(snapshot: Snapshot, plan: Plan) -> Floats:
     scenario = snapshot.scenario
     times_s = np.full(2 * len(scenario.timetable), np.nan)
-    for call, entry in calls_of(snapshot.day, plan):
+    for call, entry in snapshot.calls_of(plan):
         times_s[2 * call] = scenario.day.seconds(entry.arrival)
         times_s[2 * call + 1] = scenario.day.seconds(entry.departure)
     return times_s

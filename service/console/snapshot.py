@@ -1,79 +1,89 @@
 """A network after its last step, in the terms that the console draws."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from controller.state import State
-from controller.tracking.positions import known_times
-from models.messages.plan import Plan
+from controller.state import Memory
+from controller.tracking.progress import Progress
+from models.messages.plan import Departure, Plan
 from models.railway.network import Station
 from models.scenario import Scenario
 from service.console.diagram import Diagram, Line, find_lines, lay_out
 from service.console.figure import Movements
 from service.console.loads import PAST_S, Loads, recall_loads
-from service.networks.days import Day
 from service.networks.view import NetworkView
 from service.store.records import StoredOrder
-
-_HOUR_S = 3600
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
     network_id: str
-    day: Day
-    state: State
+    memory: Memory
+    progress: Progress
     plan: Plan
     loads: Loads
     orders: list[StoredOrder]
 
     @property
     def scenario(self) -> Scenario:
-        return self.day.scenario
+        """The working day, laid out."""
+        return self.progress.scenario
+
+    @property
+    def now_s(self) -> float:
+        return self.memory.time_s
 
     @property
     def span_s(self) -> tuple[float, float]:
         horizon_s = self.scenario.settings.control.horizon_s
-        return self.state.time_s - min(PAST_S, horizon_s), self.state.time_s + horizon_s
+        return self.now_s - min(PAST_S, horizon_s), self.now_s + horizon_s
 
     @cached_property
     def lines(self) -> list[Line]:
-        return find_lines(self.scenario.network)
+        """Every line of the day, with those of its trips that are near."""
+        near = self.scenario.network.lines
+        return [
+            line._replace(trips=near.get(line.route.id, {}).get(line.direction_id, []))
+            for line in find_lines(self.scenario.origin.network)
+        ]
 
     @cached_property
     def movements(self) -> Movements:
         """What happened, and then the plan."""
-        timetable, positions = self.scenario.timetable, self.state.positions
-        times_s = known_times(timetable, positions)
-        # The state keeps times for a cancelled trip, so that it can be reinstated.
-        for trip_id in self.plan.cancelled:
-            name = self.day.names.nearest(trip_id, self.plan.time)
-            trip = timetable.network.trip_index[name]
-            calls = timetable.calls_of(trip)
-            times_s[max(positions.seen_event[trip] + 1, 2 * calls.start) : 2 * calls.stop] = np.nan
-        return Movements(times_s, self.loads.load, self.loads.left_behind)
+        timetable = self.scenario.timetable
+        load, left_behind = np.full((2, len(timetable)), np.nan)
+        for call in np.flatnonzero(~np.isnan(self.progress.times_s[1::2])).tolist():
+            if known := self.loads.leaving.get((timetable.trip_id(call), timetable.stop_id(call))):
+                counts = known.get(timetable.stop_sequence.item(call)) or max(known.values())
+                _, load[call], left_behind[call] = counts
+        return Movements(self.progress.times_s, load, left_behind)
+
+    def calls_of(self, plan: Plan) -> Iterator[tuple[int, Departure]]:
+        """A plan's departures, each with its call, if this working day has it."""
+        timetable, progress = self.scenario.timetable, self.progress
+        to_make = {
+            timetable.network.trips[trip].id: iter(
+                range(progress.next_event[trip] // 2, timetable.first_call[trip + 1])
+            )
+            for trip in np.flatnonzero(progress.live).tolist()
+        }
+        for entry in plan.departures:
+            calls = to_make.get(entry.trip_id, ())
+            call = next((call for call in calls if timetable.stop_id(call) == entry.stop_id), None)
+            if call is not None:
+                yield call, entry
 
     def diagram(self, line: Line) -> Diagram | None:
-        """Laid out for whole hours of service, so that stations do not shift from step to step."""
-        trips, timetable = self.scenario.network.trips, self.scenario.timetable
-        start_s, end_s = (edge_s // _HOUR_S * _HOUR_S for edge_s in self.span_s)
-        moving = set(timetable.trip[np.flatnonzero(self.movements.times_s > start_s) // 2].tolist())
-        shown = [
-            trip
-            for trip in line.trips
-            if trip in moving
-            or (
-                trips[trip].arrivals_s[0] < end_s + _HOUR_S and trips[trip].arrivals_s[-1] > start_s
-            )
-        ]
-        return lay_out(timetable, shown) if shown else None
+        """With the hours ahead laid out too, so that stations do not shift from step to step."""
+        return lay_out(self.scenario.timetable, line.trips) if line.trips else None
 
     def station(self, place: str) -> Station:
         """For a stop's id or a station's. An order may name one that the timetable has lost."""
         network = self.scenario.network
-        index = network.station_index.get(network.station_of_stop.get(place, place))
+        index = network.station_of(place)
         return Station(place, place) if index is None else network.stations[index]
 
     def clock(self, time_s: float) -> str:
@@ -82,7 +92,6 @@ class Snapshot:
 
 def take_snapshot(view: NetworkView) -> Snapshot | None:
     """None before the first step."""
-    loads = recall_loads(view)
-    if loads is None or view.state is None or view.plan is None:
+    if not view.network.is_current or (loads := recall_loads(view)) is None:
         return None
-    return Snapshot(view.network.id, view.network.day, view.state, view.plan, loads, view.orders)
+    return Snapshot(view.network.id, view.memory, view.progress, view.plan, loads, view.orders)

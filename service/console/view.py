@@ -1,9 +1,10 @@
 """Everything on the console's page, for one route."""
 
+from math import inf
+
 from models.messages.plan import Departure, Plan, WarningCode
 from service.console.diagram import Diagram, Line
 from service.console.figure import LOAD_BANDS, Json, TimeDistanceFigure
-from service.console.loads import calls_of
 from service.console.order_display import describe, mark_orders
 from service.console.snapshot import Snapshot
 
@@ -36,7 +37,7 @@ def view_of(snapshot: Snapshot, route_id: str | None, direction: str) -> Json:
 
 def _coming(snapshot: Snapshot) -> _Coming:
     timetable, coming = snapshot.scenario.timetable, _Coming()
-    for call, entry in calls_of(snapshot.day, snapshot.plan):
+    for call, entry in snapshot.calls_of(snapshot.plan):
         if not timetable.is_last[call]:
             coming.setdefault(int(timetable.trip[call]), []).append((call, entry))
     return coming
@@ -47,8 +48,8 @@ def _step(snapshot: Snapshot) -> Json:
     facts = {"time", "source", "reason", "detail", "controller", "feed"}
     return plan.model_dump(mode="json", include=facts) | {
         "number": plan.step,
-        "time_s": snapshot.state.time_s,
-        "clock": snapshot.clock(snapshot.state.time_s),
+        "time_s": snapshot.now_s,
+        "clock": snapshot.clock(snapshot.now_s),
         "took_s": snapshot.loads.took_s,
         "warnings": _warnings(plan),
         "parts_fallen_back": sum(w.code is WarningCode.PART_FELL_BACK for w in plan.warnings),
@@ -95,10 +96,11 @@ def _line(snapshot: Snapshot, line: Line, coming: _Coming) -> Json:
 
 
 def _figure(snapshot: Snapshot, line: Line, diagram: Diagram) -> Json:
-    movements, now_s = snapshot.movements, snapshot.state.time_s
+    movements, now_s = snapshot.movements, snapshot.now_s
     capacity = snapshot.scenario.settings.trains.capacity
     figure = TimeDistanceFigure(diagram, capacity, *snapshot.span_s)
-    figure.add_past(movements, snapshot.loads.since_s, now_s)
+    since = snapshot.loads.since
+    figure.add_past(movements, snapshot.scenario.day.seconds(since) if since else -inf, now_s)
     figure.add_plan(movements, now_s)
     figure.add_now(movements.times_s, now_s, f"now {snapshot.clock(now_s)}")
     mark_orders(figure, snapshot, line)
@@ -128,7 +130,7 @@ def _departures(snapshot: Snapshot, lines: list[Line], coming: _Coming) -> list[
 def _crowding(snapshot: Snapshot, lines: list[Line]) -> list[Json]:
     """The fullest platforms first."""
     platforms = snapshot.scenario.timetable.platforms
-    waiting = snapshot.state.crowds.queues.sum(axis=1).round().tolist()
+    waiting = snapshot.memory.crowds.queues.sum(axis=1).round().tolist()
     found: list[Json] = [
         {"station": snapshot.station(platform.stop_id).name, "heading": line.heading, "waiting": n}
         for line in lines

@@ -1,58 +1,26 @@
-"""A network's service days: loading them, and choosing the one to which a moment belongs."""
+"""A network's service days: loading them, and joining those that meet at a moment."""
 
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from controller.regulation.catalogue import find_controller
+from controller.tracking.tracker import LOOK_BEYOND_S
 from models.errors import InputError
 from models.scenario import Scenario
-from service.networks.trip_names import TripNames
+from models.working_day.day import OVER_S
+from models.working_day.layout import span_days
 
 _DAY = timedelta(days=1)
 _DAYS_KEPT = 3
 _RETRY_S = 60.0
 """A day that would not load is tried again after this, since its feed may have been mended."""
 _NIGHT_ENDS_H = 6
-"""A first measurement before this hour may belong to the day before."""
-_LATEST_FINISH_S = 3 * 3600
-"""How late the day's last train may be."""
-
-
-@dataclass(frozen=True, eq=False)
-class Day:
-    scenario: Scenario
-
-    @cached_property
-    def names(self) -> TripNames:
-        return TripNames(self.scenario)
-
-    @cached_property
-    def runs(self) -> dict[tuple[str, date], tuple[datetime, datetime]]:
-        """When each trip starts and ends, by the agency's id and its service date."""
-        moment = self.scenario.day.moment
-        return {
-            self.names.published(trip.id): (moment(trip.arrivals_s[0]), moment(trip.arrivals_s[-1]))
-            for trip in self.scenario.network.trips
-        }
-
-    @cached_property
-    def starts(self) -> dict[tuple[str, int, int | None], str]:
-        """The agency's id for a trip, by its route, direction and first departure."""
-        starts: dict[tuple[str, int, int | None], str] = {}
-        for trip in self.scenario.network.trips:
-            trip_id, own_date = self.names.published(trip.id)
-            start_s = trip.departures_s[0] + (self.date - own_date).days * 86_400
-            starts.setdefault((trip.route_id, trip.direction_id, start_s), trip_id)
-        return starts
-
-    @property
-    def date(self) -> date:
-        return self.scenario.day.date
+"""Until this hour, the day before may still have trains out."""
 
 
 class Days:
@@ -60,78 +28,72 @@ class Days:
 
     def __init__(self, load: Callable[[date | None], Scenario]) -> None:
         self._load = load
-        self.own = Day(load(None))
-        find_controller(self.own.scenario.settings.control.controller)
-        self._others: dict[date, tuple[Day | str, float]] = {}
+        self.own = load(None)
+        find_controller(self.own.settings.control.controller)
+        self._others: dict[date, tuple[Scenario | str, float]] = {}
         """Each with the time at which it was read."""
         self._loading = threading.Lock()
+        self._spanned = lru_cache(_DAYS_KEPT)(span_days)
 
     @property
     def fingerprint(self) -> str:
-        return self.own.scenario.timetable.fingerprint
+        return self.own.timetable.fingerprint
 
-    def on(self, day: date) -> Day:
-        """Raises InputError for a day without service."""
+    def on(self, day: date) -> Scenario:
+        """That day alone. Raises InputError for a day without service."""
         found = self._find(day)
         if isinstance(found, str):
             raise InputError(f"time: {found}")
         return found
 
-    def at(self, moment: datetime, current: date | None) -> Day:
-        """The day for a measurement, when the last one belonged to `current`."""
+    def at(self, moment: datetime) -> Scenario:
+        """The trips of every day that has trains near this moment. The forecast is yesterday's for
+        as long as its trains may be out, or until today's period begins."""
         local = self._local(moment)
-        today, yesterday = local.date(), local.date() - _DAY
-        if current == yesterday or (current != today and local.hour < _NIGHT_ENDS_H):
-            before = self._find(yesterday)
-            if isinstance(before, Day) and _goes_on(before, self._find(today), moment):
-                return before
-        return self.on(today)
+        reach = timedelta(seconds=self.own.settings.control.horizon_s + LOOK_BEYOND_S)
+        today, days = self._find(local.date()), []
+        if local.hour < _NIGHT_ENDS_H or isinstance(today, str):
+            before = self._find(local.date() - _DAY)
+            if isinstance(before, Scenario):
+                last_s = before.timetable.departure_s.max()
+                days += [before] * bool(before.day.seconds(moment) <= last_s + OVER_S)
+        if isinstance(today, Scenario):
+            begun = today.day.seconds(moment) >= today.settings.period.start
+            days.insert(0 if begun else len(days), today)
+        if (soon := self._local(moment + reach).date()) != local.date():
+            days += [after] if isinstance(after := self._find(soon), Scenario) else []
+        if not days:
+            raise InputError(f"time: {today}")
+        return self._spanned(days[0], tuple(days[1:]))
+
+    def for_step(self, moment: datetime, pinned: date | None) -> Scenario:
+        return self.on(pinned) if pinned else self.at(moment)
 
     def prepare(self, moment: datetime) -> None:
         """Load the days of the coming hour, so that no step has to wait for them."""
         for soon in (moment, moment + timedelta(hours=1)):
-            self._find(self._local(soon).date())
+            with suppress(InputError):
+                self.at(soon)
 
     def _local(self, moment: datetime) -> datetime:
-        return moment.astimezone(ZoneInfo(self.own.scenario.day.timezone))
+        return moment.astimezone(ZoneInfo(self.own.day.timezone))
 
-    def _find(self, day: date) -> Day | str:
+    def _find(self, day: date) -> Scenario | str:
         """The day, or why it cannot be loaded."""
-        if day == self.own.date:
+        if day == self.own.day.date:
             return self.own
         if (found := self._known(day)) is not None:
             return found
         with self._loading:
             if (found := self._known(day)) is None:
                 try:
-                    found = Day(self._load(day))
+                    found = self._load(day)
                 except InputError as error:
                     found = str(error)
                 others = [item for item in self._others.items() if item[0] != day]
                 self._others = dict([*others, (day, (found, time.monotonic()))][-_DAYS_KEPT:])
             return found
 
-    def _known(self, day: date) -> Day | str | None:
+    def _known(self, day: date) -> Scenario | str | None:
         found, tried = self._others.get(day, (None, 0.0))
         return None if isinstance(found, str) and time.monotonic() - tried >= _RETRY_S else found
-
-
-def _goes_on(yesterday: Day, today: Day | str, moment: datetime) -> bool:
-    """Whether yesterday's timetable still serves after midnight.
-
-    Changing days restarts the estimate of who is where, so it is put off until a train that
-    yesterday's timetable lacks comes into the horizon, and never drops a train that is running.
-    """
-    if moment > max(end for _, end in yesterday.runs.values()) + timedelta(0, _LATEST_FINISH_S):
-        return False
-    if isinstance(today, str):
-        return True
-    horizon = timedelta(seconds=today.scenario.settings.control.horizon_s)
-    needs_today = any(
-        start < moment + horizon and run[1] >= today.date and run not in yesterday.runs
-        for run, (start, _) in today.runs.items()
-    )
-    would_drop = any(
-        end > moment and run not in today.runs for run, (_, end) in yesterday.runs.items()
-    )
-    return would_drop or not needs_today

@@ -9,16 +9,14 @@ from fastapi import HTTPException
 from controller.tracking.orders import check_order
 from models.errors import InputError
 from models.messages.orders import Cancel, Hold, Mode, Order
-from service.networks.days import Day
+from models.working_day.day import OVER_S, WorkingDay
 from service.networks.registry import Network, Networks
 from service.store import Change, Store
 from service.store.records import OrderList, StoredOrder
 
 MAX_ORDERS = 200
-_CANCELLED_FOR = timedelta(hours=3)
-"""After the trip's scheduled end. The same trip on the next day is not cancelled."""
 _ANOTHER_RUN = timedelta(hours=16)
-"""An order that runs out further than this from a trip's end is for its run on another day."""
+"""A hold that runs out further off than this is for the trip's run on another day."""
 _AFTERMATH = timedelta(hours=1)
 """The controller still gets an order that has run out, since it explains what has happened."""
 
@@ -34,7 +32,9 @@ def in_force(network: Network) -> list[StoredOrder]:
     return [kept for kept in stored_orders(network) if not (last and _over(kept, last.time))]
 
 
-def bearing_on(orders: Sequence[StoredOrder], day: Day, moment: datetime) -> list[StoredOrder]:
+def bearing_on(
+    orders: Sequence[StoredOrder], day: WorkingDay, moment: datetime
+) -> list[StoredOrder]:
     """What a step at this moment needs. A cancellation given before any step gets its day."""
     dated = (
         kept if kept.expires else kept.model_copy(update={"expires": _end(kept.order, day, moment)})
@@ -43,34 +43,33 @@ def bearing_on(orders: Sequence[StoredOrder], day: Day, moment: datetime) -> lis
     return [kept for kept in dated if not _over(kept, moment - _AFTERMATH)]
 
 
-def for_controller(orders: Sequence[StoredOrder], day: Day) -> list[Order]:
-    """With the day's names for trips. An order for a run that the day does not hold is left out."""
-    found: list[Order] = []
-    for kept in orders:
-        order = kept.order
-        if isinstance(order, Hold | Cancel) and kept.expires:
-            name = day.names.nearest(order.trip_id, kept.expires)
-            run = day.runs.get(day.names.published(name))
-            if run and abs(run[1] - kept.expires) > _ANOTHER_RUN:
-                continue
-            order = order.model_copy(update={"trip_id": name})
-        found.append(order)
-    return found
+def for_controller(orders: Sequence[StoredOrder], moment: datetime) -> list[Order]:
+    """Without those that would be taken to mean their trip's run on another day."""
+
+    def for_another_run(kept: StoredOrder) -> bool:
+        if isinstance(kept.order, Hold):
+            return kept.order.until > moment + _ANOTHER_RUN
+        return isinstance(kept.order, Cancel) and _over(kept, moment)
+
+    return [kept.order for kept in orders if not for_another_run(kept)]
 
 
 def admit(network: Network, order: Order) -> StoredOrder:
-    """The order as it would be stored. Raises InputError if it could have no effect."""
-    day, now = network.day, network.last.time if network.last else None
+    """The order as it would be stored. Raises InputError if it could have no effect.
+
+    The network must have been found with its `state`.
+    """
+    day, now = network.working_day(network.scenario), network.last.time if network.last else None
+    check_order(day, order, day.scenario.day.seconds(now) if now else 0)
     kept = StoredOrder(id=secrets.token_hex(6), order=order, expires=_end(order, day, now))
-    named = for_controller([kept], day) if now else []
-    check_order(day.scenario, named[0] if named else order)
     if now and _over(kept, now):
         what = (
             "trip_id: the trip has ended" if isinstance(order, Cancel) else "until: it has passed"
         )
         raise InputError(f"{what}; the last step was at {now.isoformat()}")
-    if now and not named:
-        raise InputError(f"until: the trip's run of {day.date} is nowhere near that time")
+    if now and not for_controller([kept], now):
+        date = day.scenario.day.date
+        raise InputError(f"until: the trip's run of {date} is nowhere near that time")
     return kept
 
 
@@ -114,20 +113,22 @@ class OrderBook:
         self, network_id: str, edit: Callable[[Network], list[StoredOrder]]
     ) -> list[StoredOrder]:
         while True:
-            network = self._networks.find(network_id, "orders")
+            network = self._networks.find(network_id, "orders", "state")
             orders = edit(network)
             values = {"orders": OrderList(orders=orders).to_bytes()}
             if self._store.write(network_id, Change(values, network.unchanged("orders"))):
                 return orders
 
 
-def _end(order: Order, day: Day, now: datetime | None) -> datetime | None:
+def _end(order: Order, day: WorkingDay, now: datetime | None) -> datetime | None:
+    """A cancellation lasts until its trip's id comes to mean the next day's run."""
     if not isinstance(order, Cancel | Mode):
         return order.until
     if isinstance(order, Mode) or now is None:
         return None
-    run = day.runs.get(day.names.published(day.names.nearest(order.trip_id, now)))
-    return (run[1] if run else now) + _CANCELLED_FOR
+    now_s = day.scenario.day.seconds(now)
+    run = day.find(order.trip_id, now_s)
+    return day.scenario.day.moment((day.whole_trip(run).arrivals_s[-1] if run else now_s) + OVER_S)
 
 
 def _over(kept: StoredOrder, moment: datetime) -> bool:

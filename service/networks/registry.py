@@ -4,15 +4,19 @@ import hashlib
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from fastapi import HTTPException
 
+from controller.state import State
 from formats.scenario.loading import load_scenario
+from models.errors import InputError
+from models.scenario import Scenario
+from models.working_day.day import WorkingDay
 from service.config import DEFAULT_NETWORK, Config
-from service.networks.days import Day, Days
+from service.networks.days import Days
 from service.networks.uploads import load_upload
 from service.store import Change, Store
 from service.store.records import RUN_VALUES, Head
@@ -37,12 +41,53 @@ class Network:
         return self.head if self.head and self.head.timetable == self.days.fingerprint else None
 
     @property
-    def day(self) -> Day:
-        return self.days.own if self.last is None else self.days.on(self.last.service_date)
+    def is_current(self) -> bool:
+        """Whether there is a plan, made for the very times that the timetable now has."""
+        return self.last is not None and self.last.edition in (
+            None,
+            self.days.own.timetable.edition,
+        )
 
-    def day_at(self, moment: datetime) -> Day:
-        """The day for the next measurement."""
-        return self.days.at(moment, self.last.service_date if self.last else None)
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The last step's."""
+        if (last := self.last) is None:
+            return self.days.own
+        return self.days.for_step(last.time, last.service_date if last.pinned else None)
+
+    @cached_property
+    def state(self) -> State | None:
+        """The network must have been found with its `state`. Of a state that was left under another
+        timetable, only the step's number carries on."""
+        if self.head is None or (data := self.values["state"]) is None:
+            return None
+        if self.last is None:
+            return State(self.head.step)
+        try:
+            return State.from_bytes(data, self.days.on(self.last.service_date))
+        except InputError as error:
+            raise HTTPException(409, f"{error}. {self.reset_hint}") from error
+
+    @property
+    def reset_hint(self) -> str:
+        return f"To start again, DELETE /v1/networks/{self.id}/state"
+
+    def working_day(self, scenario: Scenario) -> WorkingDay:
+        """As the reports have shown it. The network must have been found with its `state`."""
+        memory = self.state.memory if self.state else None
+        return WorkingDay(scenario, memory.edits if memory else ())
+
+    def current_reply(self) -> bytes:
+        """The network must have been found with its `plan`."""
+        if self.head is None or (reply := self.values["plan"]) is None:
+            raise HTTPException(404, "there is no plan yet; post a measurement first")
+        if not self.is_current:
+            raise HTTPException(
+                404,
+                f"there is no plan yet for this timetable, which has replaced that of step "
+                f"{self.head.step}; post a measurement first",
+            )
+        return reply
 
     def unchanged(self, *names: str) -> dict[str, bytes | None]:
         """The condition that these values still hold, and the network is still this one."""

@@ -8,11 +8,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from controller.state import State
+from controller.step import step
 from models.errors import InputError
 from models.messages.plan import Plan, WarningCode
 from service.networks.days import Days
-from service.networks.stepping import from_checkpoint, step_on_day
+from service.networks.orders import for_controller
+from service.networks.stepping import from_checkpoint
 from service.store.records import StepRecord
+
+_NEWER = {"vehicle_id", "route_id", "direction_id", "run_s"}
 
 
 @dataclass(frozen=True)
@@ -24,8 +28,12 @@ class Replayed:
 
     @property
     def same(self) -> bool:
+        """In the fields that the recording has, since an older release wrote fewer."""
+        first = self.recorded.departures[:1]
+        newer = _NEWER if first and first[0].route_id is None else set()
         ours, theirs = (
-            p.model_dump_json(include={"departures"}) for p in (self.plan, self.recorded)
+            [call.model_dump_json(exclude=newer) for call in plan.departures]
+            for plan in (self.plan, self.recorded)
         )
         return ours == theirs
 
@@ -46,10 +54,13 @@ def replay(days: Days, history: Iterable[StepRecord]) -> Iterator[Replayed]:
     for record in history:
         if record.step != previous + 1:
             state, warm = None, False
+        moment, previous = record.measurement.time, record.step
+        scenario = days.for_step(moment, record.service_date if record.pinned else None)
         if not warm and record.checkpoint:
-            state, warm = from_checkpoint(record.checkpoint), True
-        day, previous = days.on(record.service_date), record.step
-        state, plan = step_on_day(day, state, record.measurement, record.orders, record.pinned)
+            state, warm = from_checkpoint(record.checkpoint, days.on(record.service_date)), True
+        state, plan = step(
+            scenario, state, record.measurement, for_controller(record.orders, moment)
+        )
         if 0 < len(record.measurement.trains) == _unknown(plan) > _unknown(record.plan):
             raise InputError(
                 f"step {record.step}: the scenario has none of its trains; "
@@ -59,4 +70,5 @@ def replay(days: Days, history: Iterable[StepRecord]) -> Iterator[Replayed]:
 
 
 def _unknown(plan: Plan) -> int:
-    return sum(warning.code is WarningCode.UNKNOWN_TRIP for warning in plan.warnings)
+    unknown = WarningCode.UNKNOWN_TRIP, WarningCode.UNKNOWN_STOP
+    return sum(warning.code in unknown for warning in plan.warnings)

@@ -42,11 +42,11 @@ class NetworkStatus(BaseModel):
 
 def is_silent(network: Network, age_s: float) -> bool:
     """Whether a last measurement of that age shows that no more are coming."""
-    return age_s > _MISSED_STEPS * network.days.own.scenario.settings.control.step_s
+    return age_s > _MISSED_STEPS * network.days.own.settings.control.step_s
 
 
 def status_of(network: Network, now: datetime) -> NetworkStatus:
-    scenario, head, last_step = network.days.own.scenario, network.last, None
+    scenario, head, last_step = network.days.own, network.last, None
     control = scenario.settings.control
     if head is not None:
         age_s = max((now - head.received).total_seconds(), 0)

@@ -5,7 +5,6 @@ import hashlib
 import logging
 import time
 import zlib
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 
@@ -17,12 +16,12 @@ from controller.step import step
 from models.errors import InputError
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan
+from models.scenario import Scenario
 from service.monitoring.metrics import Metrics
-from service.networks.days import Day
 from service.networks.orders import bearing_on, for_controller, stored_orders
 from service.networks.registry import Network, Networks
 from service.store import Change, Entry, Store
-from service.store.records import Head, OrderList, StepRecord, StoredOrder, pack
+from service.store.records import Head, OrderList, StepRecord, StoredOrder, pack, reply_at
 
 CHECKPOINT_STEPS = 30
 _LEAP = timedelta(days=1)
@@ -42,35 +41,9 @@ class Arrival:
         return time.monotonic() - self.started
 
 
-def step_on_day(
-    day: Day,
-    state: State | None,
-    measurement: Measurement,
-    orders: Sequence[StoredOrder],
-    pinned: bool,
-    spent_s: float = 0.0,
-    workers: Workers | None = None,
-) -> tuple[State, Plan]:
-    """The controller's step. Unless the day is `pinned`, trips go by the agency's own ids."""
-    inward = measurement if pinned else day.names.inward(measurement)
-    state, plan = step(
-        day.scenario, state, inward, for_controller(orders, day), spent_s=spent_s, workers=workers
-    )
-    return state, plan if pinned else day.names.outward(plan)
-
-
-def stored_state(network: Network) -> State | None:
-    """The network must have been found with its `state`."""
-    data = network.values["state"]
+def from_checkpoint(checkpoint: str, scenario: Scenario) -> State:
     try:
-        return State.from_bytes(data) if data else None
-    except InputError as error:
-        raise HTTPException(409, f"{error}. {_reset_hint(network)}") from error
-
-
-def from_checkpoint(checkpoint: str) -> State:
-    try:
-        return State.from_bytes(zlib.decompress(base64.b64decode(checkpoint)))
+        return State.from_bytes(zlib.decompress(base64.b64decode(checkpoint)), scenario)
     except (ValueError, zlib.error) as error:
         raise InputError(f"a checkpoint of the history is damaged: {error}") from error
 
@@ -93,28 +66,35 @@ class Stepper:
             last, reply = network.last, network.values["plan"]
             if last and reply and last.measurement == digest:
                 return reply
+            if last and (reply := reply_at(self._store, network_id, last, measurement)):
+                return reply
             _refuse_disorder(network, measurement.time, arrival.received)
-            day = network.days.on(pinned) if pinned else network.day_at(measurement.time)
-            if abs(day.scenario.day.seconds(measurement.time) - 86_400) > 2 * 86_400:
-                raise InputError(f"service_date: the measurement is not from {day.date}")
+            scenario = network.days.for_step(measurement.time, pinned)
+            if abs(scenario.day.seconds(measurement.time) - 86_400) > 2 * 86_400:
+                raise InputError(f"service_date: the measurement is not from {scenario.day.date}")
+            day = network.working_day(scenario)
             orders = bearing_on(stored_orders(network), day, measurement.time)
-            before = stored_state(network)
-            state, plan = step_on_day(
-                day, before, measurement, orders, pinned is not None, arrival.spent_s, self._workers
+            state, plan = step(
+                scenario,
+                network.state,
+                measurement,
+                for_controller(orders, measurement.time),
+                spent_s=arrival.spent_s,
+                workers=self._workers,
             )
             record = StepRecord(
                 step=plan.step,
                 received=arrival.received,
                 took_s=round(arrival.spent_s, 4),
-                service_date=day.date,
+                service_date=scenario.day.date,
                 pinned=pinned is not None,
                 measurement=measurement,
                 orders=orders,
                 plan=plan,
-                checkpoint=_checkpoint(plan.step, network.values["state"]),
+                checkpoint=_checkpoint(plan.step, network),
             )
             reply = plan.model_dump_json().encode()
-            head = _head(record, network.days.fingerprint, digest)
+            head = _head(record, network, digest)
             values = {"head": head.to_bytes(), "state": state.to_bytes(), "plan": reply}
             entry = Entry(plan.step, pack(record), self._keep)
             if self._store.write(network_id, Change(values, network.unchanged("head"), entry)):
@@ -146,7 +126,7 @@ def _refuse_disorder(network: Network, moment: datetime, now: datetime) -> None:
     where = f"step {last.step}, at {last.time.isoformat()}"
     if moment < last.time:
         raise HTTPException(
-            409, f"time: the measurement is older than {where}. {_reset_hint(network)}"
+            409, f"time: the measurement is older than {where}. {network.reset_hint}"
         )
     if moment == last.time:
         raise HTTPException(409, f"time: a different measurement has already made {where}")
@@ -155,28 +135,32 @@ def _refuse_disorder(network: Network, moment: datetime, now: datetime) -> None:
         raise InputError(f"time: it lies in the future, more than a day after {where}")
 
 
-def _reset_hint(network: Network) -> str:
-    return f"To start again, DELETE /v1/networks/{network.id}/state"
-
-
-def _checkpoint(number: int, state_before: bytes | None) -> str | None:
-    if state_before is None or number % CHECKPOINT_STEPS != 1:
+def _checkpoint(number: int, network: Network) -> str | None:
+    """The state before a step."""
+    if number % CHECKPOINT_STEPS != 1 or network.state is None:
         return None
-    return base64.b64encode(zlib.compress(state_before, 1)).decode()
+    return base64.b64encode(zlib.compress(network.state.to_bytes(), 1)).decode()
 
 
-def _head(record: StepRecord, timetable: str, digest: str) -> Head:
+def _head(record: StepRecord, network: Network, digest: str) -> Head:
     plan = record.plan
     next_calls = {call.trip_id: call for call in reversed(plan.departures)}
     reported = {train.trip_id for train in record.measurement.trains}
-    running = [call for trip, call in next_calls.items() if call.stale or trip in reported]
+    running = [
+        call
+        for trip, call in next_calls.items()
+        if call.stale or call.vehicle_id or trip in reported
+    ]
     late_s = [max(call.delay_s, 0.0) for call in running] or [0.0]
     return Head(
         step=plan.step,
         time=plan.time,
         received=record.received,
         service_date=record.service_date,
-        timetable=timetable,
+        timetable=network.days.fingerprint,
+        edition=network.days.own.timetable.edition,
+        first_step=network.last.first_step if network.last else plan.step,
+        pinned=record.pinned,
         measurement=digest,
         feed=plan.feed,
         stale_trains=sum(call.stale for call in running),

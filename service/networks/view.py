@@ -4,35 +4,42 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-from controller.state import State
+from fastapi import HTTPException
+
+from controller.state import Memory
+from controller.tracking.progress import Progress, as_left
 from models.messages.plan import Plan
 from service.networks.orders import in_force
 from service.networks.registry import Network, Networks
-from service.networks.stepping import stored_state
 from service.store import Store
 from service.store.records import StepRecord, StoredOrder, read_history
+
+_AHEAD_S = 2 * 3600.0
+"""Past the longest window, so that every trip of a plan is laid out."""
 
 
 @dataclass(frozen=True)
 class NetworkView:
-    """One network as its last step left it. Each part is decoded when it is first used."""
+    """One network as its last step left it. Each part is decoded when it is first used, and raises
+    a 404 if there is no current plan."""
 
     network: Network
     _store: Store
 
-    @property
-    def step(self) -> int:
-        """The last step's number; 0 before the first, and when the timetable has been replaced."""
-        return self.network.last.step if self.network.last else 0
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan.model_validate_json(self.network.current_reply())
 
     @cached_property
-    def state(self) -> State | None:
-        return stored_state(self.network) if self.step else None
+    def memory(self) -> Memory:
+        self.network.current_reply()
+        if (state := self.network.state) is None or state.memory is None:
+            raise HTTPException(404, "the last step's timetable is gone; post a measurement")
+        return state.memory.on_day_of(self.network.scenario)
 
     @cached_property
-    def plan(self) -> Plan | None:
-        data = self.network.values["plan"]
-        return Plan.model_validate_json(data) if data and self.step else None
+    def progress(self) -> Progress:
+        return as_left(self.network.scenario, self.memory, _AHEAD_S)
 
     @cached_property
     def orders(self) -> list[StoredOrder]:

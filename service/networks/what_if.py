@@ -1,25 +1,24 @@
 """What an order would do, predicted from the last step. Nothing is stored."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
 from fastapi import HTTPException
 from pydantic import BaseModel, Field
 
-from controller.observation import observe
 from controller.solving.workers import Workers
 from controller.state import State
-from controller.tracking.positions import known_times
+from controller.step import observe, regulate
 from models.messages.measurement import Measurement
 from models.messages.orders import Order
 from models.messages.plan import Plan
 from models.railway.events import DEPARTURES
-from service.networks.days import Day
+from models.scenario import Scenario
 from service.networks.orders import admit, bearing_on, for_controller, stored_orders, with_order
 from service.networks.registry import Networks
-from service.networks.stepping import step_on_day, stored_state
 from service.store import Store
-from service.store.records import StoredOrder, read_history
+from service.store.records import read_history
 
 
 class Effect(BaseModel):
@@ -46,22 +45,22 @@ def what_if(
     networks: Networks, store: Store, network_id: str, order: Order, workers: Workers
 ) -> WhatIf:
     network = networks.find(network_id, "state", "orders")
-    last, state = network.last, stored_state(network)
+    last, state = network.last, network.state
     record = next(read_history(store, network_id, last.step - 1), None) if last else None
     if record is None or state is None:
         raise HTTPException(409, "there is nothing to predict from yet; post a measurement first")
     # The state has already taken in that measurement's counts, which must not weigh twice.
     trains = [train.model_copy(update={"load": None}) for train in record.measurement.trains]
-    measurement = Measurement(time=record.measurement.time, trains=trains)
-    day, new = network.day, admit(network, order)
-    standing = bearing_on(stored_orders(network), day, measurement.time)
+    measurement = record.measurement.model_copy(update={"trains": trains, "platforms": []})
+    scenario, new = network.scenario, admit(network, order)
+    standing = bearing_on(stored_orders(network), network.working_day(scenario), measurement.time)
     before, after = (
-        _predict(day, state, measurement, orders, record.pinned, workers)
+        _predict(scenario, state, measurement, for_controller(orders, measurement.time), workers)
         for orders in (standing, with_order(standing, new))
     )
     change = {key: getattr(after, key) - getattr(before, key) for key in Effect.model_fields}
     return WhatIf(
-        horizon_s=day.scenario.settings.control.horizon_s,
+        horizon_s=scenario.settings.control.horizon_s,
         without_order=before,
         with_order=after,
         change=Effect(**{key: round(value, 1) for key, value in change.items()}),
@@ -69,18 +68,16 @@ def what_if(
 
 
 def _predict(
-    day: Day,
+    scenario: Scenario,
     state: State,
     measurement: Measurement,
-    orders: Sequence[StoredOrder],
-    pinned: bool,
+    orders: Sequence[Order],
     workers: Workers,
 ) -> Outcome:
-    scenario = day.scenario
-    planned, plan = step_on_day(day, state, measurement, orders, pinned, workers=workers)
-    seen = observe(scenario, state, day.names.inward(measurement), for_controller(orders, day))
+    started = time.monotonic()
+    seen = observe(scenario, state, measurement, orders)
+    times_s, plan = regulate(seen, measurement.time, state.step + 1, started, workers)
     window, end_s = seen.tracked.window, seen.now_s + scenario.settings.control.horizon_s
-    times_s = known_times(scenario.timetable, planned.positions)[window.events]
     people = seen.estimate.passengers.copy()
     coming_s = np.where(window.pending & (times_s <= end_s), times_s, np.nan)
     flows = people.follow(window.calls, coming_s)

@@ -48,6 +48,12 @@ class Head(_Record):
     service_date: date
     timetable: str
     """The fingerprint of the scenario's timetable on its own date."""
+    edition: str | None = None
+    """That timetable's times, likewise."""
+    first_step: int = 1
+    """The first under that timetable. The steps since then are in order of time."""
+    pinned: bool = False
+    """Whether the request named the service date."""
     measurement: str
     """Its SHA-256, by which a repeated request is known."""
     feed: FeedState
@@ -84,6 +90,10 @@ class StepRecord(_Record):
     )
 
 
+class _Asked(BaseModel):
+    measurement: Measurement
+
+
 class StepPage(BaseModel):
     steps: list[StepRecord]
     next: int | None = Field(description="The `after` of the next page; null on the last.")
@@ -102,6 +112,23 @@ def history_json(store: Store, network_id: str, after: int = 0) -> Iterator[tupl
     while batch := store.history(network_id, after, _BATCH):
         for after, data in batch:
             yield after, zlib.decompress(data)
+
+
+def reply_at(store: Store, network_id: str, last: Head, measurement: Measurement) -> bytes | None:
+    """The reply that this very measurement got, byte for byte, if its step is still retained."""
+    low, high = last.first_step, last.step
+    while low <= high and measurement.time <= last.time:
+        found = store.history(network_id, (middle := (low + high) // 2) - 1, 1)
+        if not found:
+            return None
+        number, data = found[0][0], zlib.decompress(found[0][1])
+        # Quotes within a string are escaped, so these can only be the record's own keys.
+        start, end = data.rindex(b',"plan":{"step":'), data.rindex(b',"checkpoint":')
+        asked = _Asked.model_validate_json(data[:start] + b"}").measurement
+        if asked.time == measurement.time:
+            return data[start + len(b',"plan":') : end] if asked == measurement else None
+        low, high = (number + 1, high) if asked.time < measurement.time else (low, middle - 1)
+    return None
 
 
 def read_history(store: Store, network_id: str, after: int = 0) -> Iterator[StepRecord]:

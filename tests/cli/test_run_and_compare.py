@@ -14,7 +14,8 @@ def test_run_writes_the_events_the_summary_and_a_report(command, tmp_path):
     with (tmp_path / "events.csv").open() as file:
         rows = list(csv.DictReader(file))
     assert ",".join(rows[0]) == (
-        "trip_id,stop_sequence,stop_id,arrival,departure,boarded,alighted,load,left_behind"
+        "trip_id,stop_sequence,stop_id,arrival,departure,boarded,alighted,load,left_behind,"
+        "vehicle_id,route_id,direction_id"
     )
     assert summary["passengers"] == 149_629
     assert sum(float(row["left_behind"]) for row in rows) == pytest.approx(

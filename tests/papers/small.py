@@ -3,8 +3,8 @@
 import time
 from pathlib import Path
 
-from controller.observation import observe
 from controller.regulation.situation import Situation
+from controller.step import observe
 from models.messages.measurement import Measurement
 from models.scenario import Scenario
 

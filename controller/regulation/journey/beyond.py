@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints
 from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.energy import run_energy_kwh
 from models.scenario import Scenario, once_per_scenario
@@ -20,7 +20,7 @@ _PRICES = np.geomspace(10, 1e6, 121)
 
 @dataclass(frozen=True, eq=False)
 class Savings:
-    """By call of the day, for its dwell and then the run that follows."""
+    """By call of the published timetable, for its dwell and then the run that follows."""
 
     price: float
     """Passenger-seconds for a kWh at which the best runs just use the budget."""
@@ -31,11 +31,11 @@ class Savings:
     extra_kwh: Floats
     """What the best run at that price uses beyond the scheduled one."""
 
-    def of(self, calls: range, lateness_s: Floats) -> Floats:
+    def of(self, calls: Ints, lateness_s: Floats) -> Floats:
         """The most that these calls can save, for each amount of lateness to make up."""
-        worth = self.worth[calls.start : calls.stop].ravel()
+        worth = self.worth[calls].ravel()
         order = np.argsort(-worth)
-        seconds = self.seconds[calls.start : calls.stop].ravel()[order]
+        seconds = self.seconds[calls].ravel()[order]
         saved = np.concatenate(([0], np.cumsum(seconds * worth[order])))
         return np.interp(lateness_s, np.concatenate(([0], np.cumsum(seconds))), saved)
 

@@ -65,7 +65,9 @@ def share_budget_kwh(forecast: Forecast) -> Floats:
         calls = forecast.situation.window.calls[leaving[runs]]
         allowed_kwh = allowance_kwh(scenario, account, calls, forecast.flows.load[leaving[runs]])
         credit_kwh = min(credit_kwh * _REPAYMENT, credit_kwh, _MOST_CREDIT * allowed_kwh.sum())
-        wanted_kwh = allowed_kwh + find_savings(scenario).extra_kwh[calls]
+        wanted_kwh = (
+            allowed_kwh + find_savings(scenario).extra_kwh[scenario.timetable.source[calls]]
+        )
         granted = (allowed_kwh.sum() + credit_kwh) / max(wanted_kwh.sum(), 1e-9)
         budget_kwh[leaving[runs]], credit_kwh = wanted_kwh * granted, 0.0
     return budget_kwh

@@ -47,8 +47,9 @@ def add_lateness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     for row, call in enumerate(window.calls[ends].tolist()):
         rest = range(call + 1, timetable.first_call[timetable.trip[call] + 1])
         if rest and last[ends[row]]:
-            early_s = (timetable.departure_s[rest] - timetable.earliest_departure_s[rest]).max()
-            cost[row] -= savings.of(rest, late_s[row] + early_s)
+            early_s = timetable.departure_s[rest] - timetable.earliest_departure_s[rest]
+            early_s = early_s[~timetable.passes[rest]].max()
+            cost[row] -= savings.of(timetable.source[rest], late_s[row] + early_s)
     slopes = np.maximum.accumulate(np.diff(cost, axis=1) / np.diff(_LATENESS_BREAKS_S), axis=1)
     breaks_s = np.broadcast_to(_LATENESS_BREAKS_S, late_s.shape)
     builder.convex_cost([(shifts.column[2 * ends + 1], 1)], breaks_s, slopes)
@@ -62,7 +63,7 @@ def add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     the peak, and is longer by all the time that trains had already given away. Both the chance of
     an incident and the life of its queue grow with the hours left, so the cost is their square.
     """
-    scenario, calls = forecast.situation.scenario, forecast.situation.window.calls
+    scenario, calls = forecast.situation.scenario, forecast.situation.window.sources
     cost = scenario.settings.control.weights.reserve * scenario.settings.trains.capacity
     builder.add_cost(shifts.column[DEPARTURES], cost * _hours_of_peak_left(scenario)[calls] ** 2)
 

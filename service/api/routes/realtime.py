@@ -1,14 +1,14 @@
 """GTFS-Realtime, in and out."""
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from formats.realtime.reading import read_measurement
+from formats.realtime.writing import trip_updates
 from models.messages.plan import Plan
 from service.api.dependencies import MayRead, MayWrite, NetworkId, Service, View
 from service.api.errors import refusals
-from service.api.routes.steps import NO_PLAN, json_reply
-from service.realtime.reading import read_measurement
-from service.realtime.writing import trip_updates
+from service.api.routes.steps import json_reply
 
 router = APIRouter(tags=["GTFS-Realtime"])
 
@@ -30,7 +30,7 @@ async def post_feed(network_id: NetworkId, request: Request, service: Service) -
     have gives an `unknown_trip` warning."""
     message = await request.body()
     network = await run_in_threadpool(service.networks.find, network_id)
-    measurement = await run_in_threadpool(read_measurement, network, [message])
+    measurement = await run_in_threadpool(read_measurement, network.days.at, [message])
     return json_reply(await service.step(network_id, measurement, None, request.state.arrival))
 
 
@@ -42,6 +42,6 @@ async def post_feed(network_id: NetworkId, request: Request, service: Service) -
 )
 def get_trip_updates(view: View) -> Response:
     """The last plan as TripUpdates."""
-    if view.plan is None:
-        raise HTTPException(404, NO_PLAN)
-    return Response(trip_updates(view.network.day, view.plan), media_type=_PROTOBUF)
+    left = view.progress
+    feed = trip_updates(left.day, left.timetable, left.next_event, left.times_s, view.memory.time_s)
+    return Response(feed, media_type=_PROTOBUF)

@@ -4,17 +4,17 @@ from datetime import date
 from itertools import islice
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
 from service.api.errors import refusals
+from service.networks.trains import Trains, latest_trains
 from service.store.records import StepPage, history_json
 
 router = APIRouter(tags=["steps"])
 
-NO_PLAN = "there is no plan yet; post a measurement first"
 _PAGE_BYTES = 8_000_000
 _PLAN_EXAMPLE = {
     "step": 16,
@@ -63,7 +63,8 @@ async def post_step(
     ] = None,
 ) -> Response:
     """Post a measurement and get the next arrivals and departures. The step is stored before it is
-    answered. Repeating the last request gives the same reply; an older measurement gets 409."""
+    answered. Repeating a request gives the same reply for as long as the history keeps its step;
+    any other measurement that is not the newest gets 409."""
     arrival = request.state.arrival
     return json_reply(await service.step(network_id, measurement, service_date, arrival))
 
@@ -75,11 +76,25 @@ async def post_step(
     responses=_A_PLAN | refusals(404),
 )
 def get_plan(network_id: NetworkId, service: Service) -> Response:
-    """The last step's reply."""
-    plan = service.networks.read(network_id, "plan")["plan"]
-    if plan is None:
-        raise HTTPException(404, NO_PLAN)
-    return json_reply(plan)
+    """The last step's reply. Once the timetable has been replaced, there is none until the next."""
+    return json_reply(service.networks.find(network_id, "plan").current_reply())
+
+
+@router.get(
+    "/{network_id}/trains",
+    response_model_exclude_defaults=True,
+    dependencies=[MayRead],
+    responses=refusals(404),
+)
+def list_trains(
+    network_id: NetworkId,
+    service: Service,
+    route_id: Annotated[str | None, Query(max_length=256, description="Only this route's.")] = None,
+) -> Trains:
+    """Each train's place and next instruction, as of the last step."""
+    found = latest_trains(service.networks, service.store, network_id)
+    trains = [train for train in found.trains if route_id in (None, train.route_id)]
+    return found.model_copy(update={"trains": trains})
 
 
 @router.get(

@@ -27,6 +27,7 @@ export function openOrderForm(heldTrip) {
 }
 
 export function closeOrderForm() {
+  if (form.hidden) return;
   const hadFocus = form.contains(document.activeElement);
   form.hidden = true;
   clearPreview();

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 from controller.local import LocalController
-from controller.observation import observe
 from controller.regulation.journey.forecast import extend_last_plan, forecast
 from controller.regulation.journey.formulation import formulate
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
-from controller.step import step
+from controller.step import observe, step
 from models.messages.orders import Hold
 from tests.networks import (
     DAY,
@@ -64,7 +63,7 @@ def test_the_forecast_learns_the_demand_from_the_counts(metro):
     controller = LocalController(metro.with_control(controller="timetable"))
     closed_loop(metro, "timetable", "noisy", ask=controller, demand_factor=1.5)
     (platform,) = metro.timetable.find_platforms("A", "L", 0)
-    assert controller.state.crowds.demand_factor[platform] == pytest.approx(1.5, abs=0.15)
+    assert controller.state.memory.crowds.demand_factor[platform] == pytest.approx(1.5, abs=0.15)
 
 
 def test_both_solvers_find_the_same_optimum(metro):

@@ -4,11 +4,11 @@ import time
 import numpy as np
 import pytest
 
-from controller.observation import observe
 from controller.regulation.liu2023.control import prepare
 from controller.regulation.liu2023.cycle_time import cost, simulate
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
+from controller.step import observe
 from models.railway.checker import find_violations
 from tests.networks import at, random_scenario, scenario_of, service, trip
 

@@ -3,14 +3,13 @@ import time
 import numpy as np
 import pytest
 
-from controller.observation import observe
 from controller.regulation.journey.forecast import extend_last_plan, forecast
 from controller.regulation.journey.formulation import formulate
 from controller.regulation.journey.partition import find_parts
 from controller.solving.cbc import _executable
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
-from controller.step import step
+from controller.step import observe, step
 from tests.networks import at, closed_loop, codes, crossing, random_scenario, scenario_of, service
 
 

@@ -126,6 +126,8 @@ def test_people_over_time_follow_from_the_stop_calls():
     # At A, the first train takes 100 and leaves 20 at 20 s. The second takes 70 at 1,020 s.
     timetable = timetable_of("AB", "AB")
     made = CallsMade(
+        timetable=timetable,
+        vehicle_ids={},
         calls=np.arange(4),
         arrival=timetable.arrival_s,
         departure=timetable.departure_s,
@@ -136,5 +138,5 @@ def test_people_over_time_follow_from_the_stop_calls():
     )
     times_s = np.array([0.0, 10, 50, 520, 1050, 1200])
     assert on_board(made, times_s).tolist() == [0, 0, 100, 0, 70, 0]
-    assert waiting(timetable, made, times_s).tolist() == [0, 60, 21.5, 45, 0, 0]
+    assert waiting(made, times_s).tolist() == [0, 60, 21.5, 45, 0, 0]
     assert left_behind_so_far(made, times_s).tolist() == [0, 0, 20, 20, 20, 20]

@@ -54,7 +54,6 @@ def test_where_service_never_stops_both_days_trains_keep_their_own_ids(night):
     api.step(seen("23:58", standing("R2355", "B", "23:57")))
     api.order("hold", trip_id="R2410", stop_id="B", until=at("24:15"))
     plan = api.step(seen("24:02:30", standing("R2355", "C", "24:02")))
-    assert days_of(api) == ["2026-03-04", "2026-03-05"]
     assert warned(plan) == set()
     assert trips_in(plan) == {"R2355", "R2410", "R0025", "R0035"}
     assert call(plan, "R2355", "C")["departure"] == at("24:02:30")
@@ -104,7 +103,7 @@ def test_the_next_day_is_loaded_before_a_step_needs_it(scenario):
     assert loaded == ["None"]
     days.prepare(moment("23:10"))
     assert loaded == ["None", "2026-03-05"]
-    assert str(days.at(moment("31:00"), days.own.date).date) == "2026-03-05"
+    assert str(days.at(moment("31:00")).day.date) == "2026-03-05"
     assert len(loaded) == 2
 
 
@@ -116,4 +115,4 @@ def test_a_day_whose_feed_was_briefly_away_loads_once_it_is_back(scenario, monke
         days.on(tomorrow)
     away.rename(scenario.parent)
     monkeypatch.setattr("service.networks.days._RETRY_S", 0)
-    assert days.on(tomorrow).date == tomorrow
+    assert days.on(tomorrow).day.date == tomorrow

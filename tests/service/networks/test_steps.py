@@ -41,7 +41,7 @@ def test_a_repeated_request_gets_the_same_reply_and_makes_no_step(serve, store_u
 def test_an_older_or_a_rival_measurement_cannot_rewind_the_state(api):
     api.step(AT_0710)
     last = api.step(AT_0712)
-    assert "older than step 2" in refusal(api.post(STEPS, json=AT_0710), 409)
+    assert "older than step 2" in refusal(api.post(STEPS, json=AT_0710 | {"trains": []}), 409)
     assert "already made step 2" in refusal(api.post(STEPS, json=AT_0712 | {"trains": []}), 409)
     assert ok(api.get(f"{NETWORK}/plan")) == last
 

@@ -10,9 +10,9 @@ import httpx
 from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 
+from formats.realtime.reading import read_measurement
 from models.errors import InputError
 from service.networks.stepping import Arrival
-from service.realtime.reading import read_measurement
 from service.runtime import Runtime
 from service.store import StoreDownError
 
@@ -56,14 +56,14 @@ async def _poll_if_due(
     """Returns how long to wait. Replicas take their beat from the stored step, so that together
     they make no more steps than one would."""
     network = await run_in_threadpool(runtime.networks.find, network_id)
-    interval_s = runtime.config.poll_s or network.days.own.scenario.settings.control.step_s
+    interval_s = runtime.config.poll_s or network.days.own.settings.control.step_s
     if network.last is not None:
         age_s = (datetime.now(UTC) - network.last.received).total_seconds()
         if 0 <= age_s < interval_s:
             return interval_s - age_s
     messages = [await _fetch(http, url, runtime.config.max_body_bytes) for url in urls]
     arrival = Arrival()
-    measurement = await run_in_threadpool(read_measurement, network, messages)
+    measurement = await run_in_threadpool(read_measurement, network.days.at, messages)
     if network.last is not None and measurement.time == network.last.time:
         runtime.metrics.polls.labels(network_id, "unchanged").inc()
         return min(interval_s, _RETRY_S)

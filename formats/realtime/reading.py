@@ -3,7 +3,7 @@
 A trip or stop that matches nothing is passed on as it came, so that the step warns of it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta, timezone
 from itertools import chain
 from typing import Any
@@ -19,20 +19,22 @@ from models.messages.measurement import MAX_TRAINS, Measurement, TrainReport
 from models.phrases import counted, listed
 from models.railway.clock import format_clock
 from models.railway.events import by_event
-from models.railway.network import Trip
-from service.networks.days import Day
-from service.networks.registry import Network
+from models.railway.network import Trip, split_run
+from models.scenario import Scenario
+from models.working_day.day import WorkingDay
 
 _UNSTATED = "(none)"
 _NO_TIMES = (pb.TripUpdate.StopTimeUpdate.SKIPPED, pb.TripUpdate.StopTimeUpdate.NO_DATA)
 
 
-def read_measurement(network: Network, messages: Sequence[bytes]) -> Measurement:
+def read_measurement(
+    scenario_at: Callable[[datetime], Scenario], messages: Sequence[bytes]
+) -> Measurement:
     """One measurement from all the messages, at the time of the newest."""
     moment, parts = read_messages(messages)
     _refuse_above(len(parts), 2 * MAX_TRAINS)  # A trip may have both an update and a position.
     try:
-        day = network.day_at(moment)
+        day = WorkingDay(scenario_at(moment))
     except InputError as error:
         trips = list(dict.fromkeys(text_of(part.trip.trip_id) for part in parts))
         unmatched = f"{counted(len(trips), 'trip')} unmatched: {listed(trips)}"
@@ -54,7 +56,7 @@ def _refuse_above(count: int, limit: int) -> None:
 
 
 class _Reader:
-    def __init__(self, day: Day, moment: datetime) -> None:
+    def __init__(self, day: WorkingDay, moment: datetime) -> None:
         self._day, self._moment = day, moment
         self._network = day.scenario.network
         self._now_s = self._network.day.seconds(moment)
@@ -62,7 +64,7 @@ class _Reader:
 
     def take(self, part: Any) -> None:
         trip_id = self._trip_id(part.trip)
-        index = self._network.trip_index.get(self._day.names.nearest(trip_id, self._moment))
+        index = self._network.run_index.get(self._day.nearest_run(trip_id, self._now_s) or "")
         if index is None:
             self.reports[trip_id] = _unplaced(trip_id, _UNSTATED)
             return
@@ -78,16 +80,24 @@ class _Reader:
         start = "" if start_s is None else format_clock(start_s)
         if not trip_id:
             line = text_of(descriptor.route_id), descriptor.direction_id, start_s
-            trip_id = self._day.starts.get(line) or f"route {line[0]} at {start or _UNSTATED}"
-        elif (
-            self._day.names.nearest(f"{trip_id}@{start}", self._moment) in self._network.trip_index
-        ):
+            trip_id = self._starting(*line) or f"route {line[0]} at {start or _UNSTATED}"
+        elif self._day.nearest_run(f"{trip_id}@{start}", self._now_s):
             trip_id = f"{trip_id}@{start}"
         # Agencies disagree on the date of a trip that starts after midnight, so a day is allowed.
         started = date_of(descriptor.start_date)
-        if started and abs(started - self._day.date) > timedelta(days=1):
+        if started and abs(started - self._network.day.date) > timedelta(days=1):
             trip_id = f"{trip_id}@{started}"
         return trip_id[:256]
+
+    def _starting(self, route_id: str, direction_id: int, start_s: int | None) -> str | None:
+        network = self._network
+        for index in network.lines.get(route_id, {}).get(direction_id, ()):
+            if (
+                start_s is not None
+                and (network.trips[index].departures_s[0] - start_s) % 86_400 == 0
+            ):
+                return split_run(network.runs[index])[0]
+        return None
 
     def _from_position(self, trip_id: str, trip: Trip, vehicle: Any) -> TrainReport:
         earlier, stop_id = self.reports.get(trip_id), text_of(vehicle.stop_id)

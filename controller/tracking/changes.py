@@ -1,0 +1,139 @@
+"""What the matched reports show to have changed: who works which trip, and who has left one."""
+
+from dataclasses import dataclass, field
+
+from controller.tracking.matching import Match, match_claims
+from controller.tracking.progress import Progress
+from controller.tracking.reports import (
+    Claim,
+    Sighting,
+    believable_s,
+    find_jump,
+    warning_of,
+)
+from models.arrays import NONE
+from models.messages.plan import PlanWarning, WarningCode
+from models.working_day.day import WorkingDay
+from models.working_day.edits import Assign, BeginAt, CutShort, Edit, Withdraw
+
+
+@dataclass(eq=False)
+class Changes:
+    day: WorkingDay
+    sightings: list[Sighting] = field(default_factory=list)
+    heard: set[str] = field(default_factory=set)
+    """The runs whose trains were reported, even if not believed."""
+    ended: dict[str, float] = field(default_factory=dict)
+    """The runs that a train has left for another, each with the time by which it had."""
+    given_back: set[str] = field(default_factory=set)
+    """The runs that a train was to work, and never began."""
+    warnings: list[PlanWarning] = field(default_factory=list)
+
+    @property
+    def seen(self) -> set[str]:
+        """The runs whose trains' reports were believed."""
+        return {sighting.run for sighting in self.sightings}
+
+
+def find_changes(
+    day: WorkingDay, progress: Progress, claims: list[Claim], cancelled: set[str], now_s: float
+) -> Changes:
+    """`day` is the day of `progress` without what the orders ask for."""
+    matches, unplaced = match_claims(progress, claims, cancelled, now_s)
+    changes = Changes(day, heard={match.run for match in matches})
+    changes.warnings += [_why_unplaced(progress, claim) for claim in unplaced]
+    changes.heard |= {day.find(c.report.trip_id or "", now_s) or "" for c in unplaced}
+    matched = {match.run for match in matches}
+    had = {e.vehicle_id: e.run for e in day.edits if isinstance(e, Assign) and e.vehicle_id}
+    edits: list[Edit] = []
+    for match in matches:
+        if (sighting := _sighting(progress, match, now_s, changes.warnings)) is None:
+            continue
+        changes.sightings.append(sighting)
+        report = sighting.report
+        known = day.edit_of(match.run, Assign) or Assign(match.run)
+        same_train = report.vehicle_id in (None, known.vehicle_id)
+        trip_id = report.trip_id or (known.trip_id if same_train else None)
+        edits += [*match.edits, Assign(match.run, report.vehicle_id or known.vehicle_id, trip_id)]
+        old = had.get(report.vehicle_id or "", match.run)
+        if old not in matched and old in progress.scenario.network.run_index:
+            edits += _leave(progress, old, match, sighting.time_s or now_s, changes)
+    # A train's latest edit comes last, so its vehicle and its id lead to the trip that it has now.
+    renewed = changes.seen
+    day = day.without(renewed, Withdraw, Assign).without(changes.given_back, Assign)
+    changes.day = day.edited(e for e in edits if not (isinstance(e, Withdraw) and e.run in renewed))
+    return changes
+
+
+def _sighting(
+    progress: Progress, match: Match, now_s: float, warnings: list[PlanWarning]
+) -> Sighting | None:
+    claim, trip = match.claim, progress.scenario.network.run_index.get(match.run)
+    earliest_s, joins = now_s - 86_400, True
+    if trip is not None:
+        event, confirmed = progress.first.item(trip) + match.place, progress.seen_event.item(trip)
+        joins = progress.timetable.withdrawn.item(trip) or (bool(match.edits) and confirmed == NONE)
+        if jump := find_jump(progress, trip, event, now_s):
+            warnings.append(warning_of(WarningCode.IMPOSSIBLE_JUMP, claim.report, jump))
+            return None
+        if NONE < confirmed < event:
+            earliest_s = progress.times_s[confirmed]
+    time_s = believable_s(claim, earliest_s, now_s)
+    if time_s is None and claim.since_s is not None:
+        message = "its `since` cannot be right and is ignored"
+        warnings.append(warning_of(WarningCode.IMPOSSIBLE_TIME, claim.report, message))
+    place = match.place
+    mark = NONE if place < 0 else 2 * match.trip.stop_sequences[place // 2] + place % 2
+    return Sighting(match.run, mark, time_s, claim.report, match.rule, joins)
+
+
+def _leave(progress: Progress, run: str, new: Match, by_s: float, changes: Changes) -> list[Edit]:
+    """A train is seen on a new trip. It ended its old one if it had the time to. Otherwise it
+    turned at the first stop ahead that the new trip has been through, or where it was."""
+    timetable, network = progress.timetable, progress.scenario.network
+    trip = network.run_index[run]
+    calls, seen = timetable.calls_of(trip), progress.seen_event.item(trip)
+    if seen <= 2 * calls.start:
+        changes.given_back.add(run)
+        return [] if run in progress.day.scenario.network.run_index else [Withdraw(run)]
+    if timetable.withdrawn[trip]:
+        return []
+    changes.ended[run] = by_s
+    been = [network.station_of(stop) for stop in new.trip.stop_ids[: max(new.place, 0) // 2 + 1]]
+    ahead = range((seen + 1) // 2, calls.stop)
+    shared = [call for call in ahead if timetable.station[call] in been]
+    to_go_s = timetable.min_run_s[ahead.start : calls.stop].sum()
+    if not ahead or (
+        to_go_s <= by_s - progress.seen_at_s[trip] and (not shared or shared[-1] == calls[-1])
+    ):
+        return []
+    turned = shared[0] if shared else ahead.start
+    if turned == calls[-1]:
+        return []
+    station = network.stations[timetable.station[turned]]
+    message = f"its train left it at {station.name}, where its riders are taken to wait"
+    code, trip_id = WarningCode.TRIP_CUT_SHORT, network.trips[trip].id
+    changes.warnings.append(PlanWarning(code=code, message=message, trip_id=trip_id))
+    edits: list[Edit] = [CutShort(run, timetable.stop_sequence.item(turned))]
+    index = network.run_index.get(new.run)
+    if shared and (index is None or progress.seen_event[index] == NONE):
+        begins = been.index(timetable.station[turned])
+        if 0 < begins < len(new.trip.stop_ids) - 1:
+            edits.append(BeginAt(new.run, new.trip.stop_sequences[begins]))
+    return edits
+
+
+def _why_unplaced(progress: Progress, claim: Claim) -> PlanWarning:
+    report, place = claim.report, f'"{claim.report.stop_id}"'
+    if claim.line is None:
+        message = (
+            f"no such trip runs on {progress.scenario.day.date}; to have the train followed all "
+            "the same, give a route_id of the timetable, and direction_id"
+        )
+        return warning_of(WarningCode.UNKNOWN_TRIP, report, message)
+    if report.route_id is not None:
+        message = f'route "{claim.line[0]}" in direction {claim.line[1]} does not call at {place}'
+        return warning_of(WarningCode.UNKNOWN_STOP, report, message)
+    if report.stop_sequence is not None:
+        place += f" with stop_sequence {report.stop_sequence}"
+    return warning_of(WarningCode.UNKNOWN_STOP, report, f"the trip does not call at {place}")

@@ -1,0 +1,1 @@
+"""Which trains really run which trips: the timetable and a short list of edits."""

@@ -1,0 +1,84 @@
+"""The ways in which a day can differ from its timetable.
+
+An edit names a trip by its *run*, which is its id and its service date, like `T@2026-03-04`, and a
+call by its `stop_sequence`. So it means the same under any layout, and on either side of midnight.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Any, get_args
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Give a trip the stops and times of a timetabled one, moved by `shift_s`. This adds the trip
+    if the timetable lacks it."""
+
+    run: str
+    like: str
+    shift_s: int = 0
+    slot: str | None = None
+    """The timetabled trip whose place among the trains it takes, if any."""
+
+
+@dataclass(frozen=True)
+class Withdraw:
+    """The trip makes no more calls."""
+
+    run: str
+
+
+@dataclass(frozen=True)
+class CutShort:
+    """The trip ends at this stop, and everyone gets off."""
+
+    run: str
+    stop_sequence: int
+
+
+@dataclass(frozen=True)
+class BeginAt:
+    """The trip leaves out the stops before this one."""
+
+    run: str
+    stop_sequence: int
+
+
+@dataclass(frozen=True)
+class Pass:
+    """The train runs through this stop."""
+
+    run: str
+    stop_sequence: int
+
+
+@dataclass(frozen=True)
+class TakeOver:
+    """The trip goes to the train that ends another, which the timetable's next trip then loses."""
+
+    run: str
+    after: str
+    turn_s: float | None = None
+    """Absent, the usual turnaround."""
+
+
+@dataclass(frozen=True)
+class Assign:
+    """The train that works the trip, and the trip id that it reports."""
+
+    run: str
+    vehicle_id: str | None = None
+    trip_id: str | None = None
+
+
+Edit = Schedule | Withdraw | CutShort | BeginAt | Pass | TakeOver | Assign
+
+_KINDS = {kind.__name__: kind for kind in get_args(Edit)}
+
+
+def to_json(edit: Edit) -> dict[str, Any]:
+    """The names of the classes and their fields are part of the stored state's format."""
+    return {"kind": type(edit).__name__, **asdict(edit)}
+
+
+def from_json(stored: dict[str, Any]) -> Edit:
+    return _KINDS[stored["kind"]](**{key: stored[key] for key in stored.keys() - {"kind"}})

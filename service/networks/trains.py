@@ -1,0 +1,85 @@
+"""Each running train's place and next instruction: the plan in brief, for cabs and displays."""
+
+from typing import Literal
+from weakref import WeakKeyDictionary
+
+from pydantic import AwareDatetime, BaseModel, Field
+
+from controller.tracking.progress import Progress
+from models.messages.plan import Departure, HoldReason, Plan, WarningCode
+from service.networks.days import Days
+from service.networks.registry import Networks
+from service.networks.view import read_view
+from service.store import Store
+from service.store.records import Head
+
+
+class Train(BaseModel):
+    """A field that is null, or has its default, is left out."""
+
+    trip_id: str
+    vehicle_id: str | None = None
+    route_id: str
+    direction_id: int
+    status: Literal["stopped_at", "in_transit_to"]
+    stop_id: str
+    arrival: AwareDatetime | None = Field(default=None, description="Until the train is there.")
+    departure: AwareDatetime
+    run_s: int | None = Field(default=None, description="To the stop after.")
+    delay_s: int
+    hold_s: int = 0
+    hold_reason: HoldReason | None = None
+    stale: bool = False
+    stalled: bool = False
+
+
+class Trains(BaseModel):
+    step: int
+    time: AwareDatetime
+    trains: list[Train]
+
+
+# Only saves decoding the state again for each reader. An entry goes when its network does.
+_latest: WeakKeyDictionary[Days, tuple[Head | None, Trains]] = WeakKeyDictionary()
+
+
+def latest_trains(networks: Networks, store: Store, network_id: str) -> Trains:
+    network = networks.find(network_id)
+    if (known := _latest.get(network.days)) is None or known[0] != network.head:
+        view = read_view(networks, store, network_id)
+        _latest[view.network.days] = known = view.network.head, _trains_of(view.progress, view.plan)
+    return known[1]
+
+
+def _trains_of(progress: Progress, plan: Plan) -> Trains:
+    """Those on a trip, and those that were reported on their way to one."""
+    network, timetable = progress.scenario.network, progress.timetable
+    next_calls: dict[str, Departure] = {call.trip_id: call for call in reversed(plan.departures)}
+    stalled = {w.trip_id for w in plan.warnings if w.code is WarningCode.TRAIN_STALLED}
+    trains = []
+    for index in progress.live.nonzero()[0].tolist():
+        trip, event = network.trips[index], progress.next_event.item(index)
+        if (call := next_calls.get(trip.id)) and (
+            event > 2 * timetable.first_call[index] or trip.vehicle_id
+        ):
+            stands = event % 2 == 1 and not timetable.passes[event // 2]
+            trains.append(
+                Train(
+                    trip_id=trip.id,
+                    vehicle_id=trip.vehicle_id,
+                    route_id=trip.route_id,
+                    direction_id=trip.direction_id,
+                    status="stopped_at" if stands else "in_transit_to",
+                    stop_id=call.stop_id,
+                    arrival=None if stands else call.arrival,
+                    departure=call.departure,
+                    run_s=None if call.run_s is None else round(call.run_s),
+                    delay_s=round(call.delay_s),
+                    hold_s=round(call.hold_s),
+                    hold_reason=call.hold_reason,
+                    stale=call.stale,
+                    stalled=trip.id in stalled,
+                )
+            )
+    trains.sort(key=lambda train: (train.route_id, train.direction_id, train.trip_id))
+    return Trains(step=plan.step, time=plan.time, trains=trains)
