@@ -52,7 +52,7 @@ def _run(seed: int, announce: bool) -> list[float]:
                 "block", **line, stop_id=where[1], place="section", until=until.isoformat()
             )
             announce = False
-        plan = client.ask(scenario.day.date, measurement)
+        plan = client.ask(scenario.network, measurement)
         due = next((c.departure for c in plan.departures if (c.trip_id, c.stop_id) == where), None)
         return plan
 

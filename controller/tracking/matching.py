@@ -167,10 +167,15 @@ class _Matcher:
         return found[0] if len(found) == 1 else None
 
     def _offers(self, claim: Claim) -> Iterator[_Offer]:
-        if claim.line is None or (
-            claim.own and not claim.report.route_id and not self._own_place(claim)
-        ):
+        own = self._own_place(claim)
+        if claim.line is None or (claim.own and not own and not claim.report.route_id):
             return
+        if own and self._has_had_a_train(claim.own or ""):
+            late_s = self._lateness_s(
+                claim, slots.scheduled_s(self._published.trips[own[0]]), own[1]
+            )
+            if slots.fits(late_s, own[1], slots.OWN_ID):
+                return  # Another train is in its slot. To take the next would pass the trouble on.
         route_id, direction_id = claim.line
         for index in self._network.lines.get(route_id, {}).get(direction_id, ()):
             run = self._network.runs[index]

@@ -40,7 +40,7 @@ def lay_out(
         trip, schedule = day.whole_trip(run), day.edit_of(run, Schedule)
         stops = _stops_made(day, run, trip)
         withdrawn.append(len(stops) < 2 or day.edit_of(run, Withdraw) is not None)
-        on_slot.append(schedule is None or (schedule.slot, schedule.shift_s) == (schedule.like, 0))
+        on_slot.append(schedule is None or _fills_slot(day, schedule))
         stops = stops if len(stops) > 1 else range(len(trip.stop_ids))
         trips.append(_named(day, run, trip.part(stops)))
         rows.append(first_call.item(day.model_of(run) or 0) + stops.start)
@@ -77,6 +77,12 @@ def span_days(scenario: Scenario, neighbours: Sequence[Scenario]) -> Scenario:
     turns = link_blocks(timetable.network, timetable.first_call, scenario.settings.limits)
     routing = reroute(scenario.routing, timetable, routed, np.zeros(len(routed), bool))
     return _derived(scenario, timetable, turns, routing=routing, agency_ids=True)
+
+
+def _fills_slot(day: WorkingDay, schedule: Schedule) -> bool:
+    """Whether a trip has exactly the times of one that has left them."""
+    left = day.edit_of(schedule.like, Withdraw) or day.edit_of(schedule.like, Schedule)
+    return (schedule.slot, schedule.shift_s) == (schedule.like, 0) and left is not None
 
 
 def _stops_made(day: WorkingDay, run: str, trip: Trip) -> range:

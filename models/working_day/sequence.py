@@ -137,7 +137,7 @@ class _Sequencer:
         timetable = self._timetable
         if standing := self._standing.get(self._platform[call]):
             if call in standing:
-                return NONE
+                return next((c for c in standing if self._timetabled_first(c, call)), NONE)
             for other in standing:
                 side_by_side = timetable.arrival_s[other] < timetable.departure_s[call]
                 if not (side_by_side and self._timetabled_first(call, other)):

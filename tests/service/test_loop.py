@@ -62,19 +62,21 @@ def test_with_no_answer_the_plant_says_so_and_keeps_to_the_timetable(scenario, c
     loaded = load_scenario(scenario)
     with client.connect([f"http://127.0.0.1:{free_port()}"], "default") as service:
         service.wait_until_ready(0)
-        ask = partial(service.ask, loaded.day.date)
+        ask = partial(service.ask, loaded.network)
         run = run_bench(loaded, load_actual_demand(scenario, loaded), ask, Conditions())
     assert run.summary["unanswered_steps"] == run.summary["steps"] > 10
     assert (run.made.departure == loaded.timetable.departure_s[run.made.calls]).all()
     assert "no answer at 07:02:00" in capsys.readouterr().err
 
 
-def test_the_plant_repeats_a_request_while_the_store_is_down(serve, redis_server, monkeypatch):
+def test_the_plant_repeats_a_request_while_the_store_is_down(
+    serve, scenario, redis_server, monkeypatch
+):
     api = serve(store=redis_server.url)
     redis_server.kill()
     monkeypatch.setattr(client, "time", _Clock(lambda _: redis_server.start()))
     with client.connect([api.url], "default") as service:
-        plan = service.ask(tiny.MIDNIGHT.date(), Measurement.model_validate(AT_0710))
+        plan = service.ask(load_scenario(scenario).network, Measurement.model_validate(AT_0710))
     assert (plan.step, api.metric("requests_total", status="503")) == (1, 1)
 
 
