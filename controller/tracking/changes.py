@@ -102,7 +102,10 @@ def _leave(progress: Progress, run: str, new: Match, by_s: float, changes: Chang
     been = [network.station_of(stop) for stop in new.trip.stop_ids[: max(new.place, 0) // 2 + 1]]
     ahead = range((seen + 1) // 2, calls.stop)
     shared = [call for call in ahead if timetable.station[call] in been]
-    to_go_s = timetable.min_run_s[ahead.start : calls.stop].sum()
+    stops = max(new.place, 0) // 2
+    runs_s = sum(new.trip.arrivals_s[1 : stops + 1]) - sum(new.trip.departures_s[:stops])
+    back_s = runs_s * progress.scenario.settings.limits.run_time_factor[0]
+    to_go_s = timetable.min_run_s[ahead.start : calls.stop].sum() + back_s
     if not ahead or (
         to_go_s <= by_s - progress.seen_at_s[trip] and (not shared or shared[-1] == calls[-1])
     ):

@@ -7,6 +7,7 @@ from formats.scenario.loading import load_actual_demand, load_scenario
 from models.errors import InputError
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance, Draws
+from plant.untidiness import untidy_day
 from tests.networks import DAY, call, closed_loop, crossing, scenario_of, service
 
 SHARED = BEIJING.parents[4] / "shared" / "data"
@@ -92,3 +93,25 @@ def test_advice_to_leave_too_early_is_counted_as_a_violation():
 def test_people_with_no_train_left_are_stranded():
     summary = closed_loop(scenario_of(service("AB", 1), {"AB": 1}), "timetable").summary
     assert summary["stranded"] == pytest.approx(500)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_on_an_untidy_day_every_train_is_advised_and_journey_still_gains(seed):
+    scenario = crossing(trains=30, period=(0, 6000))
+    truth = untidy_day(scenario, seed)
+    assert truth.day.edits and truth.reported_ids
+    results = {}
+    for name in ("timetable", "journey"):
+        controller = LocalController(scenario.with_control(controller=name))
+
+        def ask(measurement, controller=controller):
+            plan = controller(measurement)
+            advised = {
+                (call.trip_id, call.vehicle_id) for call in plan.departures if not call.stale
+            }
+            assert {(train.trip_id, train.vehicle_id) for train in measurement.trains} <= advised
+            return plan
+
+        results[name] = closed_loop(scenario, name, "noisy", seed, ask, untidy=True).summary
+        assert (results[name]["stranded"], results[name]["violations"]) == (0, 0)
+    assert results["journey"]["mean_journey_s"] < results["timetable"]["mean_journey_s"]

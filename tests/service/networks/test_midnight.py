@@ -116,3 +116,19 @@ def test_a_day_whose_feed_was_briefly_away_loads_once_it_is_back(scenario, monke
     away.rename(scenario.parent)
     monkeypatch.setattr("service.networks.days._RETRY_S", 0)
     assert days.on(tomorrow).day.date == tomorrow
+
+
+@pytest.mark.parametrize("period", [("07:00", "07:20"), ("00:00", "07:20")])
+def test_the_estimate_and_a_late_train_carry_across_midnight(serve, tmp_path, period):
+    """The second period moves the network to the next day's timetable at midnight itself."""
+    path = tiny.write_scenario(tmp_path / "night", starts_s=[*tiny.MORNING, *LATE, *EARLY])
+    path.write_text(path.read_text().replace('start = "07:00"', f'start = "{period[0]}"'))
+    api, crowd = serve(scenario=path), {"route_id": "R", "direction_id": 0, "waiting": 80}
+    late = standing("R2345", "A", "23:44", load=200)
+    before = api.step(seen("23:59", late, platforms=[crowd | {"stop_id": "C"}]))
+    assert call(before, "R0025", "A")["departure"] == at("24:25")
+    after = api.step(seen("24:00:10", standing("R2345", "A", "23:44")))
+    assert days_of(api)[1] == ("2026-03-05" if period[0] == "00:00" else "2026-03-04")
+    assert call(after, "R2345", "A")["delay_s"] == 15 * 60 + 10
+    # The forecast has nobody at night, so these are the people who were counted.
+    assert call(after, "R2345", "C")["expected_load"] == 200 + 80
