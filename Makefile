@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # The tests start many processes, which would each compile the project again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint openapi constraints
+.PHONY: demo test lint openapi constraints lowest
 
 demo: .venv/has-metrompc
 	$(BIN)/metrompc demo
@@ -22,6 +22,14 @@ lint: .venv/has-dev-tools
 
 openapi: .venv/has-metrompc
 	$(BIN)/python -m service.api.openapi > docs/openapi.json
+
+# Runs the demo on the lowest versions that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) .ci/lowest.py > build/lowest/constraints.txt
+	build/lowest/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		-c build/lowest/constraints.txt '.[search,cluster]'
+	build/lowest/bin/metrompc demo --out build/lowest/demo
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:
