@@ -1,24 +1,25 @@
 """Runs `metrompc` commands as child processes, and leaves none behind."""
 
-import ctypes
 import json
+import logging
 import os
-import signal
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from typing import Any
 
+from controller.solving.tether import Tether
 from models.errors import InputError
 
 _POLL_S = 0.1
 _START_S = 120
 _STOP_S = 15
-_PR_SET_PDEATHSIG = 1
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -53,26 +54,17 @@ def start(
     }
     environment |= {"NO_PROXY": "*", "no_proxy": "*", **(settings or {})}
     log = folder / f"{command}.log"
-    with log.open("wb") as errors:
-        process = subprocess.Popen(
+    with Tether() as tether:
+        with log.open("wb") as errors:
             # -P: a folder named cli or models in the user's directory must not shadow ours.
-            [sys.executable, "-P", "-m", "cli", command, *map(str, arguments)],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=errors,
-            env=environment,
-            preexec_fn=_end_with_parent(),
-        )
-    try:
-        yield Child(command, process, log)
-    finally:
+            words = [sys.executable, "-P", "-m", "cli", command, *map(str, arguments)]
+            process = tether.start(words, stderr=errors, env=environment)
         try:
+            yield Child(command, process, log)
+        finally:
             process.terminate()
             with suppress(subprocess.TimeoutExpired):
                 process.wait(_STOP_S)
-        finally:
-            process.kill()
-            process.wait()
 
 
 @contextmanager
@@ -88,19 +80,18 @@ def start_service(
             if service.finished() or time.monotonic() > give_up:
                 raise InputError("the service did not start; try `metrompc serve` to see why")
             time.sleep(_POLL_S)
+        for entry in _logged(service):
+            if entry["level"] == "warning":  # Such as that CBC cannot run. Nobody reads this log.
+                _log.warning(entry["event"])
         yield service, url
 
 
-def _end_with_parent() -> Callable[[], object] | None:
-    """On Linux, the kernel stops the child even if this process is killed outright."""
-    if sys.platform != "linux":
-        return None
-    return partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, int(signal.SIGTERM))
-
-
 def _address(service: Child) -> str | None:
+    return next((entry["url"] for entry in _logged(service) if entry["event"] == "listening"), None)
+
+
+def _logged(service: Child) -> Iterator[dict[str, Any]]:
     for line in service.lines():
-        with suppress(ValueError, KeyError, TypeError):
-            if (entry := json.loads(line))["event"] == "listening":
-                return entry["url"]
-    return None
+        with suppress(ValueError):
+            if isinstance(entry := json.loads(line), dict) and "event" in entry:
+                yield entry

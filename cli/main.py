@@ -6,6 +6,9 @@ from models.errors import InputError
 
 
 def main() -> None:
+    if sys.platform == "win32":
+        print("metrompc: on Windows, run it inside WSL (`wsl --install`)", file=sys.stderr)
+        sys.exit(2)
     try:
         # Importing takes long enough to be interrupted.
         from cli.commands import app
@@ -13,6 +16,9 @@ def main() -> None:
         app()
     except InputError as error:
         print(f"metrompc: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("metrompc: out of memory; use a smaller input, or allow it more", file=sys.stderr)
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)

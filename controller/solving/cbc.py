@@ -1,73 +1,71 @@
 """PuLP and CBC. This is the only module that imports PuLP.
 
 PuLP states the problem and writes it. CBC is run from here, because PuLP would wait for it without
-limit, call a stopped run optimal, and leave files behind. The files here have no names, so they
-vanish however this process ends.
+limit, call a stopped run optimal, and leave files behind.
 """
 
+import errno
 import os
-import selectors
+import shutil
 import signal
-import subprocess
-import tempfile
 import time
-from contextlib import ExitStack, suppress
-from typing import IO
+from pathlib import Path
 
 import numpy as np
 import pulp
 
-from controller.solving.outcome import Effort, SolveError
+from controller.solving.outcome import CannotRunError, Effort, SolveError
 from controller.solving.program import Program
+from controller.solving.tether import Tether, status_within
 from models.arrays import Floats
 from models.messages.plan import FallbackReason
 
-# Runs the solver, and kills it if our end of the pipe closes: that is, if this process dies.
-# A background job gets no standard input, so the pipe reaches the watcher as descriptor 2. Any
-# higher one might be a file of the solver's.
-_LIFELINE = """
-exec 2<&0
-"$@" >/dev/null 2>&1 & solver=$!
-(read _ <&2; kill -9 0) & watcher=$!
-wait $solver; status=$?
-kill $watcher; wait $watcher
-exit $status
-"""
+_MODEL, _START, _ANSWER = "model.mps", "start.txt", "answer.txt"
+_SHORTAGES = (errno.EAGAIN, errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.ETXTBSY)
+"""Reasons for not starting that may have passed by the next step."""
+_UNFIT = {
+    126: "it cannot be executed",
+    127: "something that it needs is missing",
+    -signal.SIGILL: "it was built for another processor",
+}
 
 
 def solve_with_cbc(program: Program, effort: Effort) -> Floats:
+    """Raises CannotRunError if this machine cannot run the executable at all."""
     deadline = time.monotonic() + effort.seconds
-    with ExitStack() as stack:
-        model, start, answer = (stack.enter_context(tempfile.TemporaryFile("w+")) for _ in range(3))
-        _state_problem(program, deadline).writeMPS(_path(model))
-        model.seek(0)
-        # CBC notices its own limit late, so it gets less time than there is.
-        seconds = 0.8 * _left_s(deadline)
-        command = [_executable(), _path(model), "-timeMode", "elapsed", "-sec", f"{seconds:.2f}"]
-        if program.integer.any():
-            command += ["-ratio", str(effort.gap), "-preprocess", "off"]
-            if effort.nodes is not None:
-                command += ["-maxNodes", str(effort.nodes), "-cuts", "off", "-strong", "0"]
-                command += ["-heuristicsOnOff", "off"]
+    try:
+        with Tether() as tether:
+            _state_problem(program, deadline).writeMPS(str(tether.folder / _MODEL))
             if effort.start is not None:
-                _write_start(start, program, effort.start)
-                command += ["-mipstart", _path(start)]
-            if effort.cutoff is not None:
-                command += ["-cutoff", str(effort.cutoff - program.constant)]
-            command.append("-branch")
-        else:
-            command.append("-primalSimplex")
-        _run([*command, "-solution", _path(answer)], (model, start, answer), deadline)
-        answer.seek(0)
-        return _read_answer(answer, program)
+                _write_start(tether.folder / _START, program, effort.start)
+            # CBC notices its own limit late, so it gets less time than there is.
+            _run(tether, _arguments(program, effort, 0.8 * _left_s(deadline)), deadline)
+            return _read_answer(tether.folder / _ANSWER, program)
+    except OSError as error:
+        detail = f"CBC was not run: {error.strerror}"
+        raise SolveError(FallbackReason.SOLVER_FAILED, detail) from error
 
 
-def _executable() -> str:
-    return os.environ.get("METROMPC_CBC") or pulp.PULP_CBC_CMD.pulp_cbc_path
+def executable() -> str:
+    name = os.environ.get("METROMPC_CBC") or pulp.PULP_CBC_CMD.pulp_cbc_path
+    return str(Path(shutil.which(name) or name).absolute())
 
 
-def _path(file: IO[str]) -> str:
-    return f"/dev/fd/{file.fileno()}"
+def _arguments(program: Program, effort: Effort, seconds: float) -> list[str]:
+    words = [_MODEL, "-timeMode", "elapsed", "-sec", f"{seconds:.2f}"]
+    if program.integer.any():
+        words += ["-ratio", str(effort.gap), "-preprocess", "off"]
+        if effort.nodes is not None:
+            words += ["-maxNodes", str(effort.nodes), "-cuts", "off", "-strong", "0"]
+            words += ["-heuristicsOnOff", "off"]
+        if effort.start is not None:
+            words += ["-mipstart", _START]
+        if effort.cutoff is not None:
+            words += ["-cutoff", str(effort.cutoff - program.constant)]
+        words.append("-branch")
+    else:
+        words.append("-primalSimplex")
+    return [*words, "-solution", _ANSWER]
 
 
 def _left_s(deadline: float) -> float:
@@ -112,46 +110,38 @@ def _state_problem(program: Program, deadline: float) -> pulp.LpProblem:
     return problem
 
 
-def _write_start(file: IO[str], program: Program, values: Floats) -> None:
-    file.write("Feasible - objective value 0\n")
-    for index in np.flatnonzero(program.integer):
-        file.write(f"{index} x{index:07} {round(values[index])}\n")
-    file.seek(0)
+def _write_start(path: Path, program: Program, values: Floats) -> None:
+    lines = (f"{i} x{i:07} {round(values[i])}\n" for i in np.flatnonzero(program.integer))
+    path.write_text("Feasible - objective value 0\n" + "".join(lines))
 
 
-def _run(command: list[str], files: tuple[IO[str], ...], deadline: float) -> None:
-    with subprocess.Popen(
-        ["/bin/sh", "-c", _LIFELINE, "cbc", *command],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        pass_fds=[file.fileno() for file in files],
-        start_new_session=True,
-    ) as process:
-        try:
-            # The pipe closes when the shell ends. Waiting on that is prompter than polling.
-            with selectors.DefaultSelector() as selector:
-                selector.register(process.stdout or -1, selectors.EVENT_READ)
-                if not selector.select(deadline - time.monotonic()):
-                    raise SolveError(FallbackReason.DEADLINE, "CBC did not answer in time")
-            status = process.wait()
-        finally:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGKILL)
+def _run(tether: Tether, arguments: list[str], deadline: float) -> None:
+    try:
+        process = tether.start([executable(), *arguments], cwd=tether.folder)
+    except OSError as error:
+        if error.errno in _SHORTAGES or not tether.folder.exists():
+            raise
+        raise CannotRunError(error.strerror) from error
+    status = status_within(process, deadline - time.monotonic())
+    if status is None:
+        raise SolveError(FallbackReason.DEADLINE, "CBC did not answer in time")
+    if status in _UNFIT:
+        raise CannotRunError(_UNFIT[status])
     if status:
         raise SolveError(FallbackReason.SOLVER_FAILED, f"CBC ended with status {status}")
 
 
-def _read_answer(file: IO[str], program: Program) -> Floats:
+def _read_answer(path: Path, program: Program) -> Floats:
     try:
-        verdict = file.readline().split(" - objective")[0].strip()
+        first, *lines = (path.read_text("ascii").splitlines() if path.exists() else []) or [""]
+        verdict = first.split(" - objective")[0].strip()
         # A stopped MILP still has its best point. A stopped LP has nothing of use.
         if verdict.startswith("Stopped") and ("no integer" in verdict or not program.integer.any()):
             raise SolveError(FallbackReason.DEADLINE, f"CBC: {verdict}")
         if not verdict.startswith(("Optimal", "Stopped")):
             raise SolveError(FallbackReason.SOLVER_FAILED, f"CBC: {verdict[:80] or 'no answer'}")
         values = np.zeros(len(program.cost))
-        for line in file:
+        for line in lines:
             _, name, value, *_ = line.removeprefix("**").split()
             values[int(name[1:])] = float(value)
     except (ValueError, IndexError) as error:

@@ -1,6 +1,6 @@
 """A Dask cluster that may hang or vanish at any moment, and may come back.
 
-Any call to Dask can block, so after the start all are made in threads that nobody waits for.
+Any call to Dask can block, so they are made in threads that nobody waits for without a limit.
 """
 
 import asyncio
@@ -16,6 +16,8 @@ from typing import Any
 from models.errors import InputError
 
 _CONNECT_S = 10
+_GLANCE_S = 2
+"""The wait for a cluster that may be down, so that one that is up gets the first jobs."""
 _POLL_S = 0.02
 _WATCH_S = 0.5
 _SILENT_S = 60.0
@@ -29,30 +31,23 @@ class ClusterError(Exception):
 
 
 class Cluster:
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, may_be_down: bool = False) -> None:
         _check_address(address)
         self._address = address
         # Dask reports a lost connection with pages of traceback; we report it in a line.
         for name in ("distributed", "distributed.client"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
-        self._closed = threading.Event()
-        give_up = time.monotonic() + _CONNECT_S
-        while (client := self._connect()) is None:
-            if time.monotonic() > give_up:
-                raise InputError(
-                    f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
-                    "or leave out --scheduler to work on this machine"
-                )
-            time.sleep(_WATCH_S)
-        self._client = client
-        try:
-            client.wait_for_workers(1, timeout=_CONNECT_S)
-        except (TimeoutError, OSError) as error:
-            self.close()
-            raise InputError(
-                f"the scheduler at {address} has no workers; start one with `dask worker {address}`"
-            ) from error
+        self._client: Any = None
+        self._reached, self._closed = threading.Event(), threading.Event()
         threading.Thread(target=self._stay_connected, daemon=True).start()
+        self._reached.wait(_GLANCE_S if may_be_down else _CONNECT_S)
+        if not may_be_down and (fault := self._why_unusable()):
+            self.close()
+            raise InputError(fault)
+
+    @property
+    def connected(self) -> bool:
+        return self._client is not None and self._client.status == "running"
 
     def close(self) -> None:
         self._closed.set()
@@ -96,6 +91,20 @@ class Cluster:
         finally:
             stop.set()
 
+    def _why_unusable(self) -> str | None:
+        address = self._address
+        if self._client is None:
+            return (
+                f"no Dask scheduler answers at {address}; start one with `dask scheduler`, "
+                "or leave out --scheduler to work on this machine"
+            )
+        try:
+            self._client.wait_for_workers(1, timeout=_CONNECT_S)
+        except (TimeoutError, OSError):
+            cure = f"start one with `dask worker {address}`"
+            return f"the scheduler at {address} has no workers; {cure}"
+        return None
+
     def _connect(self) -> Any:
         """A client, or None."""
         from distributed import Client
@@ -116,11 +125,14 @@ class Cluster:
 
     def _stay_connected(self) -> None:
         """A client looks for its lost scheduler only briefly, and then closes for good."""
-        while not self._closed.wait(_WATCH_S):
-            if self._client.status == "closed" and (client := self._connect()) is not None:
+        while not self._closed.is_set():
+            lost = self._client is None or self._client.status == "closed"
+            if lost and (client := self._connect()) is not None:
                 self._client = client
+                self._reached.set()
                 if self._closed.is_set():
                     self.close()
+            self._closed.wait(_WATCH_S)
 
 
 def _check_address(address: str) -> None:
@@ -166,6 +178,8 @@ def _run(
 
 def _heartbeats(client: Any) -> set[float]:
     """When each worker that has jobs was last heard from. Raises if there is nobody to work."""
+    if client is None:
+        raise ClusterError("its scheduler has not answered yet")
     if client.status != "running":
         raise ClusterError("its scheduler is gone")
     workers = client.run_on_scheduler(

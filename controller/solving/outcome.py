@@ -26,6 +26,10 @@ class Solution:
     cost: float
 
 
+class CannotRunError(Exception):
+    """Why this machine cannot run a solver at all, whatever the problem."""
+
+
 class SolveError(Exception):
     def __init__(self, reason: FallbackReason, detail: str) -> None:
         super().__init__(reason, detail)

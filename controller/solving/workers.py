@@ -2,6 +2,7 @@
 
 import logging
 import os
+import secrets
 import signal
 import threading
 import time
@@ -13,6 +14,7 @@ from typing import Any, Self, TypeVar
 
 from loky import ProcessPoolExecutor, cpu_count
 
+from controller.solving import solve, tether
 from controller.solving.cluster import Cluster, ClusterError
 
 _CLUSTER_SHARE = 0.5
@@ -22,19 +24,34 @@ _RETURN_S = 0.1
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+_Noted = tuple[Result, dict[str, str]]
 
 _log = logging.getLogger(__name__)
 _shared: tuple[Any, ...] = ()
 """In a worker process: what `Workers.each` sent it once."""
 
 
-class Workers:
-    """Local processes start when they are first needed, and end with this one."""
+class _Pool(ProcessPoolExecutor):
+    def __init__(self, processes: int, shared: tuple[Any, ...] = ()) -> None:
+        self.family = secrets.token_hex(4)
+        super().__init__(
+            processes,
+            initializer=_start_worker,
+            initargs=(os.getpid(), self.family, shared),
+            env={"OPENBLAS_NUM_THREADS": "1"},
+        )
 
-    def __init__(self, processes: int | None = None, scheduler: str | None = None) -> None:
+
+class Workers:
+    """Local processes start when they are first needed, and end with this one. Unless the cluster
+    `may_be_down`, one that cannot work at the start is an InputError."""
+
+    def __init__(
+        self, processes: int | None = None, scheduler: str | None = None, may_be_down: bool = False
+    ) -> None:
         self._processes = processes or cpu_count()
-        self._cluster = None if scheduler is None else Cluster(scheduler)
-        self._pool: ProcessPoolExecutor | None = None
+        self._cluster = None if scheduler is None else Cluster(scheduler, may_be_down)
+        self._pool: _Pool | None = None
         self._lock = threading.Lock()
         self._lost: str | None = None
 
@@ -43,6 +60,10 @@ class Workers:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def cluster_is_down(self) -> bool:
+        return self._cluster is not None and not self._cluster.connected
 
     def close(self) -> None:
         self._discard(self._pool)
@@ -71,14 +92,14 @@ class Workers:
             if len(results) == len(jobs) or time.monotonic() >= deadline:
                 break
             with self._lock:
-                pool = self._pool = self._pool or self._new_pool()
+                pool = self._pool = self._pool or _Pool(self._processes)
             left = {index: job for index, job in enumerate(jobs) if index not in results}
             try:
                 futures = _submit(pool, partial(_until, deadline - _RETURN_S, function), left)
             except (BrokenExecutor, RuntimeError):
                 futures = {}
             done, _ = wait(futures, max(deadline - time.monotonic(), 0))
-            results |= {futures[f]: f.result() for f in done if f.exception() is None}
+            results |= {futures[f]: _result(f) for f in done if f.exception() is None}
             if len(results) < len(jobs):
                 self._discard(pool)
         return results, lost
@@ -98,11 +119,11 @@ class Workers:
                 self._report(error)
         if not left:
             return
-        pool = self._new_pool(shared, len(left))
+        pool = _Pool(min(self._processes, len(left)), shared)
         try:
             futures = _submit(pool, partial(_with_shared, function), left)
             for future in as_completed(futures):
-                yield futures[future], future.result()
+                yield futures[future], _result(future)
         finally:
             self._discard(pool)
 
@@ -114,43 +135,47 @@ class Workers:
         self._lost = message
         return message
 
-    def _new_pool(
-        self, shared: tuple[Any, ...] = (), most: int | None = None
-    ) -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(
-            min(self._processes, most or self._processes),
-            initializer=_start_worker,
-            initargs=(os.getpid(), shared),
-            env={"OPENBLAS_NUM_THREADS": "1"},
-        )
-
-    def _discard(self, pool: ProcessPoolExecutor | None) -> None:
+    def _discard(self, pool: _Pool | None) -> None:
         with self._lock:
             if pool is self._pool:
                 self._pool = None
         if pool is not None:
             pool.shutdown(wait=True, kill_workers=True)
+            tether.sweep(pool.family)
 
 
 def _submit(
-    pool: ProcessPoolExecutor, function: Callable[[Job], Result], jobs: dict[int, Job]
-) -> dict[Future[Result], int]:
+    pool: _Pool, function: Callable[[Job], Result], jobs: dict[int, Job]
+) -> dict[Future[_Noted[Result]], int]:
     """Submitting starts the processes. A thread that is deaf to Ctrl-C does it, so that they
     inherit that and are never left half started; it is for this process to end them."""
 
-    def submit() -> dict[Future[Result], int]:
+    def submit() -> dict[Future[_Noted[Result]], int]:
         # Were the first process to start this helper, that would undo the mask.
         resource_tracker.ensure_running()
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        return {pool.submit(function, job): index for index, job in jobs.items()}
+        return {pool.submit(_noting, function, job): index for index, job in jobs.items()}
 
     with ThreadPoolExecutor(1) as thread:
         return thread.submit(submit).result()
 
 
-def _start_worker(parent: int, shared: tuple[Any, ...]) -> None:
+def _noting(function: Callable[[Job], Result], job: Job) -> _Noted[Result]:
+    """A worker leaves it to this process to say that CBC cannot run, so that it is said once."""
+    return function(job), solve.stand_ins()
+
+
+def _result(future: Future[_Noted[Result]]) -> Result:
+    result, stand_ins = future.result()
+    solve.note_stand_ins(stand_ins)
+    return result
+
+
+def _start_worker(parent: int, family: str, shared: tuple[Any, ...]) -> None:
     global _shared
     _shared = shared
+    tether.join_family(family)
+    logging.getLogger(solve.__name__).disabled = True
 
     def end_with_parent() -> None:
         while os.getppid() == parent:

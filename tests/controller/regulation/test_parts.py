@@ -6,7 +6,7 @@ import pytest
 from controller.regulation.journey.forecast import extend_last_plan, forecast
 from controller.regulation.journey.formulation import formulate
 from controller.regulation.journey.partition import find_parts
-from controller.solving.cbc import _executable
+from controller.solving.cbc import executable
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
 from controller.step import observe, step
@@ -73,9 +73,7 @@ def test_parts_keep_most_of_the_gain_and_every_limit(metro, part_calls):
 
 def test_one_parts_failure_leaves_the_other_optimised(metro, tmp_path, monkeypatch):
     solver = tmp_path / "solver"
-    solver.write_text(
-        f'#!/bin/sh\nmkdir "{tmp_path}/once" && exit 1\nexec "{_executable()}" "$@"\n'
-    )
+    solver.write_text(f'#!/bin/sh\nmkdir "{tmp_path}/once" && exit 1\nexec "{executable()}" "$@"\n')
     solver.chmod(0o755)
     monkeypatch.setenv("METROMPC_CBC", str(solver))
     plan = step(metro, None, at(0))[1]
