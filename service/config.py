@@ -1,10 +1,12 @@
 """The service's settings. Each can be given as an environment variable METROMPC_<NAME>."""
 
+import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, HttpUrl, SecretStr, ValidationError
-from pydantic_settings import BaseSettings, SettingsConfigDict, SettingsError
+from pydantic import AfterValidator, BeforeValidator, Field, HttpUrl, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from models.errors import InputError
 
@@ -27,15 +29,40 @@ def _is_a_web_address(url: str) -> str:
     return url
 
 
+def _as_browsers_send(origin: str) -> str:
+    with suppress(ValidationError):
+        url = HttpUrl(origin)
+        if url.path == "/" and not (url.query or url.fragment or url.username or "*" in origin):
+            return str(url).removesuffix("/")
+    raise ValueError("write origins like https://HOST or http://HOST:PORT, with commas between")
+
+
+def _split(origins: object) -> object:
+    """A list with commas, or one in JSON as the other settings have."""
+    if not isinstance(origins, str):
+        return origins
+    return json.loads(origins) if origins.startswith("[") else origins.replace(",", " ").split()
+
+
+_Origins = Annotated[
+    tuple[Annotated[str, AfterValidator(_as_browsers_send)], ...], NoDecode, BeforeValidator(_split)
+]
 _Key = Annotated[SecretStr, AfterValidator(_fits_a_header)]
 _Urls = Annotated[list[Annotated[str, AfterValidator(_is_a_web_address)]], Field(min_length=1)]
 
 
-class Config(BaseSettings):
+class UploadLimits(BaseSettings):
+    """What reading one upload may take. New York's feed takes a third of this memory."""
+
     model_config = SettingsConfigDict(
         env_prefix="METROMPC_", env_ignore_empty=True, frozen=True, allow_inf_nan=False
     )
 
+    max_upload_memory_bytes: int = Field(default=1_500_000_000, ge=1)
+    max_upload_s: float = Field(default=120, gt=0)
+
+
+class Config(UploadLimits):
     scenario: Path | None = None
     store: str = Field(default=DEFAULT_STORE, repr=False)
     controller: str | None = None
@@ -46,6 +73,8 @@ class Config(BaseSettings):
 
     api_key: _Key | None = None
     read_key: _Key | None = None
+    allowed_origins: _Origins = ()
+    """With no key, pages from these may write, besides the service's own on loopback."""
 
     feeds: dict[str, _Urls] = Field(default={}, repr=False)
     """GTFS-Realtime URLs to poll, by network."""

@@ -1,9 +1,7 @@
 """A feed's tables, wherever they lie in a zip or a folder."""
 
 import io
-import lzma
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -16,6 +14,7 @@ from formats.files import Folder
 from formats.notebook import Notebook
 from formats.tables.delimited import read_grid
 from formats.tables.table import ROW, Table, by_header
+from formats.zips import ZIP_ERRORS, read_entry, refuse_padding
 from models.errors import InputError
 from models.phrases import listed
 
@@ -24,10 +23,6 @@ _TABLES = (
     *("stops", "transfers", "trips"),
 )
 _CURE = "cut the feed down to its rail routes"
-_ZIP_ERRORS = (
-    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
-    *(EOFError, OSError, RuntimeError, ValueError),
-)
 
 
 @dataclass(frozen=True)
@@ -44,11 +39,14 @@ class Archive:
         self._notebook = notebook
         if path.is_dir():
             members = list(_in_folder(path, folder))
+            packed = sum(member.size_bytes for member in members)
         else:
-            members = _in_zip(files.read_bytes(path, files.MAX_ARCHIVE_BYTES, _CURE), self.source)
-        self._members = _find_tables(members, self.source)
+            data = files.read_bytes(path, files.MAX_ARCHIVE_BYTES, _CURE)
+            members, packed = _in_zip(data, self.source), len(data)
+        self._members = _find_tables(members, packed, self.source)
         unpacked = sum(member.size_bytes for member in self._members.values())
         files.refuse_above(unpacked, files.MAX_UNPACKED_BYTES, f"{path}, unpacked", _CURE)
+        refuse_padding(packed, unpacked, self.source)
 
     def __contains__(self, name: str) -> bool:
         return name in self._members
@@ -100,17 +98,15 @@ def _is_zip(name: str) -> bool:
 def _in_zip(data: bytes, source: str) -> list[_Member]:
     def read(entry: zipfile.ZipInfo) -> bytes:
         try:
-            # Asking for the stated size keeps an entry that lies about it from filling memory.
-            with archive.open(entry) as stream:
-                return stream.read(entry.file_size + 1)
-        except _ZIP_ERRORS as error:
+            return read_entry(archive, entry)
+        except ZIP_ERRORS as error:
             raise InputError(
                 f"{source}: {entry.filename} is damaged or encrypted; download the feed again"
             ) from error
 
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
-    except _ZIP_ERRORS as error:
+    except ZIP_ERRORS as error:
         raise InputError(
             f"{source}: this is not a whole zip file; give a GTFS feed as a zip or a folder"
         ) from error
@@ -120,7 +116,9 @@ def _in_zip(data: bytes, source: str) -> list[_Member]:
     ]
 
 
-def _find_tables(members: list[_Member], source: str, nested: bool = False) -> dict[str, _Member]:
+def _find_tables(
+    members: list[_Member], packed_bytes: int, source: str, nested: bool = False
+) -> dict[str, _Member]:
     """The tables of the shallowest folder that holds a feed, or of the one zip inside."""
     visible = [
         member
@@ -144,4 +142,5 @@ def _find_tables(members: list[_Member], source: str, nested: bool = False) -> d
         raise InputError(f"{source}: stop_times.txt is missing; give a whole GTFS feed")
     inner, label = zips[0], f"{source}/{zips[0].path}"
     files.refuse_above(inner.size_bytes, files.MAX_ARCHIVE_BYTES, label, _CURE)
-    return _find_tables(_in_zip(inner.read(), label), label, nested=True)
+    refuse_padding(packed_bytes, inner.size_bytes, label)
+    return _find_tables(_in_zip(inner.read(), label), packed_bytes, label, nested=True)

@@ -15,6 +15,23 @@ from models.errors import InputError
 from models.phrases import listed, nearest
 
 _MAX_BYTES = 2_000_000
+_MAX_KEY_PARTS = 8
+"""The time and memory that tomllib takes grow with the square of a key's parts."""
+_MAX_WORD = 1000
+"""Characters of a bare key or a number."""
+# Each ends where its line or the file does if it is never closed, so nothing is scanned twice.
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]|\\.)*+"?'
+    r"|'[^'\n]*+'?"
+    r"|#[^\n]*+",
+    re.DOTALL,
+)
+_OVERSIZE = {
+    rf"\.(?:[^.,=\n]*+\.){{{_MAX_KEY_PARTS - 1}}}": f"a key of over {_MAX_KEY_PARTS} dotted parts",
+    rf"(?<![\w-])[\w-]{{{_MAX_WORD + 1}}}": f"a key or number of over {_MAX_WORD:,} characters",
+}
 _Key = tuple[str | int, ...]
 
 
@@ -25,6 +42,7 @@ def read_scenario_file(path: Path) -> ScenarioFile:
             f"{path}: this is an archive; `metrompc init` writes a scenario for a feed"
         )
     text = to_utf8(data, marked_encoding(data) or "UTF-8", str(path)).decode()
+    _refuse_oversize(text, path)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -40,12 +58,24 @@ def read_scenario_file(path: Path) -> ScenarioFile:
     except ValidationError as error:
         # A misspelt key also shows as a missing one, and the misspelling is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        key = tuple(part for part in fault["loc"] if part != "[key]")
+        key = tuple(
+            part[:_MAX_WORD] if isinstance(part, str) else part
+            for part in fault["loc"]
+            if part != "[key]"
+        )
         line = _line_of(key, text)
         place = f"{path}, line {line}" if line else str(path)
         dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
         parts = (place, dotted.removeprefix("."), _problem(fault, key))
         raise InputError(": ".join(filter(None, parts))) from error
+
+
+def _refuse_oversize(text: str, path: Path) -> None:
+    bare = _TEXT_OR_COMMENT.sub(lambda found: "\n" * found[0].count("\n"), text)
+    for pattern, what in _OVERSIZE.items():
+        if found := re.search(pattern, bare):
+            line = bare.count("\n", 0, found.start()) + 1
+            raise InputError(f"{path}, line {line}: {what}; shorten it, or put text in quotes")
 
 
 def _syntax_problem(error: Exception, text: str) -> str:

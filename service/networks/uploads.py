@@ -1,65 +1,83 @@
-"""A scenario from an upload: a zip archive with a scenario.toml, or that file alone."""
+"""A scenario from an upload, read in a child process with limits on memory and time.
 
-import io
-import shutil
-import tempfile
-import zipfile
-import zlib
+Some readers are native code, which can abort or fill memory in ways that no check foresees. The
+child's memory is watched from here, since macOS does not enforce the kernel's limits on it.
+"""
+
+import logging
+import os
+import pickle
+import subprocess
+import sys
+import time
+from contextlib import suppress
 from datetime import date
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
-from formats.scenario.loading import load_scenario
+import psutil
+
+from controller.solving.tether import Tether
 from models.errors import InputError
 from models.scenario import Scenario
+from service.config import UploadLimits
+from service.networks import unpacking
 
-MAX_FILES = 1000
-MAX_UNPACKED_BYTES = 500_000_000
-_UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+_LOOK_S = 0.01
+_CURE = "look for a table, sheet or timetable that is far larger than you meant"
+
+_log = logging.getLogger(__name__)
 
 
 def load_upload(upload: bytes, network_id: str, day: date | None) -> Scenario:
     """The files are on disk only while they are read."""
-    with tempfile.TemporaryDirectory(prefix="metrompc-") as temporary:
-        # A scenario without a name takes its folder's.
-        folder = Path(temporary).resolve() / network_id
-        folder.mkdir()
-        if upload.startswith(b"PK"):
-            _unpack(upload, folder)
-        else:
-            (folder / "scenario.toml").write_bytes(upload)
-        try:
-            return load_scenario(_find_scenario(folder), day=day, confined=True)
-        except InputError as error:
-            raise InputError(str(error).replace(f"{folder}/", "")) from error
+    with Tether() as tether:
+        (tether.folder / unpacking.UPLOAD).write_bytes(upload)
+        log = tether.folder / "log"
+        with log.open("wb") as errors:
+            # -P: nothing in the folder is ever imported.
+            command = [sys.executable, "-P", "-m", unpacking.__name__, network_id, str(day or "")]
+            child = tether.start(command, cwd=tether.folder, env=_environment(), stderr=errors)
+        if status := _wait_within(child, UploadLimits()):
+            raise _failure(status, log.read_text(errors="replace"), network_id)
+        with (tether.folder / unpacking.OUTCOME).open("rb") as file:
+            outcome = pickle.load(file)
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
 
 
-def _unpack(upload: bytes, folder: Path) -> None:
-    """Only plain files are made, so a link in the archive leads nowhere."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(upload)) as archive:
-            entries = [entry for entry in archive.infolist() if not entry.is_dir()]
-            if len(entries) > MAX_FILES or sum(e.file_size for e in entries) > MAX_UNPACKED_BYTES:
+def _environment() -> dict[str, str]:
+    """The child finds the same code as this process, and gets none of its keys."""
+    kept = {name: v for name, v in os.environ.items() if not name.upper().startswith("METROMPC_")}
+    path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+    return kept | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "2"}
+
+
+def _wait_within(child: subprocess.Popen[bytes], limits: UploadLimits) -> int:
+    give_up = time.monotonic() + limits.max_upload_s
+    while (status := child.poll()) is None:
+        if time.monotonic() > give_up:
+            raise InputError(
+                f"reading the upload takes over {limits.max_upload_s:g} s; {_CURE}, or raise "
+                "METROMPC_MAX_UPLOAD_S"
+            )
+        with suppress(psutil.NoSuchProcess):
+            if psutil.Process(child.pid).memory_info().rss > limits.max_upload_memory_bytes:
                 raise InputError(
-                    f"the archive is over the limit of {MAX_FILES} files and "
-                    f"{MAX_UNPACKED_BYTES // 10**6} MB unpacked"
+                    f"reading the upload takes over {limits.max_upload_memory_bytes / 1e6:,.0f} MB "
+                    f"of memory; {_CURE}, or raise METROMPC_MAX_UPLOAD_MEMORY_BYTES"
                 )
-            for entry in entries:
-                name = PurePosixPath(entry.filename.replace("\\", "/"))
-                if name.is_absolute() or ".." in name.parts:
-                    raise InputError(f'the entry "{name}" lies outside the archive')
-                # The other methods cannot be unpacked a bounded piece at a time.
-                if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                    raise InputError(f'the entry "{name}" must be stored or deflated')
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                with archive.open(entry) as source, (folder / name).open("wb") as target:
-                    shutil.copyfileobj(source, target)
-    except _UNREADABLE as error:
-        raise InputError("the zip archive is damaged or encrypted; make it again") from error
+        time.sleep(_LOOK_S)
+    return status
 
 
-def _find_scenario(folder: Path) -> Path:
-    for pattern in ("scenario.toml", "*/scenario.toml", "[!.]*.toml"):
-        found = list(folder.glob(pattern))
-        if len(found) == 1:
-            return found[0]
-    raise InputError("the archive must hold one scenario.toml, at its top or in one folder")
+def _failure(status: int, last_words: str, network_id: str) -> InputError:
+    facts = {"network": network_id, "status": status, "cause": last_words[-2000:]}
+    _log.warning("the reader of an upload failed", extra=facts)
+    # The second is how the readers that are written in Rust abort.
+    if status == unpacking.OUT_OF_MEMORY or "memory allocation of" in last_words:
+        return InputError(f"reading the upload takes more memory than there is; {_CURE}")
+    return InputError(
+        "a file in the upload made its reader fail; export its files again. The service's log has "
+        "the cause"
+    )
