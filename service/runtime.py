@@ -1,6 +1,8 @@
 """The parts of one running service. Slow work goes to threads, so the event loop never waits."""
 
 import asyncio
+import logging
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, date, datetime
@@ -25,6 +27,8 @@ from service.networks.stepping import Arrival, Stepper
 from service.networks.what_if import WhatIf, what_if
 from service.store import StoreDownError, open_store
 
+_log = logging.getLogger(__name__)
+
 
 class Runtime:
     def __init__(self, config: Config) -> None:
@@ -32,12 +36,13 @@ class Runtime:
             find_controller(config.controller)
         own = days_from_file(config.scenario, config.control) if config.scenario else None
         self.config = config
-        self._workers = Workers(config.workers, config.scheduler)
+        self._workers = Workers(config.workers, config.scheduler, may_be_down=True)
         self.store = open_store(config.store)
         self.networks = Networks(config, self.store, own)
         self.orders = OrderBook(self.networks, self.store)
         self.metrics = Metrics(self.networks)
         self._readiness = Readiness(self.store)
+        self._closed = threading.Event()
         self._stepper = Stepper(
             self.networks, self.store, self.metrics, config.history_steps, self._workers
         )
@@ -55,6 +60,10 @@ class Runtime:
             last = {status.id: status.last_step for status in read_statuses(self.networks, now)}
         for network_id, days in self.networks.loaded().items():
             days.prepare(step.time if (step := last.get(network_id)) else now)
+        if self._workers.cluster_is_down:
+            _log.warning("no Dask scheduler answers; this machine does the work until one does")
+        watch = self._readiness.watch_store
+        threading.Thread(target=watch, args=(self._closed,), daemon=True).start()
         return self.ready()
 
     def ready(self) -> Ready:
@@ -84,6 +93,7 @@ class Runtime:
             )
 
     def close(self) -> None:
+        self._closed.set()
         self._solving.shutdown()
         self._preparing.shutdown(cancel_futures=True)
         self._workers.close()

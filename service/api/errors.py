@@ -18,13 +18,13 @@ _FAULTS_SHOWN = 5
 _MEANINGS = {
     400: "The body cannot be read.",
     401: "The key is missing or wrong.",
-    403: "The key may not write.",
+    403: "The key, or with no key the page's origin, may not write.",
     404: "There is no such thing.",
     409: "The request does not fit the network's state. Nothing changed.",
     413: "The body is over the limit.",
     422: "Bad input. The message names the field. Nothing changed.",
     429: "Too many requests. Wait for Retry-After seconds.",
-    503: "The store is down. Repeat the request after Retry-After seconds.",
+    503: "The store is down, full or locked. Repeat the request after Retry-After seconds.",
 }
 
 
@@ -65,7 +65,7 @@ def add_error_handlers(app: FastAPI) -> None:
 
     @app.exception_handler(StoreDownError)
     async def store_down(request: Request, error: StoreDownError) -> Response:
-        return problem(503, "the store does not answer; repeat the request", RETRY_SOON)
+        return problem(503, f"the store {error.state}; repeat the request", RETRY_SOON)
 
     @app.exception_handler(Exception)
     async def failed(request: Request, error: Exception) -> Response:

@@ -1,6 +1,7 @@
-"""Whether this process can do its job: the store answers, and the solver solves."""
+"""Whether this process can do its job: the store takes a write, and the solver solves."""
 
 import logging
+import math
 import threading
 import time
 
@@ -9,13 +10,16 @@ from pydantic import BaseModel, Field
 
 from controller.solving.outcome import Effort, SolveError
 from controller.solving.program import Builder
-from controller.solving.solve import solve
+from controller.solving.solve import solve, stand_ins
 from service.store import Store, StoreDownError
 
 _OK = "ok"
 _SOLVE_S = 3.0
 _TRUSTED_S = 5.0
 """The route needs no key, so a verdict is reused rather than a solver started for each request."""
+_REST_S = 0.05
+"""Between two trial writes, so that a flood of requests cannot keep steps from the store."""
+_WATCH_S = 30.0
 
 _log = logging.getLogger(__name__)
 
@@ -24,6 +28,9 @@ class Ready(BaseModel):
     ready: bool
     store: str = Field(description="`ok`, or what is wrong.")
     solver: str = Field(description="`ok`, or what is wrong.")
+    warnings: list[str] = Field(
+        default=[], description="What needs attention but stops no step. Absent if nothing does."
+    )
 
 
 class Readiness:
@@ -31,19 +38,38 @@ class Readiness:
         self._store = store
         self._solving = threading.Lock()
         self._verdict, self._trusted_until = "not tried yet", 0.0
-        self._advised: set[str] = set()
+        self._writing = threading.Lock()
+        self._store_verdict, self._written = "not tried yet", -math.inf
+        self._risks: list[str] = []
 
     def check(self, solvers: set[str]) -> Ready:
         store, solver = self._check_store(), self._check_solvers(solvers)
-        return Ready(ready=store == solver == _OK, store=store, solver=solver)
+        warnings = [*self._risks, *stand_ins().values()]
+        return Ready(ready=store == solver == _OK, store=store, solver=solver, warnings=warnings)
+
+    def watch_store(self, until: threading.Event) -> None:
+        """So that the log tells of a change in its settings even if nobody asks."""
+        while not until.wait(_WATCH_S):
+            self._check_store()
 
     def _check_store(self) -> str:
+        """Callers that come during a trial share its verdict."""
+        asked = time.monotonic()
+        with self._writing:
+            if self._written < asked:
+                time.sleep(max(self._written + _REST_S - time.monotonic(), 0))
+                self._store_verdict = self._try_store()
+                self._written = time.monotonic()
+            return self._store_verdict
+
+    def _try_store(self) -> str:
         try:
-            for advice in set(self._store.check()) - self._advised:
-                self._advised.add(advice)
-                _log.warning(advice)
-        except StoreDownError:
-            return "it does not answer"
+            known, self._risks = self._risks, self._store.check()
+        except StoreDownError as error:
+            return f"it {error.state}"
+        for risk in self._risks:
+            if risk not in known:
+                _log.warning(risk)
         return _OK
 
     def _check_solvers(self, solvers: set[str]) -> str:

@@ -12,7 +12,12 @@ TIMEOUT_S = 2.0
 
 
 class StoreDownError(Exception):
-    """The store did not answer. A write may or may not have been made."""
+    """The store did not answer, or refused. A write may or may not have been made."""
+
+    def __init__(self, cause: str, state: str = "does not answer") -> None:
+        super().__init__(cause)
+        self.state = state
+        """Follows "the store". Unlike the cause it names no address, so anyone may be told."""
 
 
 class Entry(NamedTuple):
@@ -46,6 +51,6 @@ class Store(Protocol):
         """The number and data of the first entries above `after`."""
 
     def check(self) -> list[str]:
-        """Raise StoreDownError unless it answers. Returns advice on its configuration."""
+        """Raise StoreDownError unless it takes a write. Returns the risks in its settings."""
 
     def close(self) -> None: ...

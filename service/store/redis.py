@@ -3,7 +3,7 @@
 import logging
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import redis
@@ -12,6 +12,7 @@ from redis.retry import Retry
 
 from models.errors import InputError
 from service.store.contract import TIMEOUT_S, Change, Entry, StoreDownError
+from service.store.probe import WriteProbe
 
 _PREFIX = "metrompc:v1:"
 """Holds the format's version."""
@@ -55,6 +56,7 @@ class RedisStore:
         except (ValueError, TypeError):
             raise InputError("store: write it like redis://[:PASSWORD@]HOST:PORT/0") from None
         self._write = self._client.register_script(_WRITE)
+        self._probe = WriteProbe()
         self._down = False
         self._probing = threading.Lock()
 
@@ -71,7 +73,7 @@ class RedisStore:
         entry = change.append or Entry(0, b"", 0)
         fixed = [network, len(change.provided), int(change.clear_history), *entry]
         arguments: list[Any] = [*fixed, *_triples(change.provided), *_triples(change.values)]
-        with self._reaching():
+        with self._probe.watching(change), self._reaching():
             return bool(self._write(keys, arguments))
 
     def history(self, network: str, after: int, limit: int) -> list[tuple[int, bytes]]:
@@ -81,15 +83,15 @@ class RedisStore:
         return [(int(number), data) for number, data in (m.split(b":", 1) for m in members)]
 
     def check(self) -> list[str]:
+        self._probe.prove(self)
+        settings: dict[str, Any] = {}
+        # Hosted servers often refuse CONFIG, so INFO is asked for all that it tells.
         with self._reaching():
-            self._client.scard(_NETWORKS)
-            try:
-                settings = self._client.config_get("append*")
-            except redis.ResponseError:
-                return []  # Hosted servers often hide their configuration.
-        if (settings.get("appendonly"), settings.get("appendfsync")) == ("yes", "always"):
-            return []
-        return ["a crash of Redis can lose steps; set appendonly yes and appendfsync always"]
+            with suppress(redis.ResponseError):
+                settings |= self._client.info()
+            with suppress(redis.ResponseError):
+                settings |= self._client.config_get("appendfsync")
+        return list(_risks(settings))
 
     def close(self) -> None:
         self._client.close()
@@ -107,7 +109,7 @@ class RedisStore:
                 _log.error("the store failed", extra={"cause": str(error)})
             # A server that refuses a write, being full or read-only, still answers reads.
             self._down = not isinstance(error, redis.ResponseError)
-            raise StoreDownError(str(error)) from error
+            raise StoreDownError(str(error), _state(error)) from error
         else:
             if probe:
                 _log.info("the store is back")
@@ -115,6 +117,31 @@ class RedisStore:
         finally:
             if probe:
                 self._probing.release()
+
+
+def _state(error: redis.RedisError) -> str:
+    if "maxmemory" in str(error):
+        return "is full"
+    if isinstance(error, redis.ReadOnlyError):
+        return "is read-only"
+    return "refuses the request" if isinstance(error, redis.ResponseError) else "does not answer"
+
+
+def _risks(settings: Mapping[str, Any]) -> Iterator[str]:
+    policy = settings.get("maxmemory_policy")
+    # The volatile policies evict only keys that expire, and ours never do.
+    if str(policy).startswith("allkeys"):
+        yield (
+            f"Redis is set to evict ({policy}), so orders and steps can vanish; "
+            "set maxmemory-policy noeviction"
+        )
+    cure = "set appendonly yes and appendfsync always"
+    if settings.get("aof_enabled") == 0:
+        yield f"Redis is set not to persist each write, so its restart can lose steps; {cure}"
+    elif settings.get("appendfsync", "always") != "always":
+        yield f"Redis is set to persist late, so a crash of its machine can lose steps; {cure}"
+    if policy is None or (settings.get("aof_enabled") != 0 and "appendfsync" not in settings):
+        yield "Redis hides some settings; see that it persists each write and evicts nothing"
 
 
 def _key(kind: str, network: str) -> str:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from models.errors import InputError
 from service.store.contract import TIMEOUT_S, Change, StoreDownError
+from service.store.probe import WriteProbe
 
 _FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"mmpc")
@@ -22,6 +23,11 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {_FORMAT};
 COMMIT;
 """
+_STATES = {
+    sqlite3.SQLITE_BUSY: "is locked by another process",
+    sqlite3.SQLITE_FULL: "is full",
+    sqlite3.SQLITE_READONLY: "is read-only",
+}
 
 _log = logging.getLogger(__name__)
 
@@ -30,6 +36,7 @@ class SqliteStore:
     def __init__(self, path: Path, create: bool) -> None:
         self._path = path.absolute()
         self._idle: deque[sqlite3.Connection] = deque()
+        self._probe = WriteProbe()
         if not create and not path.is_file():
             raise InputError(f"{path}: there is no such store")
         try:
@@ -48,7 +55,7 @@ class SqliteStore:
             return _values(db, network, *names)
 
     def write(self, network: str, change: Change) -> bool:
-        with self._connection() as db, db:
+        with self._probe.watching(change), self._connection() as db, db:
             db.execute("BEGIN IMMEDIATE")
             if _values(db, network, *change.provided) != list(change.provided.values()):
                 return False
@@ -74,7 +81,7 @@ class SqliteStore:
             return db.execute(query, (network, after, limit)).fetchall()
 
     def check(self) -> list[str]:
-        self.networks()
+        self._probe.prove(self)
         return []
 
     def close(self) -> None:
@@ -84,6 +91,7 @@ class SqliteStore:
     def _connect(self) -> sqlite3.Connection:
         db = sqlite3.connect(self._path, TIMEOUT_S, isolation_level=None, check_same_thread=False)
         db.execute("PRAGMA synchronous = FULL")
+        db.execute("PRAGMA fullfsync = ON")  # On macOS, a plain fsync stops at the disk's cache.
         return db
 
     def _prepare(self, db: sqlite3.Connection) -> None:
@@ -115,7 +123,8 @@ class SqliteStore:
                 self._idle.append(db)
         except sqlite3.DatabaseError as error:
             _log.error("the store failed", extra={"cause": str(error)})
-            raise StoreDownError(str(error)) from error
+            kind = getattr(error, "sqlite_errorcode", 0) & 0xFF
+            raise StoreDownError(str(error), _STATES.get(kind, "cannot be used")) from error
 
 
 def _values(db: sqlite3.Connection, network: str, *names: str) -> list[bytes | None]:

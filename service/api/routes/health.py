@@ -22,9 +22,13 @@ async def alive() -> Alive:
     return Alive(alive=True)
 
 
-@router.get("/readyz", responses={503: {"model": Ready, "description": "Not ready."}})
+@router.get(
+    "/readyz",
+    response_model_exclude_defaults=True,
+    responses={503: {"model": Ready, "description": "Not ready."}},
+)
 def ready(response: Response, service: Service) -> Ready:
-    """The store answers, and the solver gets a tiny integer program right. Needs no key."""
+    """The store takes a write, and the solver gets a tiny integer program right. Needs no key."""
     verdict = service.ready()
     if not verdict.ready:
         response.status_code = 503
