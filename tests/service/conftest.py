@@ -1,4 +1,5 @@
 import os
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import count
 
@@ -67,6 +68,13 @@ def launch(tmp_path):
             return service
 
         yield start
+
+
+@pytest.fixture
+def later():
+    """Sends a request without waiting for its reply."""
+    with ThreadPoolExecutor() as pool:
+        yield pool.submit
 
 
 @pytest.fixture

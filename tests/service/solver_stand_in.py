@@ -41,13 +41,13 @@ class SolverStandIn:
 
     def running(self) -> list[int]:
         """The processes that it has started in a mood, and that are still there."""
-        return list(filter(_alive, self._listed("moody")))
+        return list(filter(alive, self._listed("moody")))
 
     def _listed(self, name: str) -> list[int]:
         return list(map(int, (self._folder / name).read_text().split()))
 
 
-def _alive(pid: int) -> bool:
+def alive(pid: int) -> bool:
     try:
         return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:

@@ -3,7 +3,6 @@
 import json
 import signal
 import subprocess
-from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from itertools import pairwise
 
@@ -16,13 +15,6 @@ from tests.service.tiny import AT_0710, AT_0712, AT_0714, heading, seen, standin
 
 STEPS = f"{NETWORK}/steps"
 TIMES = ("arrival", "departure")
-
-
-@pytest.fixture
-def later():
-    """Sends a request without waiting for its reply."""
-    with ThreadPoolExecutor() as pool:
-        yield pool.submit
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from controller.solving.workers import Workers
 from controller.step import step
 from models.errors import InputError
 from tests.networks import at, codes, crossing
-from tests.service.rig import free_port
+from tests.service.rig import eventually, free_port
 
 
 @pytest.fixture(scope="module")
@@ -155,6 +155,20 @@ def test_a_scheduler_that_was_long_gone_is_used_again(cluster):
         pytest.fail("Dask's own client was expected to give up")
     dask.start()
     assert any(where_it_runs(workers) == dask.worker.pid or time.sleep(0.5) for _ in range(100))
+
+
+def test_a_cluster_that_is_down_at_the_start_is_taken_up_when_it_comes(tmp_path, monkeypatch):
+    monkeypatch.setattr("controller.solving.cluster._GLANCE_S", 0)
+    dask = Dask(tmp_path)
+    with Workers(1, dask.address, may_be_down=True) as workers:
+        done, lost = workers.within(time.monotonic() + 120, min, [1])
+        assert (done, "has not answered yet" in lost) == ({0: 1}, True)
+        try:
+            dask.start()
+            eventually(lambda: not workers.cluster_is_down)
+            eventually(lambda: where_it_runs(workers) == dask.worker.pid)
+        finally:
+            dask.kill()
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):

@@ -50,6 +50,41 @@ def test_without_keys_another_sites_page_cannot_write(api):
     assert api.post(f"{NETWORK}/gtfs-rt", content=b"x", headers=foreign).status_code == 403
 
 
+def test_without_keys_only_its_own_page_on_loopback_or_an_allowed_one_writes(serve, monkeypatch):
+    monkeypatch.setenv("METROMPC_ALLOWED_ORIGINS", "HTTPS://Desk.example:443/, http://room:81")
+    api = serve()
+    for origin, host, writes in [
+        (None, "service:8000", True),
+        ("http://127.0.0.1:8000", "127.0.0.1:8000", True),
+        ("http://localhost:9000", "localhost:9000", True),
+        ("http://[::1]:8000", "[::1]:8000", True),
+        ("https://desk.example", "127.0.0.1:8000", True),
+        ("http://room:81", "room:81", True),
+        ("http://desk.example", "desk.example", False),
+        ("http://other.example", "127.0.0.1:8000", False),
+        ("http://rebound.example:8000", "rebound.example:8000", False),
+        ("http://127.0.0.1.example:8000", "127.0.0.1.example:8000", False),
+        ("http://localhost:3000", "localhost:8000", False),
+        ("http://localhost:x", "localhost:x", False),
+        ("null", "127.0.0.1:8000", False),
+    ]:
+        headers = {"Host": host} | ({"Origin": origin} if origin else {})
+        for reply in (
+            api.post(f"{NETWORK}/steps", json=AT_0710, headers=headers),
+            api.delete(f"{NETWORK}/state", headers=headers),
+        ):
+            assert reply.is_success == writes, (origin, host)
+            assert writes or "METROMPC_ALLOWED_ORIGINS" in refusal(reply, 403)
+        assert api.get(NETWORK, headers=headers).is_success
+
+
+@pytest.mark.parametrize("origins", ["*", "desk.example", "https://desk.example/console", "[x"])
+def test_what_is_no_origin_stops_the_start(command, monkeypatch, origins):
+    monkeypatch.setenv("METROMPC_ALLOWED_ORIGINS", origins)
+    status, _, errors = command("serve", "absent.toml")
+    assert (status, "METROMPC_ALLOWED_ORIGINS" in errors) == (2, True)
+
+
 def test_an_address_beyond_loopback_is_refused_without_a_key(command, scenario):
     status, _, errors = command("serve", scenario, "--host", "0.0.0.0")
     assert status == 2

@@ -13,7 +13,7 @@ from formats.examples import BEIJING
 from service.app import bare_app
 from service.store import Change, open_store
 from service.store.records import Head
-from tests.service.rig import NETWORK, ROOT, environment, ok
+from tests.service.rig import NETWORK, ROOT, environment, free_port, ok
 from tests.service.tiny import AT_0710, AT_0712, heading, moment, seen, standing
 
 
@@ -32,6 +32,14 @@ def test_a_service_with_a_broken_solver_is_alive_but_not_ready(api, solver, monk
     reply = api.get("/readyz")
     assert (reply.status_code, api.get("/healthz").status_code) == (503, 200)
     assert "CBC ended" in reply.json()["solver"]
+
+
+def test_the_service_starts_and_steps_while_its_cluster_is_down(launch, scenario):
+    service = launch(scenario, "--scheduler", f"tcp://127.0.0.1:{free_port()}")
+    assert (service.api.step(AT_0710)["step"], service.api.get("/readyz").status_code) == (1, 200)
+    assert "no Dask scheduler answers" in service.log_text
+    service.process.terminate()
+    assert service.process.wait() == 0
 
 
 def test_metrics_give_step_time_feed_age_and_lateness(api):

@@ -7,7 +7,7 @@ import zipfile
 
 import pytest
 
-from service.networks import uploads
+from tests.formats.packing import zip_of
 from tests.service import tiny
 from tests.service.rig import NETWORK, ok, refusal
 from tests.service.tiny import AT_0710, AT_0712, AT_0714, trips_in, zipped
@@ -91,10 +91,10 @@ def test_an_archive_cannot_write_or_link_outside_itself(api, scenario, tmp_path)
     assert "not a whole zip file" in refusal(api.put(EAST, content=buffer.getvalue()), 422)
 
 
-def test_an_archive_that_unpacks_to_too_much_is_refused(api, scenario, monkeypatch):
-    monkeypatch.setattr(uploads, "MAX_UNPACKED_BYTES", 1_000_000)
-    upload = zipped(scenario.parent, padding="0" * 1_000_000)
-    assert "1 MB unpacked" in refusal(api.put(EAST, content=upload), 422)
+def test_an_archive_that_unpacks_to_too_much_is_refused(api):
+    for claimed_bytes, words in ((501_000_000, "500 MB unpacked"), (499_000_000, "200 times")):
+        upload = zip_of({"scenario.toml": LINE}, zipfile.ZIP_DEFLATED, claimed_bytes)
+        assert words in refusal(api.put(EAST, content=upload), 422)
 
 
 def test_the_number_of_networks_and_their_ids_are_limited(serve):
