@@ -67,8 +67,9 @@ class Tether:
 
     def start(self, command: Sequence[str | Path], **options: Any) -> subprocess.Popen[bytes]:
         """`options` are Popen's. A stream that they do not name leads nowhere."""
-        streams = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        child = subprocess.Popen(command, process_group=self._watcher.pid, **(streams | options))
+        for stream in ("stdin", "stdout", "stderr"):
+            options.setdefault(stream, subprocess.DEVNULL)
+        child = subprocess.Popen(command, process_group=self._watcher.pid, **options)
         self._children.append(child)
         return child
 
