@@ -18,7 +18,7 @@ ZIP_ERRORS = (
 """What a damaged or encrypted archive raises."""
 _PIECE_BYTES = 1 << 20
 _MOST_TIMES = 200
-"""Published feeds shrink 5 to 20 times in a zip. Only padding shrinks by hundreds."""
+"""Published feeds shrink up to about ten times in a zip. Only padding shrinks by hundreds."""
 _HARMLESS_BYTES = 50_000_000
 
 

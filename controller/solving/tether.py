@@ -15,8 +15,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
-# Its input closes when this process dies. A child may add a file during the first removal.
-_WATCHER = 'read _; rm -rf "$1" || rm -rf "$1"; kill -9 0'
+# Its input closes when this process dies. The last kill ends the watcher too, so the children are
+# first asked to end, lest they add files. The kernel hangs up on the group if one is suspended.
+_WATCHER = """
+trap '' HUP TERM
+read _
+kill 0
+rm -rf "$1" || rm -rf "$1"
+kill -9 0
+"""
 
 _family = "own"
 

@@ -38,10 +38,10 @@ def demo(folder: Path, *arguments: str, **variables: str) -> Iterator[subprocess
 
 
 def started(process: subprocess.Popen[str]) -> tuple[str, list[psutil.Process]]:
-    """The console's address, and the service's and the plant's processes."""
+    """The console's address, and the service's and the plant's processes and their watchers."""
     address = re.search(r"http://\S+", process.stdout.readline())[0]
     children = psutil.Process(process.pid).children()
-    assert len(children) == 2
+    assert len(children) == 4
     return address, children
 
 
