@@ -3,11 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
+SHARE_FORM = ".1%"
+"""More of a share is better, and its changes are in points."""
 INDICATORS = {
     "mean_journey_s": ("Mean journey (s)", ",.1f"),
+    "p95_journey_s": ("95% of journeys within (s)", ",.0f"),
     "mean_wait_s": ("Mean wait (s)", ",.1f"),
     "left_behind": ("Left behind", ",.0f"),
+    "missed_connections": ("Missed connections", ",.0f"),
     "energy_kwh": ("Energy (kWh)", ",.0f"),
+    "on_time": ("Departures on time", SHARE_FORM),
+    "regular": ("Regular gaps", SHARE_FORM),
     "headway_cv": ("Gap variation", ".3f"),
 }
 """Those that are worth comparing as a percentage, each with its label and format."""
@@ -41,5 +47,7 @@ def share_of(difference: float, base: float) -> float | None:
 
 def format_change(difference: float, base: float, form: str, sign: str = "+") -> str:
     """As a percentage of `base`, or in `form` if that is nothing."""
+    if form == SHARE_FORM:
+        return f"{100 * difference:{sign}.1f} pt"
     share = share_of(difference, base)
     return format(difference, sign + form) if share is None else format(share, sign + ".1%")

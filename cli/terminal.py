@@ -9,7 +9,7 @@ from rich.markup import escape
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from cli.labels import COUNT_FORM, COUNTS, INDICATORS, provenance, share_of
+from cli.labels import COUNT_FORM, COUNTS, INDICATORS, format_change, provenance
 
 
 @contextmanager
@@ -33,8 +33,7 @@ def print_summary(summary: Mapping[str, Any], baseline: Mapping[str, Any] | None
     for key, (label, form) in INDICATORS.items():
         cells = [format(run[key], form) for run in runs]
         if baseline is not None:
-            share = share_of(summary[key] - baseline[key], baseline[key])
-            cells.append("" if share is None else f"{share:+.1%}")
+            cells.append(format_change(summary[key] - baseline[key], baseline[key], form))
         table.add_row(label, *cells)
     for key, label in COUNTS.items():
         table.add_row(label, *(format(run[key], COUNT_FORM) for run in runs))

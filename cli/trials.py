@@ -16,9 +16,13 @@ from plant.results import Run
 
 COMPARED = (
     "mean_journey_s",
+    "p95_journey_s",
     "mean_wait_s",
     "left_behind",
+    "missed_connections",
     "energy_kwh",
+    "on_time",
+    "regular",
     "headway_cv",
     "advice_changes",
     "advice_change_s",

@@ -170,7 +170,8 @@ class EventModel:
 
     def _arrive(self, trip: int, call: int) -> None:
         self._happen(trip)
-        self.flows.alighted[call] = self.passengers.alight(call, self.now_s)[0]
+        self.flows.alighted[call], groups = self.passengers.alight(call, self.now_s)
+        self.flows.groups.extend(groups)
         self._book(trip)
 
     def _depart(self, trip: int, call: int) -> None:

@@ -8,6 +8,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_valida
 from models.arrays import Bools, Floats
 from models.railway.clock import parse_clock
 
+ON_TIME_S = (-60.0, 120.0)
+"""How early and how late a departure may be, and count as on time."""
+
 
 def _seconds_of_day(value: object) -> int:
     if isinstance(value, time):

@@ -14,6 +14,8 @@ from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
+from plant.journeys import sample_journeys
+from plant.punctuality import missed_connections, on_time, regular
 from plant.results import StepOutcome
 
 _NOTICED_CHANGE_S = 15.0
@@ -48,15 +50,20 @@ def summarise(
     ) + find_overloads(model.flows.load, settings.trains.capacity)
     took_s = np.array([step.took_s for step in steps])
     changes_s = np.array(advice_changes_s or [0.0])
+    journeys_s = sample_journeys(model).duration_s
     return {
         "passengers": round(passengers, 2),
         "stranded": round(max(passengers - totals.delivered, 0.0), 2) + 0.0,
         "mean_journey_s": (totals.waiting_s + model.riding_s + walking_s) / people,
+        "p95_journey_s": float(np.percentile(journeys_s, 95)) if len(journeys_s) else 0.0,
         "mean_wait_s": totals.waiting_s / people,
         "mean_on_board_s": model.riding_s / people,
         "mean_walk_s": walking_s / people,
         "left_behind": round(float(model.flows.left_behind.sum()), 2) + 0.0,
+        "missed_connections": round(missed_connections(model), 2),
         "energy_kwh": float(energy.sum()),
+        "on_time": on_time(scenario, timetable, departure_s),
+        "regular": regular(scenario, timetable, departure_s),
         "headway_cv": _headway_cv(timetable, departure_s, ran),
         "advice_change_s": float(changes_s.mean()),
         "advice_changes": int((changes_s > _NOTICED_CHANGE_S).sum()),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cli.labels import INDICATORS, count_rows, format_change, share_of
+from cli.labels import INDICATORS, SHARE_FORM, count_rows, format_change, share_of
 from plant.indicators import value_of
 from plant.results import Run
 
@@ -14,7 +14,7 @@ _ROWS = (
 )
 _NO_CHANGE = 0.0005
 _WORTH_A_WORD = 0.05
-"""The headline mentions those left behind if they rise by this share."""
+"""The headline mentions those left behind, and punctuality, if they worsen by this share."""
 
 
 class Score(NamedTuple):
@@ -79,11 +79,13 @@ def headline(results: Scores, noun: str) -> str:
     ]
     more = best["left_behind"].mean - base["left_behind"].mean
     worse = more > max(_WORTH_A_WORD * base["left_behind"].mean, 1)
+    unpunctual = best["on_time"].mean < base["on_time"].mean - _WORTH_A_WORD
     return (
         f"Against the timetable, in simulation, the {name} {noun}"
         + f", the best of {len(others)} for journey time," * (len(others) > 1)
         + f" {parts[0]} and {parts[1]}"
         + f", and left {more:,.0f} more people behind" * worse
+        + f", but only {best['on_time'].mean:.0%} of its departures were on time" * unpunctual
         + "."
     )
 
@@ -129,13 +131,14 @@ def _cell(score: Score, base: Score, form: str) -> Cell:
     difference = score.mean - base.mean
     same = format(score.mean, form) == format(base.mean, form)
     slight = same or abs(difference) < _NO_CHANGE * base.mean
+    better = (difference > 0) == (form == SHARE_FORM)
     return Cell(
         format(score.mean, form),
         "" if same else signed(difference),
         ""
         if score.low is None or score.high is None
         else f"{signed(score.low)} to {signed(score.high)}",
-        "" if slight or _in_doubt(score) else "better" if difference < 0 else "worse",
+        "" if slight or _in_doubt(score) else "better" if better else "worse",
     )
 
 

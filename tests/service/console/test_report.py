@@ -84,7 +84,7 @@ def test_a_comparison_shows_intervals_noise_and_every_seeds_faults(tmp_path, sce
     def indicators(**found):
         return {
             key: dict(zip(("mean", "difference", "low", "high"), values, strict=True))
-            for key, values in ({"left_behind": (0, 0, 0, 0)} | found).items()
+            for key, values in ({"left_behind": (0,) * 4, "on_time": (1, 0, 0, 0)} | found).items()
         }
 
     comparison = {
