@@ -1,4 +1,4 @@
-"""Where the trains are, and in what order they will take each platform."""
+"""Where the trains are."""
 
 import numpy as np
 
@@ -7,11 +7,6 @@ from controller.tracking.progress import Progress
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import DEPARTURES
 from models.railway.timetable import Timetable
-from models.working_day.sequence import in_sequence
-
-_PATIENCE_S = 600.0
-"""How late a train may be and keep its timetabled turn at a junction or a terminus. Riders count on
-the order of branches and expresses, but not at the price of a longer wait than this."""
 
 
 def take_in_reports(progress: Progress, changes: Changes, then_s: float, now_s: float) -> Ints:
@@ -61,15 +56,6 @@ def keep_pace(progress: Progress, then_s: float, now_s: float) -> None:
     last = next_event[progress.running] - 1
     last = last[np.isnan(progress.times_s[last])]
     progress.times_s[last] = np.minimum(timetable.times_s[last], then_s)
-
-
-def order_trains(progress: Progress, next_event: Ints, time_s: float) -> Timetable:
-    """The timetable's order, wherever the trains' positions at a time allow it."""
-    timetable = progress.timetable
-    late_s = np.floor(time_s) - timetable.departure_s[np.minimum(next_event, progress.end - 1) // 2]
-    wanted_s = timetable.departure_s + np.maximum(late_s - _PATIENCE_S, 0)[timetable.trip]
-    limits = progress.scenario.settings.limits
-    return in_sequence(timetable, limits, next_event, progress.times_s, wanted_s, time_s)
 
 
 def committed_arrivals_s(progress: Progress, timetable: Timetable) -> Floats:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.state import Memory, Positions
-from controller.tracking import absences, anomalies, positions
+from controller.tracking import absences, anomalies, outlook, positions
 from controller.tracking.changes import Changes, find_changes
 from controller.tracking.orders import Restrictions, edits_ordered, read_orders
 from controller.tracking.progress import MEMORY_S, Progress, recall
 from controller.tracking.reports import Sighting, is_frozen, read_claims
-from controller.tracking.window import DeadlockError, Window, open_window
+from controller.tracking.window import Window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.messages.measurement import Measurement
 from models.messages.orders import Order
@@ -22,9 +22,6 @@ from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from models.working_day.day import WorkingDay
 from models.working_day.edits import Edit, Schedule, Withdraw
-
-LOOK_BEYOND_S = 1200.0
-"""The window reaches this far past the horizon, so that what a plan does to later trains counts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +87,11 @@ def track(
     passings = anomalies.find_overtaking(progress, reported, were_at, expected_s)
 
     restrictions = read_orders(progress.day, progress.scenario, orders, now_s)
-    _predict(progress, restrictions, ~reported & ~unstarted, were_at, then_s, now_s)
-    _replan_released(progress, restrictions, now_s)
-    window, _ = _open(progress, restrictions, progress.next_event, reported, now_s, now_s)
+    outlook.predict(progress, restrictions, ~reported & ~unstarted, were_at, then_s, now_s)
+    outlook.replan_released(progress, restrictions, now_s)
+    window, _ = outlook.open_ahead(
+        progress, restrictions, progress.next_event, reported, now_s, now_s
+    )
     stalled, stalls = anomalies.find_stalls(progress, window.timetable, reported, expected_s, now_s)
     standing = progress.next_event[stalled]
     next_step_s = now_s + scenario.settings.control.step_s
@@ -150,7 +149,9 @@ def _call_the_roll(
 
     def recalled(day: WorkingDay, *also: str) -> tuple[Progress, tuple[Edit, ...]]:
         ordered, known = edits_ordered(day, orders, now_s), memory.positions if memory else None
-        return recall(day.edited(ordered), known, then_s, _reach_s(scenario, now_s), also), ordered
+        return recall(
+            day.edited(ordered), known, then_s, outlook.reach_s(scenario, now_s), also
+        ), ordered
 
     day, feed = WorkingDay(scenario, memory.edits if memory else ()), FeedState.LIVE
     claims, refused = read_claims(day, measurement)
@@ -165,7 +166,8 @@ def _call_the_roll(
     progress, ordered = recalled(changes.day)
     heard = _marked(progress, changes.heard | changes.ended.keys())
     missing = absences.awaited(progress, measurement, heard, now_s)
-    dropped, said = absences.find_dropped(progress, missing, _marked(progress, changes.seen), now_s)
+    worked = _marked(progress, changes.seen | changes.ended.keys())
+    dropped, said = absences.find_dropped(progress, missing, worked, now_s)
     changes.warnings += said
     if dropped:
         changes.day = changes.day.edited(map(Withdraw, dropped))
@@ -174,73 +176,8 @@ def _call_the_roll(
     return _Roll(progress, changes, ordered, missing & progress.live, feed)
 
 
-def _predict(
-    progress: Progress,
-    restrictions: Restrictions,
-    unseen: Bools,
-    were_at: Ints,
-    then_s: float,
-    now_s: float,
-) -> None:
-    """Moves the `unseen` trips on as the last plan had them, each in the turn that it then had."""
-    next_s = progress.expected_s(np.minimum(progress.next_event, progress.end - 1))
-    if not (unseen & progress.live & ((next_s <= now_s) | progress.running)).any():
-        return
-    were_at = np.minimum(were_at, progress.next_event)
-    window, expected_s = _open(progress, restrictions, were_at, ~unseen, then_s, now_s)
-    trip = window.timetable.trip[window.events // 2]
-    # A train that is due to end its trip at this very moment is gone, not missing.
-    ends = window.events == progress.end[trip] - 1
-    assumed = window.pending & unseen[trip]
-    assumed &= (expected_s < now_s) | (ends & (expected_s == now_s))
-    progress.times_s[window.events[assumed]] = expected_s[assumed]
-    np.add.at(progress.next_event, trip[assumed], 1)
-
-
-def _reach_s(scenario: Scenario, now_s: float) -> float:
-    return now_s + scenario.settings.control.horizon_s + LOOK_BEYOND_S
-
-
 def _marked(progress: Progress, runs: Set[str]) -> Bools:
     return np.array([run in runs for run in progress.scenario.network.runs], bool)
-
-
-def _open(
-    progress: Progress,
-    restrictions: Restrictions,
-    were_at: Ints,
-    known: Bools,
-    then_s: float,
-    now_s: float,
-) -> tuple[Window, Floats]:
-    """The window and its expected times, with the trains in the order that they had at `then_s`,
-    when they `were_at` those events. Only the `known` trips are sure not to have moved since."""
-    timetable = positions.order_trains(progress, were_at, then_s)
-    timetable = restrictions.slowed(timetable, progress.times_s)
-    next_event, calls = progress.next_event, np.arange(len(timetable))
-    within = timetable.succession.order_s < _reach_s(progress.scenario, now_s) + 0.5
-    within[next_event[known & progress.live] // 2] = True
-    within &= (2 * calls + 1 >= next_event[timetable.trip]) & progress.live[timetable.trip]
-    soonest_s = np.where(known, now_s, then_s)
-    soonest_s = np.fmax(soonest_s, positions.committed_arrivals_s(progress, timetable))
-    window = open_window(
-        timetable, calls[within], next_event, progress.times_s, soonest_s, restrictions.closures
-    )
-    try:
-        return window, window.settle(progress.expected_s(window.events))
-    except DeadlockError:
-        # Trains that each wait at a platform for the next, in a ring, must move up in the tunnel.
-        window = window.letting_queue(np.ones(len(window.calls), bool))
-        return window, window.settle(progress.expected_s(window.events))
-
-
-def _replan_released(progress: Progress, restrictions: Restrictions, now_s: float) -> None:
-    """A revoked order's delay must not live on in the plan, so its routes are planned afresh."""
-    until_s, trips = restrictions.until_s(progress.timetable), progress.scenario.network.trips
-    released = np.flatnonzero(progress.restricted_until_s > np.maximum(until_s, now_s))
-    if routes := {trips[trip].route_id for trip in released}:
-        positions.forget_plans(progress, np.array([trip.route_id in routes for trip in trips]))
-    progress.restricted_until_s[:] = until_s
 
 
 def _stale(timetable: Timetable, stale: Bools, feed: FeedState) -> list[PlanWarning]:

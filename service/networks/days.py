@@ -9,7 +9,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from controller.regulation.catalogue import find_controller
-from controller.tracking.tracker import LOOK_BEYOND_S
+from controller.tracking.outlook import LOOK_BEYOND_S
 from models.errors import InputError
 from models.scenario import Scenario
 from models.working_day.day import OVER_S

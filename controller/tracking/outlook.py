@@ -1,0 +1,92 @@
+"""What lies ahead of the trains: their order at each platform, and when they are expected."""
+
+import numpy as np
+
+from controller.tracking import positions
+from controller.tracking.orders import Restrictions
+from controller.tracking.progress import Progress
+from controller.tracking.window import DeadlockError, Window, open_window
+from models.arrays import Bools, Floats, Ints
+from models.railway.timetable import Timetable
+from models.scenario import Scenario
+from models.working_day.sequence import in_sequence
+
+LOOK_BEYOND_S = 1200.0
+"""The window reaches this far past the horizon, so that what a plan does to later trains counts."""
+_PATIENCE_S = 600.0
+"""How late a train may be and keep its timetabled turn at a junction or a terminus. Riders count on
+the order of branches and expresses, but not at the price of a longer wait than this."""
+
+
+def predict(
+    progress: Progress,
+    restrictions: Restrictions,
+    unseen: Bools,
+    were_at: Ints,
+    then_s: float,
+    now_s: float,
+) -> None:
+    """Moves the `unseen` trips on as the last plan had them, each in the turn that it then had."""
+    next_s = progress.expected_s(np.minimum(progress.next_event, progress.end - 1))
+    if not (unseen & progress.live & ((next_s <= now_s) | progress.running)).any():
+        return
+    were_at = np.minimum(were_at, progress.next_event)
+    window, expected_s = open_ahead(progress, restrictions, were_at, ~unseen, then_s, now_s)
+    trip = window.timetable.trip[window.events // 2]
+    # A train that is due to end its trip at this very moment is gone, not missing.
+    ends = window.events == progress.end[trip] - 1
+    assumed = window.pending & unseen[trip]
+    assumed &= (expected_s < now_s) | (ends & (expected_s == now_s))
+    progress.times_s[window.events[assumed]] = expected_s[assumed]
+    np.add.at(progress.next_event, trip[assumed], 1)
+
+
+def reach_s(scenario: Scenario, now_s: float) -> float:
+    return now_s + scenario.settings.control.horizon_s + LOOK_BEYOND_S
+
+
+def open_ahead(
+    progress: Progress,
+    restrictions: Restrictions,
+    were_at: Ints,
+    known: Bools,
+    then_s: float,
+    now_s: float,
+) -> tuple[Window, Floats]:
+    """The window and its expected times, with the trains in the order that they had at `then_s`,
+    when they `were_at` those events. Only the `known` trips are sure not to have moved since."""
+    timetable = _order_trains(progress, were_at, then_s)
+    timetable = restrictions.slowed(timetable, progress.times_s)
+    next_event, calls = progress.next_event, np.arange(len(timetable))
+    within = timetable.succession.order_s < reach_s(progress.scenario, now_s) + 0.5
+    within[next_event[known & progress.live] // 2] = True
+    within &= (2 * calls + 1 >= next_event[timetable.trip]) & progress.live[timetable.trip]
+    soonest_s = np.where(known, now_s, then_s)
+    soonest_s = np.fmax(soonest_s, positions.committed_arrivals_s(progress, timetable))
+    window = open_window(
+        timetable, calls[within], next_event, progress.times_s, soonest_s, restrictions.closures
+    )
+    try:
+        return window, window.settle(progress.expected_s(window.events))
+    except DeadlockError:
+        # Trains that each wait at a platform for the next, in a ring, must move up in the tunnel.
+        window = window.letting_queue(np.ones(len(window.calls), bool))
+        return window, window.settle(progress.expected_s(window.events))
+
+
+def replan_released(progress: Progress, restrictions: Restrictions, now_s: float) -> None:
+    """A revoked order's delay must not live on in the plan, so its routes are planned afresh."""
+    until_s, trips = restrictions.until_s(progress.timetable), progress.scenario.network.trips
+    released = np.flatnonzero(progress.restricted_until_s > np.maximum(until_s, now_s))
+    if routes := {trips[trip].route_id for trip in released}:
+        positions.forget_plans(progress, np.array([trip.route_id in routes for trip in trips]))
+    progress.restricted_until_s[:] = until_s
+
+
+def _order_trains(progress: Progress, next_event: Ints, time_s: float) -> Timetable:
+    """The timetable's order, wherever the trains' positions at a time allow it."""
+    timetable = progress.timetable
+    late_s = np.floor(time_s) - timetable.departure_s[np.minimum(next_event, progress.end - 1) // 2]
+    wanted_s = timetable.departure_s + np.maximum(late_s - _PATIENCE_S, 0)[timetable.trip]
+    limits = progress.scenario.settings.limits
+    return in_sequence(timetable, limits, next_event, progress.times_s, wanted_s, time_s)
