@@ -41,6 +41,13 @@ class Scenario:
     """For a working day, the scenario as it was read."""
     agency_ids: bool = False
     """Whether a neighbouring day's trip goes by the agency's id, without its date."""
+    retimed_from: Timetable | None = None
+    """The timetable from before any retiming, which has the same calls as the published one."""
+
+    @property
+    def original_timetable(self) -> Timetable:
+        """It sets the physical limits and the energy budget. Index it by `timetable.source`."""
+        return self.retimed_from or self.origin.timetable
 
     @property
     def origin(self) -> "Scenario":

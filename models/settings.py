@@ -10,6 +10,8 @@ from models.railway.clock import parse_clock
 
 ON_TIME_S = (-60.0, 120.0)
 """How early and how late a departure may be, and count as on time."""
+USUAL_MAX_LATE_S = 90
+"""What `init` and `retime` write. It leaves half a minute for a train to slip and be on time."""
 
 
 def _seconds_of_day(value: object) -> int:
@@ -72,6 +74,9 @@ class Limits(Section):
     min_turnaround_s: NonNegative = 120
     run_time_factor: tuple[Positive, Positive] = (0.95, 1.2)
     max_early_s: NonNegative = 60
+    max_late_s: NonNegative | None = None
+    """How far behind the timetable `journey` may choose to run. With it, no train is advised to
+    leave earlier than counts as on time."""
     never_early_above_s: NonNegative = 600
     """Where a route's trains are further apart than this, people go by the timetable."""
 

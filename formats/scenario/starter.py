@@ -22,6 +22,7 @@ from models.arrays import NONE, Floats
 from models.errors import InputError
 from models.railway.clock import format_clock
 from models.railway.timetable import Timetable, build_timetable
+from models.settings import USUAL_MAX_LATE_S
 
 _HOUR_S = 3600
 _STOPS_RIDDEN = 10
@@ -174,6 +175,7 @@ def _limit_lines(timetable: Timetable, file: ScenarioFile) -> list[str]:
         f"min_turnaround_s = {_within(turns_s, 10, 60, 120)}  # ASSUMED from its short layovers",
         f"run_time_factor = {list(limits.run_time_factor)}  # ASSUMED: against each scheduled run",
         f"max_early_s = {limits.max_early_s:g}  # ASSUMED: how far ahead of time a train may leave",
+        f"max_late_s = {USUAL_MAX_LATE_S}  # ASSUMED: how late control may choose to run",
     ]
 
 

@@ -18,7 +18,7 @@ from models.railway.energy import fastest_run_s
 from models.railway.events import by_event
 from models.railway.network import Network
 from models.railway.platforms import Platform, find_platforms
-from models.settings import Limits, Trains
+from models.settings import ON_TIME_S, Limits, Trains
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +167,7 @@ def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetab
     route = np.array([route_number[t.route_id] for t in trips])[trip]
     service = np.where(is_last, NONE, platform * len(route_number) + route)
     sparse = ~is_last & (_widest_gap_s(service, departure) > limits.never_early_above_s)
+    early_s = min(limits.max_early_s, np.inf if limits.max_late_s is None else -ON_TIME_S[0])
 
     on_slot = np.ones(len(trip), bool)
     links = link_platforms(platform, arrival, departure, limits, departure, on_slot)
@@ -191,7 +192,7 @@ def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetab
         max_run_s=limits.run_time_factor[1] * run,
         min_dwell_s=np.minimum(limits.min_dwell_s, departure - arrival),
         max_dwell_s=np.maximum(limits.max_dwell_s, departure - arrival),
-        earliest_departure_s=departure - np.where(sparse, 0, limits.max_early_s),
+        earliest_departure_s=departure - np.where(sparse, 0, early_s),
         succession=Succession(departure, *links, *link_blocks(network, first_call, limits)),
     )
 

@@ -30,7 +30,7 @@ class Forecast:
 
 def forecast(situation: Situation, wanted_s: Floats) -> Forecast:
     window = situation.window
-    wanted_s = situation.with_rules(wanted_s)
+    wanted_s = situation.with_rules(np.minimum(wanted_s, situation.latest_s))
     overdue_until_s = situation.overdue_until_s
     first_s = window.settle(wanted_s, not_before_s=overdue_until_s)
     dwell_s = situation.boarding_time_s(situation.flows(first_s))

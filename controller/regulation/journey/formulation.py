@@ -49,7 +49,8 @@ def _formulate_part(
     frozen = ~np.isnan(situation.last_plan_s) & (times_s < situation.now_s + _FROZEN_S)
     trust_s = np.where(frozen, 0, _TRUST_S)
     earliest_s = np.fmax(times_s - trust_s, situation.overdue_until_s)
-    shifts = add_shifts(builder, window, times_s, forecast.free, earliest_s, times_s + trust_s)
+    latest_s = np.minimum(times_s + trust_s, situation.latest_s)
+    shifts = add_shifts(builder, window, times_s, forecast.free, earliest_s, latest_s)
     add_headway_limits(builder, window, shifts)
     add_turnaround_limits(builder, window, shifts)
     moves = _moves(forecast, shifts)
@@ -58,17 +59,31 @@ def _formulate_part(
     punctuality.add_steadiness(builder, forecast, shifts)
     punctuality.add_lateness(builder, forecast, shifts)
     punctuality.add_reserve(builder, forecast, shifts)
+    load = add_passengers(builder, whole, part, shifts, moves, streams, choices)
+    people.add_dwells(builder, forecast, moves, load)
+    return builder.build(), carried
+
+
+def add_passengers(
+    builder: Builder,
+    whole: Forecast,
+    part: Bools,
+    shifts: Shifts,
+    moves: Ints,
+    streams: tuple[Gaps, Connections],
+    choices: int,
+) -> Ints:
+    """All that people's time costs, which the retiming shares. Returns the loads' columns."""
+    forecast = replace(whole, free=whole.free & part)
     builder.add_cost(shifts.column[DEPARTURES], _TIDY_COST)
     builder.add_cost(shifts.column[ARRIVALS], -_TIDY_COST)
-
     concerned = part | (moves[DEPARTURES] != NONE)
     gaps, connections = touching(streams[0], concerned), touching(streams[1], concerned)
     people.add_waiting(builder, forecast, moves, gaps)
     people.add_time_on_board(builder, forecast, moves)
     load = people.add_loads(builder, forecast, moves, part, gaps, connections)
-    people.add_dwells(builder, forecast, moves, load)
     add_connections(builder, forecast, moves, connections, whole.free & ~part, choices)
-    return builder.build(), carried
+    return load
 
 
 def _moves(forecast: Forecast, shifts: Shifts) -> Ints:

@@ -143,3 +143,15 @@ def test_a_timetables_own_overtaking_is_no_deadlock_when_boarding_is_slow():
     scenario = scenario_of(trips, {"BD": 2.5}, period=(0, 400), limits=limits)
     summary = closed_loop(scenario, "journey").summary
     assert (summary["fallback_steps"], summary["violations"], summary["stranded"]) == (0, 0, 0)
+
+
+def test_max_late_bounds_the_lateness_and_earliness_that_are_chosen():
+    def delays_s(**limits):
+        trips, demand = service("ABCDEFGHI", 12, dwell=60), {"AI": 1, "BH": 1}
+        scenario = scenario_of(trips, demand, period=(0, 2400), limits={"max_early_s": 90} | limits)
+        made = closed_loop(scenario, "journey").made
+        return made.departure - scenario.timetable.departure_s[made.calls]
+
+    free, bound = delays_s(), delays_s(max_late_s=45)
+    assert (free.min(), free.max() > 120) == (-90, True)
+    assert (bound.min(), bound.max()) == (-60, 45)
