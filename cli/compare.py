@@ -20,6 +20,7 @@ from cli.options import (
     SchedulerOption,
     SolverOption,
     UntidyOption,
+    WalkFactorOption,
     WorkersOption,
 )
 from cli.terminal import progress
@@ -46,6 +47,7 @@ def compare(
     counts: CountsOption = True,
     demand_factor: DemandFactorOption = 1.0,
     untidy: UntidyOption = False,
+    walk_factor: WalkFactorOption = 1.0,
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
 ) -> None:
@@ -69,7 +71,10 @@ def compare(
     alike = disturbance is Disturbance.CALM and compliance == 1 and not untidy
     chosen = list(range(seed, seed + (1 if alike else seeds)))
     trials = [
-        Trial(name, Conditions(disturbance, each, compliance, counts, demand_factor, untidy))
+        Trial(
+            name,
+            Conditions(disturbance, each, compliance, counts, demand_factor, untidy, walk_factor),
+        )
         for name in reversed(names)
         for each in chosen
     ]
@@ -85,6 +90,7 @@ def compare(
         "synthetic_demand": actual.synthetic,
         "disturbance": disturbance.value,
         "untidy": untidy,
+        "walk_factor": walk_factor,
         "seeds": chosen,
         "baseline": _BASELINE,
         "controllers": {name: paired(summaries[name], summaries[_BASELINE]) for name in names},

@@ -30,6 +30,10 @@ UntidyOption = Annotated[
     bool,
     typer.Option("--untidy", help="Some trips do not run, some extras do, and some ids are wrong."),
 ]
+WalkFactorOption = Annotated[
+    float,
+    typer.Option(min=0, max=10, help="Multiplies the actual time that a change of trains takes."),
+]
 SchedulerOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="A Dask scheduler to work on, like tcp://HOST:8786."),

@@ -17,6 +17,7 @@ from cli.options import (
     ScenarioArgument,
     SeedOption,
     UntidyOption,
+    WalkFactorOption,
 )
 from cli.terminal import print_summary, progress
 from models.errors import InputError
@@ -43,6 +44,7 @@ def plant(
     counts: CountsOption = True,
     demand_factor: DemandFactorOption = 1.0,
     untidy: UntidyOption = False,
+    walk_factor: WalkFactorOption = 1.0,
 ) -> None:
     """Play the dispatch system against a running service. The key comes from METROMPC_API_KEY."""
     from formats.results.folders import make_folder
@@ -55,7 +57,9 @@ def plant(
         raise InputError("pace: give at least 0.01; 1 is real time")
     scenario = load_scenario(scenario_file).with_control(step_s=step)
     actual = load_actual_demand(scenario_file, scenario)
-    conditions = Conditions(disturbance, seed, compliance, counts, demand_factor, untidy)
+    conditions = Conditions(
+        disturbance, seed, compliance, counts, demand_factor, untidy, walk_factor
+    )
     if out is not None:
         make_folder(out)
     with connect(url, network) as service, progress("plant") as advance:

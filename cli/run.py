@@ -13,6 +13,7 @@ from cli.options import (
     SeedOption,
     SolverOption,
     UntidyOption,
+    WalkFactorOption,
     WorkersOption,
 )
 from cli.terminal import print_summary, progress
@@ -31,6 +32,7 @@ def run(
     counts: CountsOption = True,
     demand_factor: DemandFactorOption = 1.0,
     untidy: UntidyOption = False,
+    walk_factor: WalkFactorOption = 1.0,
     scheduler: SchedulerOption = None,
     workers: WorkersOption = None,
 ) -> None:
@@ -50,7 +52,9 @@ def run(
     name = scenario.settings.control.controller
     find_controller(name)
     actual = load_actual_demand(scenario_file, scenario)
-    conditions = Conditions(disturbance, seed, compliance, counts, demand_factor, untidy)
+    conditions = Conditions(
+        disturbance, seed, compliance, counts, demand_factor, untidy, walk_factor
+    )
     if out is not None:
         make_folder(out)
     runs = []

@@ -16,6 +16,7 @@ import numpy as np
 
 from models.arrays import NONE, Floats, Ints
 from models.errors import InputError
+from models.people.pace import PRIOR
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from models.working_day.edits import Edit, from_json, to_json
@@ -52,11 +53,15 @@ class Crowds:
     on_board: Floats
     """By run and destination."""
     walks: Floats
-    """Rows of (platform, start, end) for people between trains."""
+    """Rows of (platform, start, end, *`Change`) for people between trains."""
     walking: Floats
     """For `walks`, by destination."""
     demand_factor: Floats
     """By platform: the demand seen over the demand forecast."""
+    evidence: Floats
+    changes: Floats
+    left: Floats
+    """These three are as in `estimation.walks.Walks`."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,11 @@ class Memory:
             origin_s=scenario.day.origin_s,
             time_s=self.time_s + by_s,
             positions=replace(positions, **moved),
-            crowds=replace(self.crowds, walks=self.crowds.walks + np.array([0, by_s, by_s])),
+            crowds=replace(
+                self.crowds,
+                walks=self.crowds.walks + np.array([0, by_s, by_s, 0, 0, 0]),
+                changes=self.crowds.changes + np.array([0, by_s, 0, 0, 0, 0]),
+            ),
         )
 
 
@@ -202,9 +211,12 @@ def _from_format_1(
         runs=tuple(network.runs[trip] for trip in archive["crowds.trips"]),
         queues=archive["crowds.queues"],
         on_board=archive["crowds.on_board"],
-        walks=archive["crowds.walks"][:, :3],
+        walks=np.pad(archive["crowds.walks"][:, :3], ((0, 0), (0, 3))),
         walking=archive["crowds.walking"],
         demand_factor=archive["crowds.demand_factor"],
+        evidence=np.zeros((len(timetable.platforms), len(PRIOR))),
+        changes=np.zeros((0, 6)),
+        left=np.zeros(len(timetable.platforms)),
     )
     account = Account(**header["account"])
     return Memory(scenario.day.origin_s, header["time_s"], (), (), account, positions, crowds)

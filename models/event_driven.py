@@ -75,6 +75,22 @@ class EventModel:
             trip = timetable.trip.item(last)
         return trip
 
+    def load(self, trip: int) -> float:
+        return self.passengers.load(trip)
+
+    def waiting(self) -> Floats:
+        """By platform."""
+        self.passengers.advance_all(self.now_s)
+        return self.passengers.queues.sum(axis=1)
+
+    def delivered(self) -> float:
+        """How many people are home."""
+        return self.passengers.totals.delivered
+
+    def alighting(self) -> bool:
+        """Whether a train still stands where people got off it."""
+        return bool((self.to_make() & (self.flows.alighted > 0)).any())
+
     def reorder(self, wanted_s: Floats) -> None:
         """Trains take each platform in the order of these times by call, as far as they can."""
         limits = self._scenario.settings.limits

@@ -104,6 +104,12 @@ class Transfers(Section):
     change_penalty_s: NonNegative = 60
     """How much longer a journey people accept to avoid a change. It steers route choice only."""
 
+    def span_s(self, walk_s: float, people: float) -> tuple[float, float]:
+        """How long the first and the last of a group take over a walk."""
+        walk_s += self.walk_per_passenger_s * people
+        spread_s = min(self.spread_s + self.spread_per_passenger_s * people, 2 * walk_s)
+        return walk_s - spread_s / 2, walk_s + spread_s / 2
+
 
 class Line(Section):
     route: Name

@@ -1,8 +1,9 @@
 """The closed loop, seen from the plant: measure, ask, obey, move on."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from models.event_driven import EventModel
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from models.people.demand import Demand
-from models.railway.events import DEPARTURES
+from models.people.pace import Pace
 from models.scenario import Scenario
 from models.working_day.layout import lay_out
 from plant.disturbances import Disturbance, Draws
 from plant.drivers import Drivers
 from plant.indicators import summarise
+from plant.railway import Railway
 from plant.results import Run, StepOutcome, calls_made
 from plant.sensors import measure
 from plant.untidiness import TrueDay, untidy_day
@@ -40,6 +42,8 @@ class Conditions:
     """Multiplies the actual demand."""
     untidy: bool = False
     """Whether the day strays from its timetable as `untidiness` has it."""
+    walk_factor: float = 1.0
+    """Multiplies the time that a change of trains takes. The controller is not told."""
 
 
 def run_bench(
@@ -52,20 +56,47 @@ def run_bench(
 ) -> Run:
     """Run the period, and on until everyone is home. `on_step` gets the share of the work done.
     `truth` is the day that the trains really run, of which the controller is told nothing."""
-    if truth is None and conditions.untidy:
-        truth = untidy_day(scenario, conditions.seed)
-    reported_ids = truth.reported_ids if truth else {}
-    scenario = lay_out(truth.day) if truth else scenario
-    period, step_s = scenario.settings.period, scenario.settings.control.step_s
+    scenario, reported_ids = true_day(scenario, conditions, truth)
     inflow = scenario.inflow(actual.scaled(conditions.demand_factor))
     draws = Draws(scenario, conditions.disturbance, conditions.seed)
-    model = EventModel(scenario, inflow, period.start, draws.slip_s)
+    model = EventModel(scenario, inflow, scenario.settings.period.start, draws.slip_s)
+    model.passengers.pace = Pace.known(len(scenario.timetable.platforms), conditions.walk_factor)
+    steps, changes_s = close_loop(
+        scenario, model, inflow.total, draws, ask, conditions, reported_ids, on_step
+    )
+    model.passengers.advance_all(model.now_s)
+    summary = describe(scenario, actual, conditions, steps)
+    summary |= summarise(scenario, model, steps, changes_s)
+    return Run(summary, calls_made(scenario, model, model.flows), steps)
+
+
+def true_day(
+    scenario: Scenario, conditions: Conditions, truth: TrueDay | None
+) -> tuple[Scenario, dict[str, str]]:
+    """The day that the trains set out to run, and the ids that they report by run."""
+    if truth is None and conditions.untidy:
+        truth = untidy_day(scenario, conditions.seed)
+    return (lay_out(truth.day), truth.reported_ids) if truth else (scenario, {})
+
+
+def close_loop(
+    scenario: Scenario,
+    model: Railway,
+    people: float,
+    draws: Draws,
+    ask: Ask,
+    conditions: Conditions,
+    reported_ids: Mapping[str, str],
+    on_step: Callable[[float], None],
+) -> tuple[list[StepOutcome], list[float]]:
+    """Until `people` are home. Returns the steps, and the drivers' `changes_s`."""
+    period, step_s = scenario.settings.period, scenario.settings.control.step_s
     drivers = Drivers(model, draws, conditions.compliance, reported_ids)
     in_period = np.flatnonzero(period.holds(scenario.timetable.departure_s))
     # The run that leaves a call ends at the next event, except at a trip's last call.
     closing_events = 2 * in_period + 2 - scenario.timetable.is_last[in_period]
     steps: list[StepOutcome] = []
-    totals, progress_s = model.passengers.totals, float(period.end)
+    progress_s = float(period.end)
     while model.now_s < progress_s + _GIVE_UP_S:
         measurement = measure(model, draws, conditions.counts, reported_ids)
         started = time.perf_counter()
@@ -73,24 +104,29 @@ def run_bench(
         steps.append(StepOutcome.of(model.now_s, plan, time.perf_counter() - started))
         if plan is not None:
             drivers.receive(plan)
-        delivered = totals.delivered
+        delivered = model.delivered()
         model.run_until(model.now_s + step_s)
-        if totals.delivered > delivered + _NOBODY:
+        if model.delivered() > delivered + _NOBODY:
             progress_s = max(progress_s, model.now_s)
         elapsed = min((model.now_s - period.start) / (period.end - period.start), 1)
-        on_step(0.7 * elapsed + 0.3 * min(totals.delivered / max(inflow.total, 1), 1))
+        on_step(0.7 * elapsed + 0.3 * min(model.delivered() / max(people, 1), 1))
         unmade = np.isnan(model.times_s[closing_events]) & ~model.withdrawn[closing_events // 2]
-        alighting = np.isnan(model.times_s[DEPARTURES]) & (model.flows.alighted > 0)
         if (
             model.now_s >= period.end
-            and inflow.total - totals.delivered < _NOBODY
+            and people - model.delivered() < _NOBODY
             and not unmade.any()
-            and not (alighting & ~model.withdrawn).any()
+            and not model.alighting()
         ):
             break
     on_step(1.0)
-    model.passengers.advance_all(model.now_s)
-    summary = {
+    return steps, drivers.changes_s
+
+
+def describe(
+    scenario: Scenario, actual: Demand, conditions: Conditions, steps: list[StepOutcome]
+) -> dict[str, Any]:
+    """The keys of a summary that say what was run."""
+    return {
         "scenario": scenario.name,
         "controller": next((step.controller for step in steps if step.controller), "none"),
         "disturbance": conditions.disturbance.value,
@@ -99,6 +135,6 @@ def run_bench(
         "counts": conditions.counts,
         "demand_factor": conditions.demand_factor,
         "untidy": conditions.untidy,
+        "walk_factor": conditions.walk_factor,
         "synthetic_demand": actual.synthetic,
-    } | summarise(scenario, model, steps, drivers.changes_s)
-    return Run(summary, calls_made(scenario, model), steps)
+    }

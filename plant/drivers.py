@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from models.arrays import NONE
-from models.event_driven import EventModel
 from models.messages.plan import Departure, HoldReason, Plan
 from plant.disturbances import Draws
+from plant.railway import Railway
 from plant.sensors import identity_of
 
 _SOON_S = 180.0
@@ -21,7 +21,7 @@ class Drivers:
 
     def __init__(
         self,
-        model: EventModel,
+        model: Railway,
         draws: Draws,
         compliance: float,
         reported_ids: Mapping[str, str] | None = None,

@@ -9,6 +9,7 @@ import numpy as np
 
 from models.arrays import NONE, Bools, Floats
 from models.event_driven import EventModel
+from models.people.passengers import Flows
 from models.railway.checker import find_overloads, find_violations
 from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
@@ -24,44 +25,68 @@ _NOTICED_CHANGE_S = 15.0
 def summarise(
     scenario: Scenario, model: EventModel, steps: list[StepOutcome], advice_changes_s: list[float]
 ) -> dict[str, Any]:
-    timetable, settings = model.timetable, scenario.settings
-    passengers, totals = model.passengers.inflow.total, model.passengers.totals
-    walking_s = totals.walking_s + model.passengers.inflow.walk_in_s
-    people = passengers or 1.0
-    departure_s = model.times_s[DEPARTURES]
-    run_s = np.roll(model.times_s[ARRIVALS], -1) - departure_s
-    ran = (
-        scenario.settings.period.holds(timetable.departure_s)
-        & ~timetable.is_last
-        & ~np.isnan(run_s)
-    )
+    timetable, inflow, totals = model.timetable, model.passengers.inflow, model.passengers.totals
+    walking_s, people = totals.walking_s + inflow.walk_in_s, inflow.total or 1.0
+    ran = counted_runs(scenario, timetable, model.times_s)
+    run_s = np.roll(model.times_s[ARRIVALS], -1) - model.times_s[DEPARTURES]
     # Time beyond the slowest run is spent standing at a signal, which saves nothing.
     moving_s = np.minimum(run_s, timetable.max_run_s)[ran]
     energy = run_energy_kwh(
-        settings.trains, timetable.distance_m[ran], moving_s, model.flows.load[ran]
+        scenario.settings.trains, timetable.distance_m[ran], moving_s, model.flows.load[ran]
     )
-    # An extra has no published times to be early against.
-    earliest_s = np.where(timetable.on_slot, timetable.earliest_departure_s, -np.inf)
-    violations = find_violations(
-        replace(timetable, earliest_departure_s=earliest_s),
-        model.times_s,
-        model.times_s >= settings.period.start,
-        upper_limits=False,
-    ) + find_overloads(model.flows.load, settings.trains.capacity)
-    took_s = np.array([step.took_s for step in steps])
-    changes_s = np.array(advice_changes_s or [0.0])
-    journeys_s = sample_journeys(model).duration_s
+    _, journeys_s, first_waits_s = sample_journeys(model)
+    first_wait_s = min(first_waits_s.sum() / max(len(journeys_s), 1), totals.waiting_s / people)
     return {
-        "passengers": round(passengers, 2),
-        "stranded": round(max(passengers - totals.delivered, 0.0), 2) + 0.0,
+        "passengers": round(inflow.total, 2),
+        "stranded": round(max(inflow.total - totals.delivered, 0.0), 2) + 0.0,
         "mean_journey_s": (totals.waiting_s + model.riding_s + walking_s) / people,
         "p95_journey_s": float(np.percentile(journeys_s, 95)) if len(journeys_s) else 0.0,
         "mean_wait_s": totals.waiting_s / people,
         "mean_on_board_s": model.riding_s / people,
         "mean_walk_s": walking_s / people,
-        "left_behind": round(float(model.flows.left_behind.sum()), 2) + 0.0,
+        "journey_parts_s": {
+            "waiting": first_wait_s,
+            "riding": model.riding_s / people,
+            "changing": (totals.waiting_s + totals.changing_s) / people - first_wait_s,
+        },
         "missed_connections": round(missed_connections(model), 2),
         "energy_kwh": float(energy.sum()),
+    } | score_running(scenario, timetable, model.times_s, model.flows, steps, advice_changes_s)
+
+
+def counted_runs(scenario: Scenario, timetable: Timetable, times_s: Floats) -> Bools:
+    """By call: the run from it was scheduled to leave within the period, and was made."""
+    made = ~np.isnan(np.roll(times_s[ARRIVALS], -1) - times_s[DEPARTURES])
+    return scenario.settings.period.holds(timetable.departure_s) & ~timetable.is_last & made
+
+
+def score_running(
+    scenario: Scenario,
+    timetable: Timetable,
+    times_s: Floats,
+    flows: Flows,
+    steps: list[StepOutcome],
+    advice_changes_s: list[float],
+    resolution_s: float = 0.0,
+) -> dict[str, Any]:
+    """What any simulator's record of its calls shows. A limit that is missed by no more than
+    `resolution_s` is not broken."""
+    settings, departure_s = scenario.settings, times_s[DEPARTURES]
+    ran = counted_runs(scenario, timetable, times_s)
+    # An extra has no published times to be early against.
+    earliest_s = np.where(timetable.on_slot, timetable.earliest_departure_s, -np.inf)
+    violations = find_violations(
+        replace(timetable, earliest_departure_s=earliest_s),
+        times_s,
+        times_s >= settings.period.start,
+        upper_limits=False,
+    )
+    violations = [v for v in violations if v.by > resolution_s or v.limit == "missing_time"]
+    violations += find_overloads(flows.load, settings.trains.capacity)
+    took_s = np.array([step.took_s for step in steps])
+    changes_s = np.array(advice_changes_s or [0.0])
+    return {
+        "left_behind": round(float(flows.left_behind.sum()), 2) + 0.0,
         "on_time": on_time(scenario, timetable, departure_s),
         "regular": regular(scenario, timetable, departure_s),
         "headway_cv": _headway_cv(timetable, departure_s, ran),

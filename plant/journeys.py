@@ -25,12 +25,13 @@ class Journeys(NamedTuple):
     """Where it boards first."""
     duration_s: Floats
     """For someone who never gets home, until the run ends."""
+    first_wait_s: Floats
 
 
 def sample_journeys(model: EventModel) -> Journeys:
     inflow, random = model.passengers.inflow, np.random.default_rng(0)
     if inflow.total <= 0:
-        return Journeys(np.empty(0, np.int64), np.empty(0))
+        return Journeys(np.empty(0, np.int64), np.empty(0), np.empty(0))
     edges_s = np.array(inflow.edges_s)
     so_far = np.cumsum(inflow.rates * np.diff(edges_s)[:, None, None])
     cells = np.searchsorted(so_far, (np.arange(_SAMPLE) + 0.5) / _SAMPLE * so_far[-1])
@@ -41,14 +42,17 @@ def sample_journeys(model: EventModel) -> Journeys:
     station = np.array([p.station for p in model.timetable.platforms])[platform]
 
     time_s, who = entered_s.copy(), np.arange(_SAMPLE)
+    boarded_s = np.full(_SAMPLE, model.now_s, float)
     while len(who):
         call = _board(model, platform, time_s[who], destination[who], random)
         time_s[who[call == NONE]] = model.now_s
         who, call = who[call != NONE], call[call != NONE]
+        boarded_s[who] = np.minimum(boarded_s[who], model.times_s[DEPARTURES][call])
         call = _ride(model, call, destination[who], random)
         platform, time_s[who] = _walk(model, call, destination[who], random)
         who, platform = who[platform != NONE], platform[platform != NONE]
-    return Journeys(station, np.maximum(time_s - entered_s, 0) + inflow.walk_in_s / inflow.total)
+    duration_s = np.maximum(time_s - entered_s, 0) + inflow.walk_in_s / inflow.total
+    return Journeys(station, duration_s, np.maximum(boarded_s - entered_s, 0))
 
 
 def _board(

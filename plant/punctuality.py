@@ -10,7 +10,7 @@ from models.scenario import Scenario
 from models.settings import ON_TIME_S
 
 _LONG_GAP = 1.25
-_JUST_MISSED_S = 30.0
+JUST_MISSED_S = 30.0
 
 
 def on_time(scenario: Scenario, timetable: Timetable, departure_s: Floats) -> float:
@@ -42,11 +42,11 @@ def missed_connections(model: EventModel) -> float:
     first = np.searchsorted(timetable.platform[made], np.arange(len(timetable.platforms) + 1))
     for group in model.flows.groups:
         here = made[first[group.platform] : first[group.platform + 1]]
-        span = np.searchsorted(departure_s[here], (group.start_s - _JUST_MISSED_S, group.end_s))
+        span = np.searchsorted(departure_s[here], (group.start_s - JUST_MISSED_S, group.end_s))
         counted_s = np.full(len(group.people), group.start_s)
         for call in here[slice(*span)].tolist():
             wanted = routing.boards[routing.stage[call]]
-            until_s = min(departure_s[call] + _JUST_MISSED_S, group.end_s)
+            until_s = min(departure_s[call] + JUST_MISSED_S, group.end_s)
             span_s = np.maximum(until_s - np.maximum(counted_s, departure_s[call]), 0)
             missed += float(group.people @ (wanted * span_s)) / (group.end_s - group.start_s)
             counted_s[wanted] = until_s

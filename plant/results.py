@@ -10,11 +10,12 @@ import numpy as np
 from formats.results.folders import writing
 from formats.tables.csv_out import write_csv
 from models.arrays import Floats, Ints
-from models.event_driven import EventModel
 from models.messages.plan import Plan, WarningCode
+from models.people.passengers import Flows
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
+from plant.railway import Railway
 from plant.sensors import vehicle_id
 
 COUNTED = ("arrival", "departure", "boarded", "alighted", "load", "left_behind")
@@ -63,10 +64,10 @@ class Run:
     steps: list[StepOutcome]
 
 
-def calls_made(scenario: Scenario, model: EventModel) -> CallsMade:
+def calls_made(scenario: Scenario, model: Railway, flows: Flows) -> CallsMade:
     made = model.times_s[DEPARTURES] >= scenario.settings.period.start
     calls = np.flatnonzero(made & ~model.timetable.passes)
-    flows, trips = model.flows, np.unique(model.timetable.trip[calls]).tolist()
+    trips = np.unique(model.timetable.trip[calls]).tolist()
     return CallsMade(
         model.timetable,
         {trip: vehicle_id(model, trip) for trip in trips},

@@ -2,23 +2,23 @@
 
 from collections.abc import Mapping
 
-from models.event_driven import EventModel
 from models.messages.measurement import Measurement, PlatformReport, TrainReport
 from plant.disturbances import Draws
+from plant.railway import Railway
 
 
-def vehicle_id(model: EventModel, trip: int) -> str:
+def vehicle_id(model: Railway, trip: int) -> str:
     return f"train-{model.train_of(trip) + 1}"
 
 
-def identity_of(model: EventModel, trip: int, reported_ids: Mapping[str, str]) -> tuple[str, str]:
+def identity_of(model: Railway, trip: int, reported_ids: Mapping[str, str]) -> tuple[str, str]:
     """The trip id and the vehicle id that a trip's train reports."""
     network = model.timetable.network
     return reported_ids.get(network.runs[trip], network.trips[trip].id), vehicle_id(model, trip)
 
 
 def measure(
-    model: EventModel, draws: Draws, counts: bool, reported_ids: Mapping[str, str] | None = None
+    model: Railway, draws: Draws, counts: bool, reported_ids: Mapping[str, str] | None = None
 ) -> Measurement:
     timetable, day = model.timetable, model.timetable.network.day
     train_factors, platform_factors = draws.count_factors(model.now_s)
@@ -26,7 +26,7 @@ def measure(
     for trip in model.running().tolist():
         event = int(model.next_event[trip])
         call = event // 2
-        load = model.passengers.load(trip) * train_factors[trip]
+        load = model.load(trip) * train_factors[trip]
         trip_id, vehicle = identity_of(model, trip, reported_ids or {})
         trains.append(
             TrainReport(
@@ -41,8 +41,7 @@ def measure(
                 load=round(load) if counts else None,
             )
         )
-    model.passengers.advance_all(model.now_s)
-    waiting = model.passengers.queues.sum(axis=1) * platform_factors
+    waiting = model.waiting() * platform_factors
     platforms = []
     for index, platform in enumerate(timetable.platforms if counts else ()):
         # A report names a platform by a line, so it needs a line that has only this one here.

@@ -2,20 +2,22 @@
 
 The passenger model runs from the last step to this one, under the forecast. Counts then correct its
 totals, while destinations keep the model's proportions. What the counts keep showing corrects the
-forecast itself.
+forecast itself, and the pace at which people change trains.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from controller.estimation.counts import Counts, read_counts
+from controller.estimation.walks import Walks, pace_from
 from controller.state import Crowds, PlatformName, platform_names
 from controller.tracking.progress import Progress
-from controller.tracking.reports import Sighting
 from controller.tracking.tracker import Tracked
-from models.arrays import NONE, Bools, Floats, Ints
+from models.arrays import NONE, Floats, Ints
 from models.messages.measurement import Measurement
-from models.messages.plan import PlanWarning, WarningCode
+from models.messages.plan import PlanWarning
+from models.people.pace import PRIOR, Change
 from models.people.passengers import EARLIER, Group, Passengers
 from models.railway.events import DEPARTURES, events_of
 from models.scenario import Scenario
@@ -33,6 +35,7 @@ _LONGEST_FURTHER_STAY_S = 240.0
 @dataclass(frozen=True, eq=False)
 class Estimate:
     passengers: Passengers
+    walks: Walks
     departed: Ints
     """The calls left since the last step."""
     departed_load: Floats
@@ -50,9 +53,14 @@ class Estimate:
             runs=tuple(network.runs[trip] for trip in passengers.on_board),
             queues=passengers.queues,
             on_board=np.array(list(passengers.on_board.values())).reshape(-1, destinations),
-            walks=np.array([(g.platform, g.start_s, g.end_s) for g in groups]).reshape(-1, 3),
+            walks=np.reshape(
+                [(g.platform, g.start_s, g.end_s, *g.change) for g in groups], (-1, 6)
+            ),
             walking=np.array([group.people for group in groups]).reshape(-1, destinations),
             demand_factor=passengers.demand_factor,
+            evidence=self.walks.evidence,
+            changes=self.walks.changes,
+            left=self.walks.left,
         )
 
 
@@ -67,8 +75,11 @@ def estimate(
     progress, scenario = tracked.progress, tracked.progress.scenario
     now_s, live = scenario.day.seconds(measurement.time), progress.live
     passengers = Passengers(scenario, scenario.forecast_inflow, then_s)
+    platforms = len(scenario.timetable.platforms)
+    walks = Walks(np.zeros((platforms, len(PRIOR))), np.zeros((0, 6)), np.zeros(platforms))
     if crowds is not None:
-        _restore(passengers, crowds)
+        _restore(passengers, walks, crowds)
+    passengers.pace = pace_from(walks.evidence)
     for surge in tracked.restrictions.surges:
         passengers.walking[surge.platform].append(surge)
     calls = np.unique(tracked.made // 2)
@@ -85,15 +96,23 @@ def estimate(
         if not live[trip] or at[trip] == progress.end[trip] - 1:
             passengers.set_down(at.item(trip) // 2)
 
-    warnings: list[PlanWarning] = []
-    counted = _blend_queues(scenario, passengers, progress, measurement, then_s, warnings)
-    surplus = _blend_loads(scenario, passengers, progress, tracked.sightings, warnings)
+    alighted = dict(zip(calls.tolist(), flows.alighted.tolist(), strict=True))
+    counts = read_counts(passengers, tracked, measurement, then_s, alighted)
+    departed = made[DEPARTURES]
+    walks.move_on(then_s, now_s, flows.groups, passengers.pace)
+    walks.weigh_queues(passengers, counts, then_s, now_s)
+    walks.weigh_loads(passengers, counts, progress, calls[departed])
+    passengers.pace = pace_from(walks.evidence)
+
+    _blend_queues(passengers, counts, then_s, now_s)
+    surplus = _blend_loads(passengers, counts, progress)
+    counted = np.isin(np.arange(platforms), list(counts.queues))
     passengers.demand_factor[~counted] *= 1 + _DEMAND_GAIN * surplus
     np.clip(passengers.demand_factor, *_FACTOR_RANGE, out=passengers.demand_factor)
-    return Estimate(passengers, calls[made[DEPARTURES]], flows.load[made[DEPARTURES]], warnings)
+    return Estimate(passengers, walks, calls[departed], flows.load[departed], counts.warnings)
 
 
-def _restore(passengers: Passengers, crowds: Crowds) -> None:
+def _restore(passengers: Passengers, walks: Walks, crowds: Crowds) -> None:
     """Under another day's timetable, people whose platform, train or destination it lacks go."""
     network, timetable = passengers.scenario.network, passengers.scenario.timetable
     platform = _same_platforms(crowds.platforms, platform_names(timetable))
@@ -111,13 +130,18 @@ def _restore(passengers: Passengers, crowds: Crowds) -> None:
         if (new := platform[old]) != NONE:
             passengers.queues[new] += queue
             passengers.demand_factor[new] = crowds.demand_factor[old]
+            walks.evidence[new], walks.left[new] = crowds.evidence[old], crowds.left[old]
+    leads_to = np.array(platform)[crowds.changes[:, 0].astype(int)]
+    walks.changes = np.column_stack((leads_to, crowds.changes[:, 1:]))[leads_to != NONE]
     for run, riders in zip(crowds.runs, by_destination(crowds.on_board), strict=True):
         if run in network.run_index:
             passengers.on_board[network.run_index[run]] = riders
-    walks = zip(crowds.walks.tolist(), by_destination(crowds.walking), strict=True)
-    for (old, start_s, end_s), people in walks:
+    walking = zip(crowds.walks.tolist(), by_destination(crowds.walking), strict=True)
+    for (old, start_s, end_s, *change), people in walking:
         if (new := platform[int(old)]) != NONE:
-            group = Group(new, start_s, end_s, people, float(people.sum()), EARLIER)
+            group = Group(
+                new, start_s, end_s, people, float(people.sum()), EARLIER, Change(*change)
+            )
             passengers.walking[new].append(group)
 
 
@@ -134,84 +158,36 @@ def _same_platforms(old: tuple[PlatformName, ...], new: tuple[PlatformName, ...]
     ]
 
 
-def _blend_queues(
-    scenario: Scenario,
-    passengers: Passengers,
-    progress: Progress,
-    measurement: Measurement,
-    then_s: float,
-    warnings: list[PlanWarning],
-) -> Bools:
-    """Returns which platforms had a usable count."""
-    timetable, inflow = scenario.timetable, passengers.inflow
-    now_s = scenario.day.seconds(measurement.time)
-    counted = np.zeros(len(timetable.platforms), bool)
-    left = np.flatnonzero(progress.times_s[DEPARTURES] < now_s)
-    left = left[2 * left + 1 < progress.next_event[timetable.trip[left]]]
-    last_left_s = np.full(len(counted), then_s - 1800)
-    np.maximum.at(last_left_s, timetable.platform[left], progress.times_s[DEPARTURES][left])
-    for report in measurement.platforms:
-        line, station = (report.route_id, report.direction_id), scenario.network.station_of_stop
-        found = timetable.find_platforms(report.stop_id, *line)
-        found = found or timetable.find_platforms(station.get(report.stop_id, ""), *line)
-        if len(found) != 1:
-            message = (
-                f'route "{report.route_id}" in direction {report.direction_id} has '
-                f'{len(found) or "no"} platforms at "{report.stop_id}"; the count is ignored'
-            )
-            warnings.append(PlanWarning(code=WarningCode.UNKNOWN_PLATFORM, message=message))
-            continue
-        platform = found[0]
-        at_s = now_s if report.counted_at is None else scenario.day.seconds(report.counted_at)
-        # A late count is brought up to date, unless a train has taken those people since.
-        if report.waiting is None or counted[platform] or at_s < last_left_s[platform]:
-            continue
-        counted[platform] = True
+def _blend_queues(passengers: Passengers, counts: Counts, then_s: float, now_s: float) -> None:
+    scenario, inflow = passengers.scenario, passengers.inflow
+    for platform, count in counts.queues.items():
         factor, queue = passengers.demand_factor[platform], passengers.queues[platform]
-        count = report.waiting + factor * inflow.between(platform, at_s, now_s).sum()
-        expected = queue.sum()
-        entered = factor * inflow.between(platform, max(then_s, last_left_s[platform]), now_s).sum()
+        expected, since_s = queue.sum(), max(then_s, counts.last_left_s[platform])
+        entered = factor * inflow.between(platform, since_s, now_s).sum()
         from_street = min(entered / (expected + _FEW_PEOPLE), 1)
         surplus = np.clip((count - expected) / (expected + _FEW_PEOPLE), -1, 1)
         passengers.demand_factor[platform] *= 1 + _DEMAND_GAIN * from_street * surplus
         if expected >= 1:
             queue *= 1 + _QUEUE_GAIN * (count / expected - 1)
         elif count >= 1:
-            queue[:] = count * _mix(scenario, np.flatnonzero(timetable.platform == platform))
-    return counted
+            calls = np.flatnonzero(scenario.timetable.platform == platform)
+            queue[:] = count * _mix(scenario, calls)
 
 
-def _blend_loads(
-    scenario: Scenario,
-    passengers: Passengers,
-    progress: Progress,
-    sightings: list[Sighting],
-    warnings: list[PlanWarning],
-) -> float:
+def _blend_loads(passengers: Passengers, counts: Counts, progress: Progress) -> float:
     """Returns by what share the counts exceeded the model, over all trains."""
+    scenario, model = passengers.scenario, 0.0
     capacity = scenario.settings.trains.capacity
-    counts, model, running = 0.0, 0.0, progress.running
-    for sighting in sightings:
-        report, trip = sighting.report, scenario.network.run_index[sighting.run]
-        if report.load is None or not running[trip]:
-            continue
-        at, event = report.counted_at, progress.seen_event[trip]
-        if at is not None and scenario.day.seconds(at) < progress.times_s[event]:
-            continue
-        if report.load > capacity:
-            message = f"a load of {report.load:.0f} is above the capacity of {capacity:.0f}"
-            code = WarningCode.OVER_CAPACITY
-            warnings.append(PlanWarning(code=code, message=message, trip_id=report.trip_id))
-        # Cutting every high count at the capacity would make full trains seem to have room.
-        count, expected = min(report.load, 1.3 * capacity), passengers.load(trip)
-        counts, model = counts + count, model + expected
+    for trip, count in counts.loads.items():
+        expected = passengers.load(trip)
+        model += expected
         if expected >= 1:
             blend = min(expected + _LOAD_GAIN * (count - expected), capacity)
             passengers.on_board[trip] = passengers.on_board[trip] * blend / expected
         elif count >= 1:
-            mix = _mix(scenario, np.array([event // 2]))
+            mix = _mix(scenario, np.array([progress.seen_event[trip] // 2]))
             passengers.on_board[trip] = min(count, capacity) * mix
-    return float(np.clip((counts - model) / (model + capacity), -1, 1))
+    return float(np.clip((sum(counts.loads.values()) - model) / (model + capacity), -1, 1))
 
 
 def _mix(scenario: Scenario, calls: Ints) -> Floats:

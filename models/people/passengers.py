@@ -10,9 +10,10 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 from models.people.inflow import Inflow
+from models.people.pace import Change, Pace
 from models.people.routing import Walk
 from models.scenario import Scenario
-from models.settings import Trains, Transfers
+from models.settings import Trains
 
 INSTANT_S = 1e-3
 """The least time over which a group reaches its platform."""
@@ -30,6 +31,7 @@ class Group(NamedTuple):
     size: float
     feeder: int
     """The call at which they got off, `EARLIER`, or NONE for people from the street."""
+    change: Change = Change()
 
 
 @dataclass
@@ -39,6 +41,8 @@ class Totals:
     delivered: float = 0
     waiting_s: float = 0
     walking_s: float = 0
+    changing_s: float = 0
+    """The part of the walking that is between two trains."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,20 +73,6 @@ def boarding_time_s(
     return trains.dwell_base_s + trains.dwell_per_alighting_s * alighted + per_boarder_s * boarded
 
 
-def start_walk(
-    transfers: Transfers, walk: Walk, riders: Floats, call: int, time_s: float
-) -> Group | None:
-    """Those of a train's riders who get off at a call to take this walk, if any do."""
-    size = float(riders.dot(walk.share))
-    if size <= 0:
-        return None
-    walk_s = walk.walk_s and walk.walk_s + transfers.walk_per_passenger_s * size
-    spread_s = min(transfers.spread_s + transfers.spread_per_passenger_s * size, 2 * walk_s)
-    start_s = time_s + walk_s - spread_s / 2
-    end_s = start_s + max(spread_s, INSTANT_S)
-    return Group(walk.platform, start_s, end_s, riders * walk.share, size, call)
-
-
 def join_queue(queue: Floats, groups: list[Group], since_s: float, until_s: float) -> float:
     """Adds those who reach a platform in a span of time to its queue, and drops the groups that
     are all there. Returns the passenger-seconds that they wait within that span."""
@@ -109,6 +99,7 @@ class Passengers:
         """By trip."""
         self.walking: list[list[Group]] = [[] for _ in range(platforms)]
         self.demand_factor: Floats = np.ones(platforms)
+        self.pace = Pace.known(platforms)
         self.totals = Totals()
         self.clock_s = [time_s] * platforms
         """By platform: the time up to which its queue is filled."""
@@ -120,7 +111,7 @@ class Passengers:
         twin.queues = self.queues.copy()
         twin.on_board = dict(self.on_board)
         twin.walking = [list(groups) for groups in self.walking]
-        twin.demand_factor = self.demand_factor
+        twin.demand_factor, twin.pace = self.demand_factor, self.pace
         twin.clock_s = list(self.clock_s)
         return twin
 
@@ -149,6 +140,23 @@ class Passengers:
         riders = self.on_board.get(trip)
         return 0.0 if riders is None else float(riders.dot(self._ones))
 
+    def start_walk(
+        self, walk: Walk, riders: Floats, alighted: float, call: int, time_s: float
+    ) -> Group | None:
+        """Those of a train's riders who get off at a call to take this walk, if any do."""
+        size, settings = float(riders.dot(walk.share)), self.scenario.settings
+        if size <= 0:
+            return None
+        change = Change()
+        if walk.walk_s:
+            alighting_s = settings.trains.dwell_per_alighting_s * alighted
+            change = Change(*settings.transfers.span_s(walk.walk_s, size), alighting_s)
+        first_s, last_s = self.pace.span_s(walk.platform, change)
+        start_s, end_s = time_s + first_s, time_s + max(last_s, first_s + INSTANT_S)
+        group = Group(walk.platform, start_s, end_s, riders * walk.share, size, call, change)
+        self.walking[walk.platform].append(group)
+        return group
+
     def alight(self, call: int, time_s: float) -> tuple[float, list[Group]]:
         """How many get off, and the groups that go on to other trains: Wang 2015 (24)-(35)."""
         timetable, routing = self.scenario.timetable, self.scenario.routing
@@ -165,11 +173,12 @@ class Passengers:
         alighted = float(leaving.dot(self._ones))
         groups = []
         for walk in routing.changes[stage]:
-            if group := start_walk(transfers, walk, riders, call, time_s):
+            if group := self.start_walk(walk, riders, alighted, call, time_s):
                 groups.append(group)
-                self.walking[walk.platform].append(group)
                 leaving -= group.people
-                self.totals.walking_s += group.size * ((group.start_s + group.end_s) / 2 - time_s)
+                walked_s = group.size * ((group.start_s + group.end_s) / 2 - time_s)
+                self.totals.walking_s += walked_s
+                self.totals.changing_s += walked_s
         delivered = alighted - sum(group.size for group in groups)
         station = timetable.platforms[timetable.platform.item(call)].station
         self.totals.delivered += delivered

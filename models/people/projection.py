@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints, previous_alike
-from models.people.passengers import Flows, Group, Passengers, join_queue, start_walk
+from models.people.passengers import Flows, Group, Passengers, join_queue
 from models.scenario import Scenario
 
 
@@ -63,17 +63,16 @@ def _alight(
     people: Passengers, calls: Ints, times_s: Floats, riders: Floats
 ) -> tuple[Floats, list[Group]]:
     """Takes those who get off from `riders`. Returns how many, and the groups that change."""
-    routing, transfers = people.scenario.routing, people.scenario.settings.transfers
+    routing = people.scenario.routing
     stages, groups = routing.stage[calls], []
+    stays = routing.stays[stages]
+    alighted = np.einsum("ij,ij->i", riders, 1 - stays)
     changing = ((riders > 0) & routing.changing[stages]).any(axis=1)
     for row in np.flatnonzero(changing).tolist():
         train, call, time_s = riders[row], calls.item(row), times_s.item(row)
         for walk in routing.changes[stages.item(row)]:
-            if group := start_walk(transfers, walk, train, call, time_s):
+            if group := people.start_walk(walk, train, alighted.item(row), call, time_s):
                 groups.append(group)
-                people.walking[walk.platform].append(group)
-    stays = routing.stays[stages]
-    alighted = np.einsum("ij,ij->i", riders, 1 - stays)
     riders *= stays
     return alighted, groups
 

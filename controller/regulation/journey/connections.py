@@ -3,6 +3,9 @@
 A group waits for its train, and whoever comes too late waits another gap, so the cost is a
 sawtooth. It is convex about the forecast's train, so an LP can trim the wait. A binary steps over a
 tooth.
+
+The share that misses is an expectation: the group may be on time, or later than expected. So the
+margin is not set. A train waits for as long as the likely latecomers outweigh those whom it delays.
 """
 
 import numpy as np
@@ -10,7 +13,7 @@ import numpy as np
 from controller.regulation.journey.forecast import Forecast
 from controller.regulation.journey.streams import Connections
 from controller.solving.program import Builder
-from models.arrays import NONE, Bools, Ints
+from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES
 
 _REACH_S = 100.0
@@ -19,6 +22,8 @@ _SHARPEST_S = 10.0
 """No group is taken to arrive within less than this, since no train is as punctual."""
 _LEAST_GAIN = 5000.0
 """Passenger-seconds that a connection must be worth to get a binary."""
+_LEAST_DOUBT = 0.1
+"""A smaller chance of being late is not worth a row."""
 
 
 def add_connections(
@@ -48,15 +53,24 @@ def add_connections(
     spread_s = np.maximum(groups.end_s - groups.start_s, _SHARPEST_S)
     spare_s = departure_s[groups.target] - groups.end_s
     # Two parts must not both spend a connection's spare time, or both make up its shortfall.
-    spare_s /= 1 + (elsewhere[groups.target] | np.append(elsewhere, False)[groups.feeder])
+    sharing = 1 + (elsewhere[groups.target] | np.append(elsewhere, False)[groups.feeder])
+    spare_s /= sharing
     near = (stake > 0) & (leaves != arrives) & (spare_s < 2 * _REACH_S)
-    misses = builder.columns(0, np.inf, stake[near])
-    builder.constant -= float((stake * np.maximum(-spare_s / spread_s, 0))[near].sum())
-    rows = np.full(len(near), NONE)
-    terms = [(misses, spread_s[near]), (leaves[near], 1), (arrives[near], -1)]
-    rows[near] = builder.rows(terms, lower=-spare_s[near])
+    doubt = np.where(groups.late_chance > _LEAST_DOUBT, groups.late_chance, 0)
 
-    short_s = np.maximum(groups.end_s - departure_s[groups.missed], 1)
+    def add_misses(chance: Floats, late_s: Floats | float) -> Ints:
+        """share that misses ≥ (the last one's arrival − departure) / the group's spread"""
+        at, room_s = near & (chance > 0), spare_s - late_s / sharing
+        cost, width_s = (chance * stake)[at], (spread_s + late_s)[at]
+        builder.constant -= float(cost @ np.maximum(-room_s[at] / width_s, 0))
+        terms = [(builder.columns(0, np.inf, cost), width_s), (leaves[at], 1), (arrives[at], -1)]
+        rows = np.full(len(near), NONE)
+        rows[at] = builder.rows(terms, lower=-room_s[at])
+        return rows
+
+    rows, late_rows = add_misses(1 - doubt, 0), add_misses(doubt, groups.late_s)
+
+    short_s = np.maximum(groups.end_s + doubt * groups.late_s - departure_s[groups.missed], 1)
     room = settings.trains.capacity - flows.load[groups.missed]
     sooner_s = departure_s[groups.target] - departure_s[groups.missed] - short_s / 2
     gain = weight * np.minimum(groups.size, room) * sooner_s
@@ -72,3 +86,4 @@ def add_connections(
     builder.rows([*lead, (catches, -short_s[catch] - _REACH_S)], lower=-_REACH_S)
     drops = builder.columns(0, 1, stake[drop], integer=True)
     builder.add_terms(rows[drop], drops, spread_s[drop] + _REACH_S)
+    builder.add_terms(late_rows[drop], drops, (spread_s + groups.late_s)[drop] + _REACH_S)

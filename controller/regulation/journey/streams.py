@@ -50,6 +50,9 @@ class Connections:
     size: Floats
     start_s: Floats
     end_s: Floats
+    late_chance: Floats
+    late_s: Floats
+    """The chance that the last of them come after `end_s`, and by how long if so."""
     target: Ints
     """The first train that any of the group catch."""
     next_gap_s: Floats
@@ -163,17 +166,22 @@ def _find_connections(
         for group in walking[at]:
             size = float(group.people.dot(destinations))
             if size >= _FEW and (gap := bisect_right(leaves_s, group.start_s, start, end)) < end:
-                found.append((gap, group.feeder, size, group.start_s, group.end_s))
-    table = np.array(found, float).reshape(-1, 5)
+                span = group.start_s, group.end_s, group.change.last_s, group.change.alighting_s
+                found.append((gap, group.feeder, size, *span, at))
+    table = np.array(found, float).reshape(-1, 8)
     joining = np.bincount(table[:, 0].astype(int), table[:, 2], len(leaves_s))
     # A surge has no feeder, and a group that is all there has nothing left to miss.
     table = table[(table[:, 1] != NONE) & (table[:, 4] > situation.now_s)]
     joins, feeder = table[:, 0].astype(int), window.find(table[:, 1].astype(int))
+    pace, ahead_s = situation.passengers.pace, table[:, 4] - situation.now_s
+    late_chance, late_s = pace.overrun(table[:, 7].astype(int), table[:, 5], table[:, 6], ahead_s)
     connections = Connections(
         feeder=np.where(window.pending[ARRIVALS][feeder], feeder, NONE),
         size=table[:, 2],
         start_s=table[:, 3],
         end_s=table[:, 4],
+        late_chance=late_chance,
+        late_s=late_s,
         target=gaps.later[joins],
         next_gap_s=gaps.next_gap_s[joins],
         missed=gaps.earlier[joins],
