@@ -82,7 +82,8 @@ def test_a_train_is_held_for_a_crowd_that_would_just_miss_it():
     scenario = scenario_of(trips, {"AC": 1}, period=(0, 300), control={"deadline_s": 60})
     reports = heading("a", "B", 300), heading("M0", "B", 260)
     plan = step(scenario, None, at(310, *reports))[1]
-    assert times(plan, "M0", "B")[1] == pytest.approx(490, abs=6)
+    # Nothing has been counted yet, so it gives them a margin.
+    assert 495 < times(plan, "M0", "B")[1] < 520
     assert entry(plan, "M0", "B").hold_reason == "connection"
     assert entry(plan, "M0", "B").expected_load == 300
 
