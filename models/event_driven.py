@@ -51,6 +51,7 @@ class EventModel:
         self._agenda: list[tuple[float, int, int]] = []
         self._ticket = [0] * len(self.next_event)
         self._waiting_on: dict[int, set[int]] = {}
+        """By event: the trips that cannot go on before it."""
         self._leaving: dict[int, float] = {}
         """By trip: when a train that has begun to leave will be gone."""
         self._held_s: dict[int, float] = {}
@@ -129,8 +130,7 @@ class EventModel:
         self.next_event[trip] = end
         self._leaving.pop(trip, None)
         self._book(trip)
-        for call in range(event // 2, end // 2):
-            self._release(call)
+        self.reorder(np.nan_to_num(self.timetable.succession.order_s))
 
     def run_until(self, time_s: float) -> None:
         while self._agenda and self._agenda[0][0] <= time_s:
@@ -142,7 +142,7 @@ class EventModel:
 
     def _book(self, trip: int, not_before_s: float = -math.inf) -> None:
         """Put a trip's next event on the agenda, replacing any earlier entry: Wang 2015 (46)-(48)
-        and (51). If it depends on a departure that is yet to come, wait for that instead."""
+        and (51). If it depends on an event that is yet to come, wait for that instead."""
         self._ticket[trip] += 1
         event = int(self.next_event[trip])
         if event == self._end_event[trip]:
@@ -152,30 +152,23 @@ class EventModel:
         if event % 2:
             time_s = max(time_s, self.times_s[event - 1] + timetable.min_dwell_s[call])
             time_s = max(time_s, self._held_s.get(call, time_s))
-            follows = [(self._in_service(order.before[call]), order.spacing_s[call])]
+            follows = [
+                (2 * order.before[call] + 1, order.spacing_s[call]),
+                (2 * timetable.room[call], 0),
+            ]
         else:
-            follows = [(self._in_service(order.ahead[call]), order.headway_s[call])]
+            follows = [(2 * order.ahead[call] + 1, order.headway_s[call])]
             if not timetable.is_first[call]:
                 time_s = max(time_s, self.times_s[event - 1] + timetable.min_run_s[call - 1])
             elif not self.withdrawn[order.turns_from[call]]:
-                follows.append((int(order.turns_from[call]), order.turnaround_s[call]))
+                follows.append((2 * order.turns_from[call] + 1, order.turnaround_s[call]))
         for other, gap_s in follows:
-            if other != NONE:
-                left_s = self.times_s[2 * other + 1]
-                if math.isnan(left_s):
-                    self._waiting_on.setdefault(other, set()).add(trip)
+            if other >= 0:
+                if math.isnan(made_s := self.times_s[other]):
+                    self._waiting_on.setdefault(int(other), set()).add(trip)
                     return
-                time_s = max(time_s, left_s + gap_s)
+                time_s = max(time_s, made_s + gap_s)
         heapq.heappush(self._agenda, (float(time_s), trip, self._ticket[trip]))
-
-    def _in_service(self, call: int) -> int:
-        while call != NONE and self.withdrawn[call]:
-            call = self.timetable.succession.before[call]
-        return int(call)
-
-    def _release(self, call: int) -> None:
-        for trip in sorted(self._waiting_on.pop(call, ())):
-            self._book(trip)
 
     def _happen(self, trip: int) -> None:
         event = self.next_event[trip]
@@ -183,6 +176,8 @@ class EventModel:
             self.riding_s += load * (self.now_s - self.times_s[event - 1])
         self.times_s[event] = self.now_s
         self.next_event[trip] += 1
+        for other in sorted(self._waiting_on.pop(int(event), ())):
+            self._book(other)
 
     def _arrive(self, trip: int, call: int) -> None:
         self._happen(trip)
@@ -207,7 +202,6 @@ class EventModel:
         flows.left_behind[call] = flows.crowd[call] - flows.boarded[call]
         flows.load[call] = self.passengers.load(trip)
         self._book(trip)
-        self._release(call)
 
     def _dwell_needed_s(self, call: int) -> float:
         """Wang 2015 (48) and (49): boarding holds the doors, up to the longest dwell."""

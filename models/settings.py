@@ -79,6 +79,8 @@ class Limits(Section):
     leave earlier than counts as on time."""
     never_early_above_s: NonNegative = 600
     """Where a route's trains are further apart than this, people go by the timetable."""
+    section_trains: Annotated[int, Field(ge=1, le=100)] = 2
+    """The most trains between two stations, on one track."""
 
     @model_validator(mode="after")
     def _leave_room(self) -> Self:
@@ -142,6 +144,27 @@ class Incident(Line):
     duration_s: Positive
 
 
+class Turnbacks(Section):
+    """Where trains can turn, either way, besides the ends of a route."""
+
+    turn_s: Annotated[float, Field(ge=0, le=3600)] = 180
+    """From leaving one platform, emptied, to arriving at the opposite one."""
+    stations: dict[Name, tuple[Name, ...]] = Field(default_factory=dict)
+    """By route."""
+
+
+class Blockage(Section):
+    """No train enters the section, and one that is in it goes on. Only the plant reads these."""
+
+    route: Name
+    between: tuple[Name, Name]
+    directions: Annotated[tuple[Direction, ...], Field(min_length=1)] = (0, 1)
+    at: Clock
+    duration_s: Annotated[float, Field(gt=0, le=86_400)]
+    announced_s: Annotated[float, Field(gt=0, le=86_400)] | None = None
+    """The control room's guess at the whole duration."""
+
+
 class Weights(Section):
     """What a second costs a passenger, against a second on board."""
 
@@ -165,6 +188,8 @@ class Control(Section):
     energy_price: NonNegative | None = None
     """Passenger-seconds that a kWh is worth. Replaces the budget."""
     weights: Weights = Weights()
+    recovery: Literal["propose", "automatic", "off"] = "propose"
+    """What `journey` does about a blocked line, beyond timing the trains."""
     max_hold_s: NonNegative = 60
     """The cap on each hold of the `headway` controller."""
     part_calls: Annotated[int, Field(ge=20)] = 1000
@@ -179,5 +204,7 @@ class Settings(Section):
     limits: Limits = Limits()
     transfers: Transfers = Transfers()
     splits: tuple[Split, ...] = ()
+    turnbacks: Turnbacks = Turnbacks()
     incident: Incident | None = None
+    blockages: tuple[Blockage, ...] = ()
     control: Control = Control()

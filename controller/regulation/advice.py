@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.regulation.situation import Situation
 from controller.tracking.tracker import Tracked
-from controller.tracking.window import PLATFORM
+from controller.tracking.window import PLATFORM, ROOM
 from models.arrays import NONE, Bools, Floats, Ints
 from models.messages.plan import Departure, HoldReason
 from models.people.passengers import Flows
@@ -90,7 +90,9 @@ def _hold_reasons(
 ) -> list[HoldReason | None]:
     window, timetable = situation.window, situation.window.timetable
     departure_s, held = times_s[DEPARTURES], hold_s > 0
-    behind_train = times_s - times_s[window.source[PLATFORM]] <= window.gap_s[PLATFORM] + _TIGHT_S
+    others = [PLATFORM, ROOM]
+    spare_s = times_s - times_s[window.source[others]] - window.gap_s[others]
+    behind_train = spare_s.min(axis=0) <= _TIGHT_S
     behind_train[ARRIVALS] |= window.kept_out
     reopened = times_s <= window.reopening_s(times_s)
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.solving.program import Builder
-from controller.tracking.window import OWN, PLATFORM, Window
+from controller.tracking.window import OWN, PLATFORM, ROOM, Window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES, by_event
 
@@ -60,12 +60,14 @@ def add_shifts(
 
 
 def add_headway_limits(builder: Builder, window: Window, shifts: Shifts) -> None:
-    """arrival ≥ the departure ahead + headway, Liu 2023 (24); and departures keep their order."""
+    """arrival ≥ the departure ahead + headway, Liu 2023 (24); departures keep their order; and a
+    train enters a section only when there is room in it."""
     implied = by_event(
         False, window.source[PLATFORM, ARRIVALS] == window.source[PLATFORM, DEPARTURES]
     )
     implied = implied.astype(bool) & np.repeat(np.isfinite(window.gap_s[PLATFORM, ARRIVALS]), 2)
     _add_least_gaps(builder, window, shifts, PLATFORM, ~implied)
+    _add_least_gaps(builder, window, shifts, ROOM, window.pending)
 
 
 def add_turnaround_limits(builder: Builder, window: Window, shifts: Shifts) -> None:

@@ -13,6 +13,7 @@ from models.messages.plan import PlanWarning, WarningCode
 from models.people.passengers import Group
 from models.railway.energy import run_below_speed_s
 from models.railway.events import DEPARTURES, events_of
+from models.railway.sections import Closure
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from models.working_day.day import WorkingDay
@@ -21,14 +22,6 @@ from models.working_day.layout import lay_out
 
 _MAY_MOVE_S = 180.0
 """A run expected this close to a speed restriction may be moved into it, so it is restricted."""
-
-
-class Closure(NamedTuple):
-    """None of these events may happen from `start_s` until just before `until_s`."""
-
-    events: Ints
-    start_s: float
-    until_s: float
 
 
 class SlowRuns(NamedTuple):

@@ -1,5 +1,7 @@
 """What lies ahead of the trains: their order at each platform, and when they are expected."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from controller.tracking import positions
@@ -63,13 +65,17 @@ def open_ahead(
     within &= (2 * calls + 1 >= next_event[timetable.trip]) & progress.live[timetable.trip]
     soonest_s = np.where(known, now_s, then_s)
     soonest_s = np.fmax(soonest_s, positions.committed_arrivals_s(progress, timetable))
-    window = open_window(
-        timetable, calls[within], next_event, progress.times_s, soonest_s, restrictions.closures
-    )
+
+    def opened(timetable: Timetable) -> Window:
+        times_s, closures = progress.times_s, restrictions.closures
+        return open_window(timetable, calls[within], next_event, times_s, soonest_s, closures)
+
+    window = opened(timetable)
     try:
         return window, window.settle(progress.expected_s(window.events))
     except DeadlockError:
-        # Trains that each wait at a platform for the next, in a ring, must move up in the tunnel.
+        # Trains that each wait for the next, in a ring, must move up, however full the tunnel is.
+        window = opened(replace(timetable, section_trains=np.full(len(calls), len(calls))))
         window = window.letting_queue(np.ones(len(window.calls), bool))
         return window, window.settle(progress.expected_s(window.events))
 

@@ -10,15 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.tracking.orders import Closure
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES, by_event, events_of
+from models.railway.sections import Closure
 from models.railway.timetable import Timetable
 
-OWN, PLATFORM, WAY_AHEAD = range(3)
-"""The three events that an event can depend on: the same train's last one (across a turnaround
-too), the previous train's departure, and, for a departure, the same train's next arrival. The last
-makes a train wait at the platform when the way ahead is not clear."""
+OWN, PLATFORM, WAY_AHEAD, ROOM = range(4)
+"""The events that an event can depend on: the same train's last one (across a turnaround too), and
+the previous train's departure. A departure also depends on the same train's next arrival, which
+makes it wait at the platform when the way ahead is not clear, and on the arrival that makes room
+for it in the section."""
 
 _USUAL_SWEEPS = 600
 
@@ -170,7 +171,7 @@ def open_window(
     order, events = timetable.succession, events_of(calls)
     trip = timetable.trip[events // 2]
     pending = events >= next_event[trip]
-    first = timetable.is_first[calls]
+    first, room = timetable.is_first[calls], timetable.room[calls]
 
     def departure_of(others: Ints) -> Ints:
         return np.where(others[calls] == NONE, NONE, 2 * others[calls] + 1)
@@ -187,6 +188,7 @@ def open_window(
             by_event(np.where(first, departure_of(order.turns_from), 2 * calls - 1), 2 * calls),
             by_event(departure_of(order.ahead), departure_of(order.before)),
             by_event(NONE, np.where(timetable.is_last[calls] | passed, NONE, 2 * calls + 2)),
+            by_event(NONE, np.where(room == NONE, NONE, 2 * room)),
         ],
         np.int64,
     )
@@ -195,6 +197,7 @@ def open_window(
             by_event(least_run_s, timetable.min_dwell_s[calls]),
             by_event(order.headway_s[calls], order.spacing_s[calls]),
             by_event(0, -timetable.max_run_s[calls]),
+            np.zeros(len(events)),
         ]
     )
     applies = (sources != NONE) & pending

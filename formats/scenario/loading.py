@@ -21,6 +21,7 @@ from models.phrases import counted, nearest, quoted
 from models.railway.clock import format_clock
 from models.railway.network import Network
 from models.railway.timetable import Timetable, build_timetable
+from models.railway.turnbacks import check_turnbacks, entering
 from models.scenario import Scenario
 from models.settings import Incident, Period
 
@@ -50,6 +51,10 @@ def load_scenario(path: Path, *, day: date | None = None, confined: bool = False
         _check_period(settings.period, timetable)
         if day is None and settings.incident is not None:
             _check_incident(settings.incident, timetable)
+        if day is None:
+            check_turnbacks(timetable, settings.turnbacks)
+            for number, blockage in enumerate(settings.blockages):
+                entering(timetable, blockage, f"blockages[{number}]")
         routing = build_routing(timetable, settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error

@@ -1,12 +1,16 @@
 """Checks times against the operating limits. It knows no solver and no controller."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES
+from models.railway.sections import Closure
 from models.railway.timetable import Timetable
+from models.railway.turnbacks import turnback_stations
+from models.settings import Turnbacks
 
 _TOLERANCE_S = 1e-3
 _ROUNDING_S = 1.0
@@ -58,6 +62,7 @@ def find_violations(
     a, d = arrival[calls], departure[calls]
     run = a - departure[calls - 1]
     in_order_s = after(order.before, order.spacing_s, calls)
+    room_s = np.where(timetable.room[calls] == NONE, np.nan, arrival[timetable.room[calls]])
     excess = [
         (
             "missing_time",
@@ -70,6 +75,8 @@ def find_violations(
         ("min_run", ran, timetable.min_run_s[calls - 1] - run),
         ("min_headway", arrives, after(order.ahead, order.headway_s, calls) - a),
         ("train_order", departs, in_order_s - d),
+        ("section_trains", departs & ~timetable.is_last[calls], room_s - d),
+        ("turnback_in_use", departs & timetable.is_last[calls], room_s - d),
         ("min_turnaround", arrives, after(order.turns_from, order.turnaround_s, calls) - a),
         ("max_early", departs, timetable.earliest_departure_s[calls] - d),
     ]
@@ -81,6 +88,7 @@ def find_violations(
                 floor[DEPARTURES][calls],
                 timetable.earliest_departure_s[calls],
                 in_order_s,
+                room_s,
                 np.where(
                     timetable.is_last[calls],
                     np.nan,
@@ -101,6 +109,29 @@ def find_violations(
         for limit, applies, by in excess
         for index in np.flatnonzero(applies & (by > _TOLERANCE_S))
     ]
+
+
+def find_trespasses(closures: Sequence[Closure], times_s: Floats) -> list[Violation]:
+    """Trains that entered or left a place while it was shut. `times_s` is by event of the day."""
+    return [
+        Violation("blocked", event // 2, until_s - times_s.item(event))
+        for events, start_s, until_s in closures
+        for event in events.tolist()
+        if start_s <= times_s[event] < until_s - _TOLERANCE_S
+    ]
+
+
+def find_bad_turns(timetable: Timetable, turnbacks: Turnbacks) -> list[Violation]:
+    """Short turns where there is no turnback, or that are given less than the turning time."""
+    order, found = timetable.succession, []
+    for call in order.turned.tolist():
+        route_id = timetable.network.trips[timetable.trip[call]].route_id
+        stations = set(timetable.station[[call, order.turns_from[call]]].tolist())
+        if len(stations) > 1 or not stations <= turnback_stations(timetable, turnbacks, route_id):
+            found.append(Violation("turnback", call, 1))
+        elif (short_s := turnbacks.turn_s - order.turnaround_s.item(call)) > _TOLERANCE_S:
+            found.append(Violation("turn_time", call, short_s))
+    return found
 
 
 def find_overloads(load: Floats, capacity: float) -> list[Violation]:

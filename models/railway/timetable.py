@@ -6,7 +6,7 @@ is always feasible.
 """
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, pairwise
 
@@ -18,6 +18,7 @@ from models.railway.energy import fastest_run_s
 from models.railway.events import by_event
 from models.railway.network import Network
 from models.railway.platforms import Platform, find_platforms
+from models.railway.sections import section_trains, through_sections, through_turnbacks
 from models.settings import ON_TIME_S, Limits, Trains
 
 
@@ -41,6 +42,8 @@ class Succession:
     """At a trip's first call, the last call of the same train's previous trip."""
     turnaround_s: Floats
     """The least time from that call's departure to this arrival."""
+    turned: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """Not by call: the first calls whose trains come from a short turn."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +75,8 @@ class Timetable:
     min_dwell_s: Floats
     max_dwell_s: Floats
     earliest_departure_s: Floats
+    section_trains: Ints
+    """How many trains fit between the call and the next."""
     succession: Succession
 
     def __len__(self) -> int:
@@ -122,6 +127,18 @@ class Timetable:
     def station(self) -> Ints:
         """By call."""
         return np.array([platform.station for platform in self.platforms], np.int64)[self.platform]
+
+    @cached_property
+    def room(self) -> Ints:
+        """By call: the call whose arrival makes room for this one's train in the section or the
+        turnback that it enters, or NONE."""
+        order, room = self.succession, np.full(len(self), NONE)
+        for passages in (
+            through_sections(self.platform, self.is_first, order.order_s),
+            through_turnbacks(self.station, order.turned, order.turns_from, order.order_s),
+        ):
+            room[passages.enters] = passages.making_room(self.section_trains[passages.enters])
+        return room
 
     @cached_property
     def fingerprint(self) -> str:
@@ -193,6 +210,9 @@ def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetab
         min_dwell_s=np.minimum(limits.min_dwell_s, departure - arrival),
         max_dwell_s=np.maximum(limits.max_dwell_s, departure - arrival),
         earliest_departure_s=departure - np.where(sparse, 0, early_s),
+        section_trains=section_trains(
+            platform, is_first, arrival, departure, limits.section_trains
+        ),
         succession=Succession(departure, *links, *link_blocks(network, first_call, limits)),
     )
 

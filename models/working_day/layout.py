@@ -148,6 +148,7 @@ def _gather(
         max_dwell_s=np.maximum(like.max_dwell_s[rows], departure_s - arrival_s),
         earliest_departure_s=like.earliest_departure_s[rows]
         + (departure_s - like.departure_s[rows]),
+        section_trains=np.where(is_last, 1, like.section_trains[rows]),
     )
     return timetable, rows
 
