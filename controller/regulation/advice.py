@@ -15,8 +15,9 @@ from models.working_day.edits import Schedule
 
 _NOTICED_HOLD_S = 5.0
 _TIGHT_S = 2.0
-_CONNECTION_S = 15.0
-"""A train counts as waiting for people who reach it no longer than this before it leaves."""
+_CONNECTION_S = 30.0
+"""A train counts as waiting for people who reach it no longer than this before it leaves,
+which covers the margin for a walk that is in doubt."""
 
 
 def write_departures(situation: Situation, times_s: Floats, tracked: Tracked) -> list[Departure]:
