@@ -64,7 +64,7 @@ def init(
     try:
         scenario = load_scenario(path)
     except InputError as error:
-        raise InputError(f"{error} ({path} is written: edit it, then run check)") from error
+        raise InputError(f"{error}\n\n{path} is written: edit it, then run check.") from error
     print_findings(scenario)
     chosen = "" if date else f" for {scenario.day.date:%A %Y-%m-%d}, a typical day of the feed"
     typer.echo(f"\nWrote {path}{chosen}.")

@@ -1,7 +1,10 @@
 """Counts, lists and near misses, as messages word them."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def counted(number: float, noun: str) -> str:
@@ -16,6 +19,11 @@ def listed(items: Iterable[object], most: int = 8) -> str:
 
 def quoted(items: Iterable[str], most: int = 8) -> str:
     return listed((f'"{item[:80]}"' for item in items), most)
+
+
+def escaped(text: str) -> str:
+    """With the characters that would steer a terminal, or hide text, written as TOML escapes."""
+    return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
 
 
 def nearest(word: str, choices: Iterable[str], cutoff: float = 0.6) -> list[str]:

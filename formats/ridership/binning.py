@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+import polars as pl
 
 from formats.tables.spellings import DAY_S
 from formats.tables.table import Table
@@ -29,6 +30,8 @@ class Spans:
         return cls(*(counts.frame[name].to_numpy().astype(float) for name in columns))
 
     def where(self, wanted: Bools) -> "Spans":
+        if wanted.all():
+            return self
         return Spans(self.start_s[wanted], self.end_s[wanted], self.people[wanted])
 
     def earlier(self, by_s: Floats) -> "Spans":
@@ -37,7 +40,10 @@ class Spans:
     def share(self, start_s: float, end_s: float) -> Floats:
         """How much of each span is between two times. 00:30 is also 24:30."""
         overlap_s = np.zeros(len(self.people))
+        first_s, last_s = self.start_s.min(initial=np.inf), self.end_s.max(initial=-np.inf)
         for shift_s in (-DAY_S, 0, DAY_S):
+            if end_s + shift_s <= first_s or start_s + shift_s >= last_s:
+                continue
             ends_s = np.minimum(self.end_s, end_s + shift_s)
             overlap_s += np.maximum(ends_s - np.maximum(self.start_s, start_s + shift_s), 0)
         return overlap_s / (self.end_s - self.start_s)
@@ -72,7 +78,7 @@ def even_edges_s(period: Period, stations: int, finest_s: int = 0) -> Floats:
 
 def own_edges_s(spans: Spans, period: Period, stations: int) -> Floats:
     """The spans' own bounds within the period, unless there are too many."""
-    bounds_s = np.union1d(spans.start_s, spans.end_s)
+    bounds_s = np.union1d(*(pl.Series(s).unique() for s in (spans.start_s, spans.end_s)))
     bounds_s = np.concatenate([bounds_s - DAY_S, bounds_s, bounds_s + DAY_S])
     edges_s = np.union1d(bounds_s.clip(period.start, period.end), [period.start, period.end])
     if len(edges_s) - 1 > _most_intervals(stations):

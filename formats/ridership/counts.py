@@ -6,15 +6,17 @@ from pathlib import Path
 import polars as pl
 
 from formats.notebook import Notebook
-from formats.ridership.days import choose_days
-from formats.ridership.header import NoHeaderError, find_layout, refuse_unnamed_hours
-from formats.ridership.intervals import is_time, with_intervals
+from formats.ridership.cures import NoTableError, UnclearError, warn_idle
+from formats.ridership.inference.parts import infer_layout
 from formats.ridership.labels import StationFinder
-from formats.ridership.layouts import describe, one_count_a_row
-from formats.ridership.places import place_columns
-from formats.ridership.sheets import Sheet, read_sheets
+from formats.ridership.layout import COUNTS, PLACES, UNUSED, Layout, one_count_a_row
+from formats.ridership.timing.days import choose_days, with_days
+from formats.ridership.timing.intervals import with_ends, with_times
+from formats.ridership.timing.registers import are_registers, rises
+from formats.ridership.timing.spans import is_time
 from formats.scenario.sections import Days, DemandSection
-from formats.tables.spellings import is_date, parse_numbers
+from formats.tables.sheets import Sheet, read_sheets
+from formats.tables.spellings import AmbiguousNumberError, is_date, parse_numbers
 from formats.tables.table import Table
 from models.errors import InputError
 from models.phrases import quoted
@@ -25,79 +27,140 @@ _MOST_PASSENGERS = 1e9
 def read_counts(
     path: Path, section: DemandSection, days: Days, finder: StationFinder, notebook: Notebook
 ) -> Table:
-    """The columns of a layout, with counts as numbers, and `date`, `start_s` and `end_s`."""
-    tables: dict[str, Table] = {}
-    others: dict[str, NoHeaderError] = {}
-    for sheet in read_sheets(path, section, finder.served_texts, notebook):
-        try:
-            layout = find_layout(sheet.grid, section.columns, finder)
-        except NoHeaderError as error:
-            others[sheet.name] = error
+    """Places, `date`, `start_s`, `end_s`, and `passengers` or else `entries` and any `exits`."""
+    tables = {}
+    for sheet, layout in _layouts(path, section, finder, notebook):
+        notebook.read(f"{path.name} has {layout.describe()}.")
+        if layout.guesses:
+            notebook.assumed(f"In {path.name}, {'; '.join(layout.guesses)} (demand.columns).")
+        table = one_count_a_row(sheet.grid, layout)
+        table.require(*(part for part in (*PLACES, "direction") if part in table.frame.columns))
+        if section.decimal and all(
+            table.frame[c].str.contains("^[0-9]+$").all() for c in count_columns(table)
+        ):
+            warn_idle(section, "decimal", "the counts are plain whole numbers", notebook)
+        for column in count_columns(table):
+            table = _with_numbers(table, column, sheet, section)
+        if "direction" in table.frame.columns:
+            enters = pl.col("direction").is_in(list(layout.entry_values))
+            way = pl.col("direction").alias(UNUSED)  # Each way has its own counter.
+            table = replace(table, frame=table.frame.with_columns(enters, way))
         else:
-            if "covers" not in section.model_fields_set:
-                refuse_unnamed_hours(sheet.grid, layout)
-            notebook.read(f"{path.name} has {describe(layout)}.")
-            table = one_count_a_row(sheet.grid, layout, finder)
-            tables[sheet.name] = _with_numbers(table, sheet, section)
-    if others and not tables:
-        raise next(iter(others.values()))
+            warn_idle(section, "entry_values", "no column says entry or exit", notebook)
+        tables[sheet.name] = table
     if not any(table.frame.height for table in tables.values()):
         raise InputError(f"{path}: there are no counts; give a header and rows under it")
-    if others:
-        notebook.skipped(f"Sheets of {path.name} with no table of counts: {quoted(others)}.")
-    table = _stacked(tables, str(path))
-    table = with_intervals(table, finder.network.day.timezone, section.interval_s, notebook)
-    return choose_days(table, days, section.date_order)
+    table = with_times(_stacked(tables, str(path)), finder.network.day, section, notebook)
+    table = with_days(table, days, section, notebook)
+    if are_registers(table) if section.cumulative is None else section.cumulative:
+        table = rises(table, notebook)
+    table = choose_days(with_ends(table, section, notebook), days)
+    return _at_gates(_scaled(table, section.scale))
 
 
 def count_columns(table: Table) -> list[str]:
     """Those that hold people. The first counts everyone who enters."""
-    return [part for part in ("passengers", "entries", "exits") if part in table.frame.columns]
+    return [part for part in COUNTS if part in table.frame.columns]
 
 
-def _with_numbers(table: Table, sheet: Sheet, section: DemandSection) -> Table:
-    table.require(*place_columns(table))
-    for column in count_columns(table):
-        table = _with_count(table, column, sheet, section)
-    return table
+def _layouts(
+    path: Path, section: DemandSection, finder: StationFinder, notebook: Notebook
+) -> list[tuple[Sheet, Layout]]:
+    """The sheets that hold counts."""
+    sheets = read_sheets(path, section.sheet, section.encoding, finder.served_texts, notebook)
+    if not any(sheet.name for sheet in sheets):
+        warn_idle(section, "sheet", f"{path.name} is not a workbook", notebook)
+    if not any(sheet.in_code_page for sheet in sheets):
+        warn_idle(section, "encoding", f"{path.name} is in Unicode", notebook)
+    found, errors = [], []
+    for sheet in sheets:
+        try:
+            found.append((sheet, infer_layout(sheet.grid, section, finder)))
+        except NoTableError as error:
+            errors.append(error)
+    if errors and not found:
+        raise max(errors, key=lambda error: bool(error.readings))
+    # A list of stations, with a number beside each, looks like their entries.
+    found = [(s, layout) for s, layout in found if not _may_be_a_list(layout)] or found
+    if others := [s.name for s in sheets if not any(s is sheet for sheet, _ in found)]:
+        notebook.skipped(f"Sheets of {path.name} with no table of counts: {quoted(others)}.")
+    return found
 
 
-def _with_count(table: Table, column: str, sheet: Sheet, section: DemandSection) -> Table:
+def _may_be_a_list(layout: Layout) -> bool:
+    return not layout.headings and {p for p in layout.parts if "_" not in p} == {
+        "station",
+        "passengers",
+    }
+
+
+def _with_numbers(table: Table, column: str, sheet: Sheet, section: DemandSection) -> Table:
     table.refuse(
         pl.col(column).is_null(), lambda _: f"{column} holds no number; write 0 for nobody"
     )
-    dashes = pl.col(column).replace(dict.fromkeys("-–—", "0"))
-    table = replace(table, frame=table.frame.with_columns(dashes))
-    cure = 'set decimal = "." or "," under [demand] to say which is the decimal mark'
-    numbers = parse_numbers(table, column, section.decimal, cure, "." if sheet.typed else None)
+    numbers = table.frame[column].cast(pl.Int64, strict=False).cast(pl.Float64)
+    if numbers.has_nulls():
+        dashes = pl.col(column).replace(dict.fromkeys("-–—", "0"))
+        table = replace(table, frame=table.frame.with_columns(dashes))
+        try:
+            numbers = parse_numbers(
+                table, column, section.decimal, "", "." if sheet.typed else None
+            )
+        except AmbiguousNumberError as error:
+            marks = {"a point marks decimals": ".", "a comma marks decimals": ","}
+            readings = {case: {"decimal": mark} for case, mark in marks.items()}
+            raise UnclearError(str(error), readings) from error
     table.refuse(
         numbers < 0, lambda row: f"{column} is negative ({row[column]}); write a count of 0 or more"
     )
+    return replace(table, frame=table.frame.with_columns(numbers))
+
+
+def _scaled(table: Table, scale: float) -> Table:
+    columns = count_columns(table)
     table.refuse(
-        numbers > _MOST_PASSENGERS,
-        lambda row: f"{column} is {row[column]}, more than any metro carries; correct it",
+        pl.any_horizontal(pl.col(columns) > _MOST_PASSENGERS),
+        lambda row: (
+            f"a count is {max(row[c] for c in columns):,.0f}, more than any metro carries; "
+            "correct it"
+        ),
     )
-    return replace(table, frame=table.frame.with_columns(numbers * section.scale))
+    return replace(table, frame=table.frame.with_columns(pl.col(columns) * scale))
+
+
+def _at_gates(table: Table) -> Table:
+    """A station's passengers are its entries, or its exits where their direction says so."""
+    frame, people = table.frame, pl.col("passengers")
+    if "station" not in frame.columns or "passengers" not in frame.columns:
+        return table
+    counts = {"entries": people}
+    if "direction" in frame.columns and not frame["direction"].all():
+        counts = {"entries": people * pl.col("direction"), "exits": people * ~pl.col("direction")}
+    return replace(table, frame=frame.with_columns(**counts).drop("passengers"))
 
 
 def _stacked(tables: dict[str, Table], source: str) -> Table:
     """Several sheets are one table if each is named for its date, or each for its time."""
+
+    def parts(table: Table) -> set[str]:
+        return {name for name in table.frame.columns if not name.startswith(UNUSED)}
+
     first, *rest = tables.values()
-    columns = set(first.frame.columns)
+    columns = parts(first)
     part = None
     if all(map(is_date, tables)):
         part = "date"
     elif all(is_time(name) and not name.isdigit() for name in tables):
         part = "hour" if "hour" in columns else "start"
-    if part is not None and all(set(table.frame.columns) == columns for table in rest):
+    if part is not None and all(parts(table) == columns for table in rest):
         frames = [
             table.frame if part in columns else table.frame.with_columns(pl.lit(name).alias(part))
             for name, table in tables.items()
         ]
         return Table(source if rest else first.source, pl.concat(frames, how="diagonal"))
     if rest:
-        raise InputError(
-            f"{source}: several sheets hold counts ({quoted(tables)}); "
-            'choose one with sheet = "…" under [demand]'
+        raise UnclearError(
+            f"{source}: several sheets hold counts ({quoted(tables)})",
+            {f'"{name}" is meant': {"sheet": name} for name in tables},
         )
     return first

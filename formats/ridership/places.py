@@ -4,17 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy.sparse.csgraph import connected_components
 
-from formats.ridership.header import PLACES
+from formats.notebook import Notebook
+from formats.ridership.cures import Keys, UnclearError
 from formats.ridership.labels import StationFinder
+from formats.ridership.layout import COUNTS, PLACES
+from formats.ridership.witnesses import Found, Mention, identify
 from formats.tables.table import ROW, Table
 from models.arrays import Bools, Floats, Ints
 from models.errors import InputError
-from models.phrases import counted, listed, quoted
-from models.railway.network import Network
+from models.phrases import counted, listed, nearest, quoted
 
-UNKNOWN, LEFT_OUT = -1, -2
+UNKNOWN, LEFT_OUT, TOTAL = -1, -2, -3
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Places:
 
     stations: list[list[int]]
     of_row: dict[str, Ints]
-    """By column: each row's place, `UNKNOWN`, or `LEFT_OUT` of the network."""
+    """By column: each row's place, `UNKNOWN`, `LEFT_OUT` of the network, or a `TOTAL`."""
     unknown_names: str
     """In words, each with its nearest matches."""
 
@@ -48,58 +49,100 @@ class Places:
         return origin, destination
 
 
-def place_columns(table: Table) -> list[str]:
-    return [part for part in PLACES if part in table.frame.columns]
+def find_places(table: Table, finder: StationFinder, skip: bool, notebook: Notebook) -> Places:
+    mentions: list[Mention] = []
+    of_row = {}
+    for part in (part for part in PLACES if part in table.frame.columns):
+        more, which = _mentions(table.frame, part)
+        of_row[part] = which + len(mentions)
+        mentions += more
+    found = identify(mentions, finder, table.source, notebook)
+    if idle := finder.idle_aliases(text for m in mentions for text in (m.label, m.name) if text):
+        notebook.skipped(f"Warning: demand.aliases has no effect on this file for {quoted(idle)}.")
+    order = sorted(range(len(mentions)), key=lambda n: (mentions[n].row, mentions[n].label))
+    _refuse_namesakes([(mentions[n], found[n]) for n in order], finder, table.source)
 
-
-def find_places(table: Table, finder: StationFinder, skip: bool) -> Places:
-    columns = place_columns(table)
-    first_rows = (
-        pl.concat(table.frame.group_by(text=column).agg(pl.col(ROW).min()) for column in columns)
-        .sort(ROW, "text")
-        .unique("text", keep="first", maintain_order=True)
-    )
-    row_of = dict(first_rows.iter_rows())
-    found = finder.find(row_of)
     numbers: dict[tuple[int, ...], int] = {}
-    place_of = {}
-    for text, stations in found.items():
-        if stations and not _one_interchange(stations, finder.network):
-            ids = [finder.network.stations[station].id for station in stations]
-            raise table.error(
-                row_of[text],
-                f'"{text}" could be any of the stations {quoted(ids)}; use ids, or choose under '
-                f'[demand] with aliases = {{ "{text}" = "{ids[0]}" }}',
-            )
-        if stations:
-            place_of[text] = numbers.setdefault(tuple(stations), len(numbers))
-        else:
-            place_of[text] = UNKNOWN if stations is None else LEFT_OUT
-
-    unknown = [text for text, place in place_of.items() if place == UNKNOWN]
+    place = np.array([UNKNOWN if stations is None else LEFT_OUT for stations in found])
+    for number in order:
+        if stations := found[number]:
+            place[number] = numbers.setdefault(tuple(stations), len(numbers))
+    if totals := _totals(table, of_row, place):
+        place[totals] = TOTAL
+        names = dict.fromkeys(mentions[number].label for number in totals)
+        notebook.skipped(f"The rows for {quoted(names)}, which are the sums of the others.")
+    unknown: dict[str, int] = {}
+    for number in (number for number in order if place[number] == UNKNOWN):
+        unknown.setdefault(mentions[number].name or mentions[number].label, mentions[number].row)
     if unknown and not (skip and numbers):
-        text = unknown[0]
-        more = f" Also unknown: {quoted(unknown[1:], 5)}." if unknown[1:] else ""
-        or_skip = ' or unknown_stations = "skip"' if numbers else ""
-        raise InputError(
-            f'{table.source}, row {row_of[text]}: no station is called "{text}" (nearest: '
-            f"{finder.nearest(text)}). Correct it, or under [demand] set aliases = "
-            f'{{ "{text}" = "ID" }}{or_skip}.{more}'
-        )
+        raise _unknown_stations(unknown, finder, table.source)
     if not numbers:
         raise InputError(
-            f"{table.source}: none of its {counted(len(found), 'station')} is served on "
-            f"{finder.network.day.date}; choose other routes or another date"
+            f"{table.source}: none of its {counted(len({m.label for m in mentions}), 'station')} "
+            f"is served on {finder.network.day.date}; choose other routes or another date"
         )
-    hints = [f'"{text}" (nearest: {finder.nearest(text)})' for text in unknown[:20]]
+    hints = [f'"{text}" (nearest: {finder.nearest(text)})' for text in list(unknown)[:20]]
     return Places(
         stations=[list(stations) for stations in numbers],
-        of_row={c: table.frame[c].replace_strict(place_of).to_numpy() for c in columns},
-        unknown_names=listed(hints + unknown[20:], 20),
+        of_row={part: place[which] for part, which in of_row.items()},
+        unknown_names=listed(hints + list(unknown)[20:], 20),
     )
 
 
-def _one_interchange(stations: list[int], network: Network) -> bool:
-    ids = [network.stations[station].id for station in stations]
-    linked = np.array([[(a, b) in network.walks_s for b in ids] for a in ids])
-    return len(ids) == 1 or connected_components(linked, directed=False)[0] == 1
+def _mentions(frame: pl.DataFrame, part: str) -> tuple[list[Mention], Ints]:
+    """The distinct ways in which a place is given, and which of them each row has."""
+    beside = {key: f"{part}_{key}" for key in ("name", "lat", "lon")}
+    given = {"label": part} | {key: c for key, c in beside.items() if c in frame.columns}
+    keys = frame.select(*given.values()).hash_rows() if len(given) > 1 else frame[part].hash()
+    firsts = keys.arg_unique()
+    rows = frame.select(row=ROW, **given)[firsts].to_dicts()
+    which = keys.replace_strict(keys[firsts], pl.int_range(len(rows), eager=True))
+    return [Mention(**row) for row in rows], which.to_numpy()
+
+
+def _totals(table: Table, of_row: dict[str, Ints], place: Ints) -> list[int]:
+    """Unknown stations with as many people as all the others: "Total" in some language."""
+    found: list[int] = []
+    if (place == UNKNOWN).any():
+        column = next(part for part in COUNTS if part in table.frame.columns)
+        for which in of_row.values():
+            people = np.bincount(which, table.frame[column].to_numpy(), len(place))
+            is_half = np.isclose(2 * people, people.sum(), rtol=1e-4) & (people > 0)
+            if np.count_nonzero(np.bincount(which)) > 3:
+                found += np.flatnonzero(is_half & (place == UNKNOWN)).tolist()
+    return found
+
+
+def _refuse_namesakes(
+    found: list[tuple[Mention, Found]], finder: StationFinder, source: str
+) -> None:
+    unclear = {
+        mention.label: (mention, [finder.network.stations[station].id for station in stations])
+        for mention, stations in found[::-1]
+        if stations and not finder.is_interchange(stations)
+    }
+    if unclear:
+        mention, ids = min(unclear.values(), key=lambda entry: entry[0].row)
+        others = {label: ids[0] for label, (_, ids) in unclear.items() if label != mention.label}
+        rest = f", and {quoted(others)} each the first of its name (check that)" * bool(others)
+        raise UnclearError(
+            f'{source}, row {mention.row}: "{mention.name or mention.label}" could be any of the '
+            f"stations {quoted(ids)}",
+            {f'it is "{id_}"{rest}': {"aliases": {mention.label: id_} | others} for id_ in ids},
+        )
+
+
+def _unknown_stations(rows: dict[str, int], finder: StationFinder, source: str) -> UnclearError:
+    text, *others = rows
+    names = sorted(finder.served_texts)
+    meant = {text: like for text in list(rows)[:20] for like in nearest(text, names, 0.7)[:1]}
+    readings: dict[str, Keys] = {}
+    if meant:
+        readings["they are these stations"] = {"aliases": meant}
+    readings["unknown stations are to be left out"] = {"unknown_stations": "skip"}
+    more = f" Also unknown: {quoted(others, 5)}." if others else ""
+    return UnclearError(
+        f'{source}, row {rows[text]}: no station is called "{text}" (nearest: '
+        f"{finder.nearest(text)}).{more} Correct it, or give its id in demand.aliases",
+        readings,
+    )

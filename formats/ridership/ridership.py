@@ -1,6 +1,8 @@
 """From a ridership file to the demand of the period."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,10 @@ from formats.notebook import Notebook
 from formats.ridership.balancing import balanced
 from formats.ridership.binning import Spans, even_edges_s, own_edges_s
 from formats.ridership.counts import count_columns, read_counts
-from formats.ridership.labels import StationFinder
-from formats.ridership.places import LEFT_OUT, UNKNOWN, Places, find_places
+from formats.ridership.cures import UnclearError, warn_idle, with_cures
+from formats.ridership.labels import Label, StationFinder
+from formats.ridership.places import LEFT_OUT, TOTAL, UNKNOWN, Places, find_places
+from formats.ridership.plausibility import by_hour, refuse_overload
 from formats.scenario.sections import Days, DemandSection
 from formats.tables.spellings import DAY_S
 from formats.tables.table import Table
@@ -30,15 +34,35 @@ class RidershipReader:
     period: Period
     timetable: Timetable
     journey_s: Floats
-    finder: StationFinder
+    capacity: float
+    labels: Sequence[Label]
+    source: str
+    """The scenario's file."""
     notebook: Notebook
 
+    @cached_property
+    def finder(self) -> StationFinder:
+        key = f"{self.source}: demand.aliases"
+        return StationFinder(self.timetable.network, self.labels, self.section.aliases, key)
+
     def read(self, path: Path, days: Days) -> Demand:
+        """A file that is unclear is refused with the keys under which it can be read."""
+
+        def attempt(section: DemandSection) -> Demand:
+            return replace(self, section=section, notebook=Notebook())._read(path, days)
+
+        try:
+            return self._read(path, days)
+        except UnclearError as error:
+            raise with_cures(error, self.section, attempt) from error
+
+    def _read(self, path: Path, days: Days) -> Demand:
         counts = read_counts(path, self.section, days, self.finder, self.notebook)
         in_pairs = "passengers" in counts.frame.columns
         timed = not counts.frame["start_s"].has_nulls()
         table = self._averaged(counts if timed else self._with_times(counts), path.name)
-        places = find_places(table, self.finder, self.section.unknown_stations == "skip")
+        skip = self.section.unknown_stations == "skip"
+        places = find_places(table, self.finder, skip, self.notebook)
         spans = Spans.of(table, count_columns(table)[0])
         is_unknown = places.rows_with(UNKNOWN)
         if is_unknown.any():
@@ -50,7 +74,11 @@ class RidershipReader:
         if in_pairs:
             demand = self._from_pairs(spans, places, timed)
         else:
-            demand = self._from_gates(spans, Spans.of(table, "exits"), places)
+            exits = Spans.of(table, "exits") if "exits" in table.frame.columns else None
+            demand = self._from_gates(spans, exits, places)
+        if self.section.counted_at == "exit" and not (timed and in_pairs):
+            why = f"{path.name} does not give journeys with their times"
+            warn_idle(self.section, "counted_at", why, self.notebook)
         if not timed and self.section.covers == "day":
             demand = demand.scaled(self._peak_factor())
         period = f"{format_clock(self.period.start)} to {format_clock(self.period.end)}"
@@ -67,6 +95,9 @@ class RidershipReader:
                 f"{format_clock(first_s)} to {format_clock(last_s)}; "
                 "set [period] to a time with passengers"
             )
+        refuse_overload(
+            demand, self.timetable, self.journey_s, self.capacity, self.section, timed, path
+        )
         # The last to enter leave after the period, so counts of exits must reach beyond it.
         needed_s = self.period.end + (timed and self.section.counted_at == "exit")
         if last_s - first_s < DAY_S - 3600 and (first_s > self.period.start or last_s < needed_s):
@@ -78,6 +109,9 @@ class RidershipReader:
             f"{path.name}: {counted(counts.frame.height, 'count')}, of which "
             f"{counted(demand.total, 'passenger')} enter from {period}."
         )
+        if timed:
+            profile = by_hour(spans.where(~places.rows_with(TOTAL)))
+            self.notebook.read(f"{path.name} by hour, over the whole day: {profile}.")
         return replace(demand, synthetic=self.section.synthetic)
 
     def _with_times(self, table: Table) -> Table:
@@ -102,7 +136,7 @@ class RidershipReader:
         """Counts divided by the number of days that have any in the period."""
         columns = count_columns(table)
         inside = Spans.of(table, columns[0]).share(self.period.start, self.period.end) > 0
-        frame = table.frame.filter(inside)
+        frame = table.frame.select("date", "start_s").filter(inside)
         dates = frame["date"].drop_nulls().unique().sort().to_list()
         days = len(dates)
         if days > 1 and self.period.start < DAY_S < self.period.end:
@@ -143,14 +177,23 @@ class RidershipReader:
             edges_s = own_edges_s(spans, self.period, size)
         return Demand(edges_s, spans.binned(edges_s, cell, size**2).reshape(-1, size, size))
 
-    def _from_gates(self, entries: Spans, exits: Spans, places: Places) -> Demand:
+    def _from_gates(self, entries: Spans, exits: Spans | None, places: Places) -> Demand:
         size, count = len(self.journey_s), len(places.stations)
-        place = places.of_row["station"]
-        entries, exits, place = (
-            entries.where(place >= 0),
-            exits.where(place >= 0),
-            place[place >= 0],
-        )
+        known = places.of_row["station"] >= 0
+        entries, place = entries.where(known), places.of_row["station"][known]
+        if exits is None:
+            # Over a day, as many leave a station as enter it.
+            exits = Spans(np.zeros(len(place)), np.full(len(place), 2.0 * DAY_S), entries.people)
+            self.notebook.assumed(
+                "The file counts entries alone. Exits are assumed: each station draws people in "
+                "proportion to all its entries in the file, so loads are rough."
+            )
+        else:
+            exits = exits.where(known)
+            self.notebook.assumed(
+                "The file counts entries and exits, not journeys. Pairs are balanced so that "
+                "entries match exactly, and exits in proportion."
+            )
         origin, destination = places.best_pairs(self.journey_s)
         journey_s = self.journey_s[origin, destination]
         rides = np.isfinite(journey_s)
@@ -168,8 +211,4 @@ class RidershipReader:
             leaving = exits.earlier(np.minimum(lag_s, reach_s)[place]).binned(ends_s, place, count)
             pairs = balanced(people, leaving[0], rides.astype(float))
             np.add.at(passengers[interval], (origin, destination), pairs)
-        self.notebook.assumed(
-            "The file counts entries and exits, not journeys. Pairs are balanced so that entries "
-            "match exactly, and exits in proportion."
-        )
         return Demand(edges_s, passengers)

@@ -8,11 +8,12 @@ from formats.gtfs.archive import Archive
 from formats.gtfs.feed import read_feed
 from formats.gtfs.stops import Stops
 from formats.notebook import Notebook
-from formats.ridership.labels import Label, StationFinder
+from formats.ridership.cures import warn_idle
+from formats.ridership.labels import Label
 from formats.ridership.ridership import RidershipReader
 from formats.ridership.synthetic import gravity_demand, scaled_to_service
 from formats.scenario.line import build_line
-from formats.scenario.sections import ScenarioFile
+from formats.scenario.sections import DemandSection, ScenarioFile
 from formats.scenario.toml_file import read_scenario_file
 from models.errors import InputError
 from models.people.demand import Demand
@@ -73,20 +74,21 @@ def load_scenario(path: Path, *, day: date | None = None, confined: bool = False
         forecast = reader.read(
             folder.find(section.forecast, f"{path}: demand.forecast"), section.days
         )
+    _note_idle_keys(section, notebook)
     _note_defaults(file, notebook)
     return Scenario(name, settings, timetable, routing, forecast, notebook.notes)
 
 
-def load_actual_demand(path: Path, scenario: Scenario) -> Demand:
+def load_actual_demand(path: Path, scenario: Scenario, notebook: Notebook | None = None) -> Demand:
     """The demand that the plant plays: `demand.actual`, or else the forecast."""
     file = read_scenario_file(path)
-    section, folder, notebook = file.demand, Folder(path.parent), Notebook()
+    section, folder, notebook = file.demand, Folder(path.parent), notebook or Notebook()
     if section.actual is None:
         return scenario.forecast
     labels = []
     if file.timetable.gtfs is not None:
         feed = folder.find(file.timetable.gtfs, f"{path}: timetable.gtfs")
-        labels = Stops(Archive(feed, folder, file.timetable.encoding, notebook)).labels()
+        labels = Stops(Archive(feed, folder, file.timetable.encoding, Notebook())).labels()
     reader = _ridership_reader(path, file, scenario.timetable, scenario.routing, labels, notebook)
     actual = folder.find(section.actual, f"{path}: demand.actual")
     return reader.read(actual, section.actual_days or section.days)
@@ -100,9 +102,27 @@ def _ridership_reader(
     labels: list[Label],
     notebook: Notebook,
 ) -> RidershipReader:
-    section = file.demand
-    finder = StationFinder(timetable.network, labels, section.aliases, f"{path}: demand.aliases")
-    return RidershipReader(section, file.period, timetable, routing.journey_s, finder, notebook)
+    return RidershipReader(
+        file.demand,
+        file.period,
+        timetable,
+        routing.journey_s,
+        file.trains.capacity,
+        labels,
+        str(path),
+        notebook,
+    )
+
+
+def _note_idle_keys(section: DemandSection, notebook: Notebook) -> None:
+    if section.forecast is not None:
+        warn_idle(section, "synthetic_load", "demand.forecast names real counts", notebook)
+    if section.actual is None:
+        warn_idle(section, "actual_days", "there is no demand.actual", notebook)
+    if section.forecast is None and section.actual is None:
+        for key in DemandSection.model_fields:
+            if key not in ("synthetic_load", "synthetic", "actual_days"):
+                warn_idle(section, key, "no ridership file is named", notebook)
 
 
 def _read_network(

@@ -53,7 +53,7 @@ class TimetableSection(Section):
 
 
 class Columns(Section):
-    """The title of the column that plays each part."""
+    """The column that plays each part, by its title or else its number from 1."""
 
     date: Name | None = None
     start: Name | None = None
@@ -65,6 +65,15 @@ class Columns(Section):
     station: Name | None = None
     entries: Name | None = None
     exits: Name | None = None
+    direction: Name | None = None
+
+
+class Slots(Section):
+    """Times that are the numbers of equal slots of the day."""
+
+    length_s: Annotated[int, Field(gt=0, le=86_400)]
+    at_midnight: Annotated[int, Field(ge=-86_400, le=86_400)] = 0
+    """The number of the slot that starts at 00:00."""
 
 
 class DemandSection(Section):
@@ -74,6 +83,9 @@ class DemandSection(Section):
     unknown_stations: Literal["error", "skip"] = "error"
     aliases: dict[str, Name] = Field(default_factory=dict)
     columns: Columns = Columns()
+    entry_values: Annotated[tuple[Name, ...], BeforeValidator(_one_or_more)] = ()
+    cumulative: bool | None = None
+    slots: Slots | None = None
     days: Days = "all"
     actual_days: Days | None = None
     interval_s: Annotated[int, Field(gt=0, le=86_400)] | None = None

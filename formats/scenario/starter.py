@@ -1,6 +1,5 @@
 """A first scenario for a feed: its period and limits are inferred, and marked as assumptions."""
 
-import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from formats.gtfs.feed import read_feed
 from formats.notebook import Notebook
 from formats.ridership.binning import Spans
 from formats.ridership.counts import count_columns, read_counts
+from formats.ridership.cures import UnclearError, toml
 from formats.ridership.labels import StationFinder
 from formats.ridership.places import UNKNOWN, find_places
 from formats.scenario.sections import FORMAT, ScenarioFile
@@ -76,12 +76,12 @@ def starter_text(request: StarterRequest) -> str:
         "# Lines marked ASSUMED are cautious guesses: replace them with the operator's figures.",
         "# `metrompc check` on this file shows what is read. Paths are relative to it.",
         f"format = {FORMAT}",
-        f"name = {_toml(f'{feed.resolve().stem}, {day:%A} {day}')}",
+        f"name = {toml(f'{feed.resolve().stem}, {day:%A} {day}')}",
         "",
         "[timetable]",
-        f"gtfs = {_toml(_relative(feed, request.folder))}",
+        f"gtfs = {toml(_relative(feed, request.folder))}",
         f"date = {day}  # {day:%A}{typical}",
-        f"{'' if request.routes else '# '}routes = {_toml(list(routes))}",
+        f"{'' if request.routes else '# '}routes = {toml(list(routes))}",
         "",
         "[period]  # when passengers enter",
         f'start = "{_clock(start_s)}"',
@@ -102,9 +102,9 @@ def starter_text(request: StarterRequest) -> str:
 def _survey(path: Path, file: ScenarioFile, finder: StationFinder) -> _Ridership:
     try:
         table = read_counts(path, file.demand, "all", finder, Notebook())
-        places = find_places(table, finder, skip=True)
-    except InputError as error:
-        if "[demand]" in str(error):
+        places = find_places(table, finder, True, Notebook())
+    except UnclearError as error:
+        if error.readings:
             return _Ridership()  # The cure is a key of the scenario, so the user needs the file.
         raise
     unknown = places.rows_with(UNKNOWN)
@@ -149,7 +149,7 @@ def _demand_lines(
         ]
     remark = 'ASSUMED: "exit" if the times are when people left' * (request.counted_at == "entry")
     lines = [
-        f"forecast = {_toml(_relative(request.demand, request.folder))}",
+        f"forecast = {toml(_relative(request.demand, request.folder))}",
         f'counted_at = "{request.counted_at}"' + (remark and f"  # {remark}"),
     ]
     if ridership.spans is None and ridership.people_per_day:
@@ -190,10 +190,6 @@ def _relative(path: Path, folder: Path) -> str:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # On another drive.
         return path.resolve().as_posix()
-
-
-def _toml(value: str | list[str]) -> str:
-    return json.dumps(value, ensure_ascii=False)
 
 
 def _clock(seconds: int) -> str:

@@ -4,13 +4,15 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 import polars as pl
 
-from formats.tables.table import Table
+from formats.tables.table import ROW, Table
+from models.errors import InputError
 from models.railway.clock import format_clock
 
 DAY_S = 86_400
@@ -23,16 +25,26 @@ _TIME = re.compile(
     r"\s?(?:([ap])\.?\s?m\.?)?"
 )
 _COMPACT_TIME = re.compile(r"(\d{1,2})([0-5]\d)")
+OFFSET = r"(?:(?:utc|gmt) ?)?[+-]\d\d?(?::?\d\d)?|z|utc|gmt"
 _STAMP = re.compile(
-    r"(.{6,}?\d\.?),?[ t]+(\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]\.?m\.?)?)"
-    r"\s?(z|utc|[+-]\d\d(?::?\d\d)?(?<![+-]\d\d))?",
+    r"(.{6,}?\d[.日일]?),?[ t_]+\(?(\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[ap]\.?m\.?)?)\)?"
+    rf"\s?({OFFSET})?(?:\s?\[[\w/+-]+\]| UTC)?",
     re.IGNORECASE,
 )
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.年 ]+(\d{1,2})[-/.月 ]+(\d{1,2})[.日]?|(\d{4})(\d\d)(\d\d)")
+_BASIC_STAMP = re.compile(
+    rf"(\d{{4}}-?\d\d-?\d\d)T(\d\d)(\d\d)?(\d\d)?(?:[.,]\d+)?({OFFSET})?", re.IGNORECASE
+)
+_YEAR_FIRST = re.compile(
+    r"(\d{4})[-/.年년 ]+(\d{1,2})[-/.月월 ]+(\d{1,2})[.日일]?|(\d{4})(\d\d)(\d\d)"
+)
 _YEAR_LAST = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d\d)")
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b", re.IGNORECASE)
 _WORDED = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
+
+
+class AmbiguousNumberError(InputError):
+    """A column does not show its decimal mark."""
 
 
 def fold(text: str) -> str:
@@ -60,12 +72,18 @@ def parse_time(text: str) -> int:
     raise ValueError(f'"{text}" is not a time of day; write it like 07:30')
 
 
+@lru_cache(maxsize=100_000)
 def split_stamp(text: str) -> tuple[str | None, str, str | None]:
     """The date, the time and the UTC offset in a text that may be only a time."""
     if serial := re.fullmatch(r"([3-6]\d{4})(?:[.,](\d+))?", text):
         # A spreadsheet's count of days.
         return serial[1], format_clock(float(f"0.{serial[2] or 0}") * DAY_S), None
-    match = _STAMP.fullmatch(unicodedata.normalize("NFKC", text))
+    if unix := re.fullmatch(r"(1\d{9})(?:\d{3}|\.\d+)?", text):
+        text = datetime.fromtimestamp(int(unix[1]), UTC).isoformat()
+    plain = unicodedata.normalize("NFKC", text).replace("−", "-")
+    if basic := _BASIC_STAMP.fullmatch(plain):
+        return basic[1], ":".join(part or "00" for part in basic.groups()[1:4]), basic[5]
+    match = _STAMP.fullmatch(plain)
     return (match[1], match[2], match[3]) if match else (None, text, None)
 
 
@@ -109,6 +127,8 @@ def _unambiguous_date(text: str) -> date | None:
             return date(*(int(part) for part in match.groups() if part))
     if re.fullmatch(r"[3-6]\d{4}", text):
         return _SPREADSHEET_EPOCH + timedelta(int(text))
+    if not re.search(r"\d", text) or not re.search("[A-Za-z]{3}", text):
+        return None
     words = " ".join(re.split(r"[-/., ]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)))
     for pattern in _WORDED:
         with suppress(ValueError):
@@ -164,13 +184,17 @@ def parse_numbers(
     cells = table.frame[column]
     if (whole := cells.cast(pl.Int64, strict=False)).null_count() == cells.null_count():
         return whole.cast(pl.Float64)
+    if decimal != "," and cells.head(1000).str.contains(r"\.(\d\d?|\d{4,})$").any():
+        pointed = cells.cast(pl.Float64, strict=False)
+        if pointed.is_finite().sum() == cells.count():
+            return pointed
     plain = cells.str.normalize("NFKC").str.replace_all("[ '’]", "").str.replace("−", "-")
     mark = decimal or _shown_mark(plain) or usual
     if mark is None:
-        table.refuse(
-            plain.str.contains(r"^[+-]?\d{1,3}[.,]\d{3}$"),
-            lambda row: f'{column}: "{row[column]}" may be thousands or a fraction; {cure}',
-        )
+        unclear = table.frame.filter(plain.str.contains(r"^[+-]?\d{1,3}[.,]\d{3}$"))
+        for row, text in unclear.select(ROW, column).head(1).iter_rows():
+            problem = f'{column}: "{text}" may be thousands or a fraction' + (cure and f"; {cure}")
+            raise AmbiguousNumberError(table.error(row, problem))
     if mark is not None:
         group = "," if mark == "." else "."
         grouped = plain.str.contains(rf"^[+-]?\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}(\D|$)")

@@ -67,13 +67,18 @@ class Table:
             for row, *cells in self.frame.head(HEAD_ROWS).iter_rows()
         ]
 
-    def below(self, header_row: int, names: Mapping[int, str]) -> "Table":
+    def below(self, header_row: int, names: Mapping[str, int], has_titles: bool = True) -> "Table":
         """The rows under a header, with only the columns at these positions, so named."""
         cells = self.frame.columns[1:]
-        header = self.frame.filter(pl.col(ROW) == header_row).row(0)[1:]
+        chosen = [pl.col(cells[position]).alias(name) for name, position in names.items()]
+        above = int(self.frame[ROW].search_sorted(header_row, "right"))
+        body = replace(self, frame=self.frame.slice(above))
+        if not has_titles:
+            return replace(self, frame=body.frame.select(ROW, *chosen))
+        header = self.frame.row(above - 1)[1:]
         titled = [position for position, title in enumerate(header) if title]
-        body = self.where(pl.col(ROW) > header_row)
-        if beyond := cells[titled[-1] + 1 :]:
+        titled += [position for position in names.values() if position > titled[-1]]
+        if beyond := cells[max(titled) + 1 :]:
             body.refuse(
                 pl.any_horizontal(pl.col(beyond).is_not_null()),
                 lambda _: (
@@ -82,14 +87,15 @@ class Table:
                 ),
             )
         repeats = pl.all_horizontal(pl.col(cells[at]).eq_missing(header[at]) for at in titled)
-        chosen = (pl.col(cells[position]).alias(name) for position, name in names.items())
         return Table(self.source, body.frame.filter(~repeats).select(ROW, *chosen))
 
 
 def as_grid(frame: pl.DataFrame, source: str) -> Table:
     """Trim a frame of strings that starts with `ROW`, and drop its empty rows."""
-    trimmed = pl.exclude(ROW).str.strip_chars(_BLANKS).replace("", None)
-    frame = frame.with_columns(trimmed).filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
+    cells = pl.exclude(ROW)
+    frame = frame.with_columns(cells.str.strip_chars(_BLANKS))
+    frame = frame.with_columns(pl.when(cells.str.len_bytes() > 0).then(cells))
+    frame = frame.filter(pl.any_horizontal(cells.is_not_null()))
     return Table(source, frame)
 
 
@@ -110,7 +116,7 @@ def by_header(grid: Table, required: Sequence[str], optional: Sequence[str]) -> 
             like = nearest(column, set(titles) - set(wanted))
             cure = f'rename "{like[0]}" if that is it' if like else "add it to the header"
             raise grid.error(row, f"the column {column} is missing; {cure}")
-    table = grid.below(row, {titles.index(name): name for name in wanted if name in titles})
+    table = grid.below(row, {name: titles.index(name) for name in wanted if name in titles})
     absent = [pl.lit(None, pl.String).alias(name) for name in optional if name not in titles]
     return replace(table, frame=table.frame.with_columns(absent))
 

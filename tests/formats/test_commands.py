@@ -76,8 +76,8 @@ def test_init_leaves_a_scenario_only_if_the_cure_is_to_edit_it(tmp_path):
     with pytest.raises(InputError, match="row 2: passengers is negative"):
         init(tmp_path, *riders(tmp_path, "from,to,trips\nA,D,-1\n"))
     assert not (tmp_path / "out").exists()
-    with pytest.raises(InputError, match=r"no column for passengers.*is written"):
-        init(tmp_path, *riders(tmp_path, "from,to,Z\nA,D,1\n"))
+    with pytest.raises(InputError, match=r"(?s)may count passengers.*is written"):
+        init(tmp_path, *riders(tmp_path, "from,to,Y,Z\nA,D,100,200\n"))
     assert (tmp_path / "out/scenario.toml").exists()
 
 

@@ -82,7 +82,7 @@ def test_days_may_be_named_and_not_dated(tmp_path):
 def test_choosing_among_ambiguous_dates_needs_their_order(tmp_path):
     content = DAYS.format("03/04/2026", "04/03/2026", "05/03/2026")
     message = refusal(with_demand(tmp_path, content, "days = 2026-03-04"))
-    assert 'row 2: "03/04/2026" does not show which is the month' in message
+    assert '"03/04/2026" does not show which is the month' in message
     assert pairs(demand(tmp_path, content, 'days = 2026-03-04\ndate_order = "dmy"')) == {"AD": 20}
 
 

@@ -1,4 +1,4 @@
-"""A ridership file as grids of text: CSV, a workbook's sheets, or Parquet."""
+"""A file as grids of text: CSV, a workbook's sheets, or Parquet."""
 
 import gzip
 import io
@@ -13,8 +13,8 @@ import polars as pl
 
 from formats import files
 from formats.notebook import Notebook
-from formats.scenario.sections import DemandSection
 from formats.tables.delimited import read_grid
+from formats.tables.encodings import marked_encoding
 from formats.tables.table import ROW, Table, as_grid, refuse_oversize
 from models.errors import InputError
 from models.phrases import quoted
@@ -29,16 +29,17 @@ class Sheet:
     grid: Table
     typed: bool
     """Its numbers were stored as numbers, so their decimal mark is a point."""
+    in_code_page: bool = False
 
 
 def read_sheets(
-    path: Path, section: DemandSection, station_names: Collection[str], notebook: Notebook
+    path: Path, sheet: str | None, encoding: str | None, words: Collection[str], notebook: Notebook
 ) -> list[Sheet]:
-    """The content tells the format, whatever the file is called."""
+    """The content tells the format, whatever the file is called, and `words` its code page."""
     data = files.read_bytes(path, files.MAX_UNPACKED_BYTES, _CURE)
     source = str(path)
     if data.startswith((_ZIP, _OLD_EXCEL)):
-        return _workbook(data, source, section.sheet)
+        return _workbook(data, source, sheet)
     if data.startswith(_PARQUET):
         return [Sheet("", _parquet(data, source), typed=True)]
     if data.startswith(_GZIP):
@@ -47,8 +48,8 @@ def read_sheets(
     def note(encoding: str) -> None:
         notebook.assumed(f"{path.name} is not UTF-8 and was read as {encoding} (demand.encoding).")
 
-    grid = read_grid(data, source, section.encoding, note, station_names)
-    return [Sheet("", grid, typed=False)]
+    grid = read_grid(data, source, encoding, note, words)
+    return [Sheet("", grid, False, encoding is not None and marked_encoding(data) is None)]
 
 
 def _gunzip(data: bytes, source: str) -> bytes:

@@ -1,0 +1,1 @@
+"""The days and times of counts, however they are spelt."""

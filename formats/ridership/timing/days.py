@@ -1,0 +1,92 @@
+"""The days of a ridership file, and the choice among them."""
+
+from datetime import date
+
+import polars as pl
+
+from formats.notebook import Notebook
+from formats.ridership.cures import UnclearError, warn_idle
+from formats.scenario.sections import Days, DemandSection
+from formats.tables.spellings import DateOrder, date_orders, date_readings, is_date, parse_date
+from formats.tables.table import Table
+from models.errors import InputError
+from models.phrases import listed
+
+
+def with_days(table: Table, days: Days, section: DemandSection, notebook: Notebook) -> Table:
+    """Makes `date` a calendar date where it is one, and else a name for each day."""
+    frame = table.frame
+    if months := [column for column in frame.columns if column.startswith("month_")]:
+        name = pl.concat_str("date", *months, separator=" ", ignore_nulls=True)
+        table = Table(table.source, frame.with_columns(date=name))
+    texts = table.frame["date"].drop_nulls().unique(maintain_order=True).to_list()
+    if texts:
+        table.require("date")
+    if not any(map(is_date, texts)):
+        warn_idle(section, "date_order", "the counts have no dates", notebook)
+        return table
+    if not all(map(is_date, texts)):
+        table.parsed("date", lambda text: bool(date_readings(text)), pl.Boolean)  # Names the row.
+    if all(len(set(found.values())) == 1 < len(found) for found in map(date_readings, texts)):
+        warn_idle(section, "date_order", "the dates read the same either way", notebook)
+    order = section.date_order or date_order(texts, table.source, must_know=days != "all")
+    dates = table.parsed("date", lambda text: parse_date(text, order), pl.Date)
+    return Table(table.source, table.frame.with_columns(date=dates))
+
+
+def date_order(texts: list[str], source: str, must_know: bool) -> DateOrder:
+    orders = date_orders(texts) or ["dmy"]
+    unclear = [text for text in texts if len(set(date_readings(text).values())) > 1]
+    if len(orders) == 1 or not unclear:
+        return orders[0]
+    if must_know:
+        raise UnclearError(
+            f'{source}: "{unclear[0]}" does not show which is the month',
+            {f"it is {day}": {"date_order": o} for o, day in date_readings(unclear[0]).items()},
+        )
+
+    def spread(order: DateOrder) -> int:
+        dates = [parse_date(text, order) for text in texts]
+        return (max(dates) - min(dates)).days
+
+    # An average needs only to tell the days apart, and counters only which follows which.
+    return min(orders, key=spread)
+
+
+def choose_days(table: Table, days: Days) -> Table:
+    if days == "all":
+        return table
+    dates = table.frame["date"]
+    present = sorted(dates.drop_nulls().unique())
+    if not present:
+        raise InputError(
+            f"{table.source}: demand.days chooses dates, and no column holds any; remove the key"
+        )
+    if dates.dtype != pl.Date:
+        return _choose_named_days(table, days, present)
+    wanted: list[date] = (
+        list(days)
+        if isinstance(days, tuple)
+        else [day for day in present if (day.weekday() > 4) == (days == "weekends")]
+    )
+    if not wanted or not set(wanted) <= set(present):
+        absent = listed(day for day in wanted if day not in present) or str(days)
+        raise InputError(
+            f"{table.source}: demand.days: there are no counts for {absent}; "
+            f"choose from {listed(present)}"
+        )
+    return table.where(dates.is_in(wanted))
+
+
+def _choose_named_days(table: Table, days: Days, names: list[str]) -> Table:
+    """For days that are called "Monday" or "Weekday", not dated."""
+    starts = {
+        "weekdays": ("mon", "tue", "wed", "thu", "fri", "weekday"),
+        "weekends": ("sat", "sun", "weekend"),
+    }.get(str(days), ())
+    if wanted := [name for name in names if name.lower().startswith(starts)]:
+        return table.where(pl.col("date").is_in(wanted))
+    raise InputError(
+        f"{table.source}: demand.days matches none of the file's days ({listed(names)}); "
+        "remove the key, or write the days as dates"
+    )
