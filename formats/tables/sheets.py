@@ -15,7 +15,9 @@ from formats import files
 from formats.notebook import Notebook
 from formats.tables.delimited import read_grid
 from formats.tables.encodings import marked_encoding
+from formats.tables.extents import DAMAGE, refuse_sprawl
 from formats.tables.table import ROW, Table, as_grid, refuse_oversize
+from formats.zips import refuse_padding
 from models.errors import InputError
 from models.phrases import quoted
 
@@ -68,6 +70,8 @@ def _workbook(data: bytes, source: str, chosen: str | None) -> list[Sheet]:
         if data.startswith(_ZIP):
             unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).filelist)
             files.refuse_above(unpacked, files.MAX_UNPACKED_BYTES, f"{source}, unpacked", _CURE)
+            refuse_padding(len(data), unpacked, source)
+        refuse_sprawl(data, source, chosen)
         book = fastexcel.read_excel(data)
         if chosen is not None and chosen not in book.sheet_names:
             raise InputError(
@@ -82,7 +86,7 @@ def _workbook(data: bytes, source: str, chosen: str | None) -> list[Sheet]:
             if sheet.width and (chosen or sheet.visible == "visible"):
                 frame = sheet.to_polars().with_row_index(ROW, 1)
                 sheets.append(Sheet(name, as_grid(frame, label), typed=True))
-    except (fastexcel.FastExcelError, zipfile.BadZipFile) as error:
+    except (fastexcel.FastExcelError, *DAMAGE) as error:
         raise InputError(
             f"{source}: this is not a readable workbook; save it as xlsx, CSV or Parquet"
         ) from error
