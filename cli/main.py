@@ -3,6 +3,7 @@
 import sys
 
 from models.errors import InputError
+from models.phrases import escaped
 
 
 def main() -> None:
@@ -15,7 +16,8 @@ def main() -> None:
 
         app()
     except InputError as error:
-        print(f"metrompc: {error}", file=sys.stderr)
+        lines = map(escaped, f"metrompc: {error}".split("\n"))
+        print(*lines, sep="\n", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
         print("metrompc: out of memory; use a smaller input, or allow it more", file=sys.stderr)

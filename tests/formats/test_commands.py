@@ -11,10 +11,11 @@ import pytest
 from typer.testing import CliRunner
 
 from cli.commands import app
+from cli.main import main
 from formats.scenario.loading import load_scenario
 from formats.tables.csv_out import restored, write_csv
 from models.errors import InputError
-from tests.formats.metro import SHARED, needs_shared, service, write_feed, write_scenario
+from tests.formats.metro import SHARED, TABLES, needs_shared, service, write_feed, write_scenario
 
 EVENTS = ("trip_id", "stop_sequence", "stop_id", "arrival", "departure")
 
@@ -96,6 +97,37 @@ def test_check_says_how_full_the_busiest_train_is(tmp_path):
     (busiest,) = found["busiest"]
     assert (busiest["station"], busiest["load"]) == ("Bergen Street", 450)
     assert busiest["load_factor"] == 0.3 and found["undelivered"] == 0
+
+
+def test_check_shows_the_busiest_flows_and_the_hours(tmp_path):
+    riders(tmp_path, "hour,from,to,trips\n7,A,D,30\n8,A,D,60\n8,C,B,100\n17,D,A,500\n")
+    path = write_scenario(tmp_path, '[demand]\nforecast = "riders.csv"')
+    said = " ".join(metrompc("check", path).split())
+    assert "100 from Central to Bergen Street 90 from Alcalá to Düsseldorfer Platz" in said
+    assert "07h 30; 08h 160; 17h 500" in said
+    assert [hour["passengers"] for hour in check(path)["by_hour"]] == [30, 160]
+
+
+def test_check_lists_what_is_skipped_in_the_actual_demand(tmp_path):
+    riders(tmp_path, "from,to,trips\nA,D,30\nA,Zoo,7\n")
+    path = write_scenario(tmp_path, '[demand]\nactual = "riders.csv"\nunknown_stations = "skip"')
+    assert "Skipped in demand.actual\n- 7 passengers" in metrompc("check", path)
+    assert "Zoo" in check(path)["actual_skipped"][0]
+
+
+def test_names_cannot_steer_the_terminal(tmp_path, monkeypatch, capsys):
+    stops = TABLES["stops"].replace("Alcalá", "Al\x1b[2J\x9b\x07")
+    feed = write_feed(
+        tmp_path / "feed", stops=stops, routes=TABLES["routes"].replace("Red", "\x7f")
+    )
+    said = metrompc("init", feed, "--out", tmp_path, *riders(tmp_path, "from,to,trips\nA,D,5\n"))
+    riders(tmp_path, "from,to,trips\nA,D,5\nA,Zoo\x1b[2J,1\n")
+    monkeypatch.setattr("sys.argv", ["metrompc", "check", str(tmp_path / "scenario.toml")])
+    with pytest.raises(SystemExit):
+        main()
+    said += capsys.readouterr().err
+    assert r"Al\u001b[2J\u009b\u0007" in said and r"Zoo\u001b[2J" in said
+    assert said.replace("\n", "").isprintable()
 
 
 def test_riders_let_a_train_go_that_does_not_help_and_overtaking_is_no_deadlock(tmp_path):
