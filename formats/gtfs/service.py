@@ -13,7 +13,7 @@ from formats.tables.table import ROW
 from models.errors import InputError
 from models.phrases import counted
 from models.railway.clock import format_clock
-from models.railway.network import Trip
+from models.railway.network import Frequency, Trip
 
 MAX_CALLS = 2_000_000
 
@@ -28,20 +28,22 @@ def refuse_too_many_calls(calls: int, source: str) -> None:
 
 def read_frequencies(
     archive: Archive, trips: Sequence[Trip], notebook: Notebook
-) -> dict[str, list[int]]:
-    """For each trip that is a template, when its trains leave the first stop."""
+) -> dict[str, list[Frequency]]:
+    """For each trip that is a template, its trains in order."""
     columns = ("trip_id", "start_time", "end_time", "headway_secs")
     stops = {trip.id: len(trip.stop_ids) for trip in trips}
-    table = of_trips(archive.table_if_any("frequencies", columns), stops, archive, notebook)
+    table = archive.table_if_any("frequencies", columns, ["exact_times"])
+    table = of_trips(table, stops, archive, notebook)
     table.require(*columns)
-    starts: dict[str, set[int]] = {}
+    starts: dict[str, dict[int, Frequency]] = {}
     calls = 0
-    for row, trip, start_s, end_s, headway_s in zip(
+    for row, trip, start_s, end_s, headway_s, exact in zip(
         table.frame[ROW],
         table.frame["trip_id"],
         times_s(table, "start_time"),
         times_s(table, "end_time"),
         integers(table, "headway_secs"),
+        table.frame["exact_times"].is_in(["1", "1.0"]).fill_null(False),
         strict=True,
     ):
         if headway_s == 0:
@@ -53,20 +55,20 @@ def read_frequencies(
         departures = range(start_s, max(end_s, start_s + 1), headway_s)
         calls += len(departures) * stops[trip]
         refuse_too_many_calls(calls, f"{table.source}, row {row}")
-        starts.setdefault(trip, set()).update(departures)
-    return {trip: sorted(times) for trip, times in starts.items()}
+        starts.setdefault(trip, {}).update({at: Frequency(trip, at, exact) for at in departures})
+    return {trip: [trains[at] for at in sorted(trains)] for trip, trains in starts.items()}
 
 
-def written_out(trips: Iterable[Trip], frequencies: Mapping[str, list[int]]) -> list[Trip]:
+def written_out(trips: Iterable[Trip], frequencies: Mapping[str, list[Frequency]]) -> list[Trip]:
     """A template becomes a trip for each start, with an id like `T@07:30:00`."""
     found = []
     for trip in trips:
         if trip.id not in frequencies:
             found.append(trip)
-        for start_s in frequencies.get(trip.id, ()):
-            instance = trip.shifted(start_s - trip.departures_s[0])
+        for train in frequencies.get(trip.id, ()):
+            instance = replace(trip.shifted(train.start_s - trip.start_s), frequency=train)
             arrivals_s = (max(instance.arrivals_s[0], 0), *instance.arrivals_s[1:])
-            name = f"{trip.id}@{format_clock(start_s)}"
+            name = f"{trip.id}@{format_clock(train.start_s)}"
             found.append(replace(instance, id=name, arrivals_s=arrivals_s, block_id=None))
     return found
 

@@ -126,6 +126,7 @@ def _build(row: dict[str, Any], distances: Distances, notebook: Notebook) -> Tri
         departures_s=tuple(times[leaving, 1].astype(int).tolist()),
         distances_m=tuple(np.diff(along[arriving]).round(1).tolist()),
         block_id=row["block_id"],
+        lead_s=int(times[leaving[0], 1] - times[0, 1]),
     )
 
 

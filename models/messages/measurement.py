@@ -16,6 +16,7 @@ from pydantic import (
 
 MAX_TRAINS = 5_000
 MAX_PLATFORMS = 20_000
+MAX_STOPS = 500
 
 
 def _not_a_number(value: object) -> object:
@@ -41,11 +42,11 @@ class Message(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
 
-class TrainReport(Message):
+class NamesTrip(Message):
     trip_id: Id | None = Field(
-        default=None, description="Optional with `vehicle_id`, `route_id` and `direction_id`."
+        default=None,
+        description="A train needs none if it has `vehicle_id`, `route_id` and `direction_id`.",
     )
-    vehicle_id: Id | None = Field(default=None, description="Follows a train from trip to trip.")
     route_id: Id | None = Field(
         default=None, description="With `direction_id`, places a train that has an unknown trip id."
     )
@@ -56,6 +57,10 @@ class TrainReport(Message):
     start_time: Annotated[str, Field(pattern=r"^[0-9]{1,2}:[0-5][0-9]:[0-5][0-9]$")] | None = Field(
         default=None, description="When the trip is timetabled to start, like 25:10:00."
     )
+
+
+class TrainReport(NamesTrip):
+    vehicle_id: Id | None = Field(default=None, description="Follows a train from trip to trip.")
     stop_id: Id = Field(
         description="Where the train stands, or the stop it is heading for: a station, or any of "
         "its platforms."
@@ -67,6 +72,13 @@ class TrainReport(Message):
     since: Moment | None = Field(
         default=None, description="When the train arrived, or left the previous stop."
     )
+    seen_at: Moment | None = Field(
+        default=None, description="When the position was last measured, if before `time`."
+    )
+    inferred: StrictBool = Field(
+        default=False,
+        description="The position comes from predicted times, so it cannot move a train back.",
+    )
     load: Count | None = None
     counted_at: Moment | None = Field(default=None, description="For a count that comes late.")
 
@@ -75,6 +87,28 @@ class TrainReport(Message):
         if self.trip_id is None and None in (self.vehicle_id, self.route_id, self.direction_id):
             raise ValueError("give trip_id, or else vehicle_id, route_id and direction_id")
         return self
+
+
+class Call(Message):
+    stop_id: Id
+    stop_sequence: Annotated[int, Field(ge=0)] | None = Field(
+        default=None, description="Settles a stop that the trip visits twice."
+    )
+
+
+class TripNotice(NamesTrip):
+    """What the operator says of a trip, whether or not it has a train yet."""
+
+    trip_id: Id
+    status: Literal["scheduled", "cancelled", "deleted", "added"] = "scheduled"
+    skipped: list[Call] = Field(default=[], max_length=MAX_STOPS)
+    like: Id | None = Field(default=None, description="The timetabled trip that an added one copies.")
+    stop_ids: list[Id] = Field(
+        default=[], max_length=MAX_STOPS, description="Or else the stops that it has still to make."
+    )
+    departure: Moment | None = Field(
+        default=None, description="When an added trip leaves the first of its stops."
+    )
 
 
 class PlatformReport(Message):
@@ -113,6 +147,11 @@ class Measurement(Message):
     time: Moment
     trains: list[TrainReport] = Field(default=[], max_length=MAX_TRAINS)
     platforms: list[PlatformReport] = Field(default=[], max_length=MAX_PLATFORMS)
+    trips: list[TripNotice] = Field(
+        default=[],
+        max_length=MAX_TRAINS,
+        description="They replace the earlier notices of their routes.",
+    )
     complete: StrictBool | Annotated[list[Id], Field(max_length=MAX_TRAINS)] = Field(
         default=False,
         description="Every running train is in `trains`, so a trip that has none is dropped. A "

@@ -29,6 +29,17 @@ class Route:
 
 
 @dataclass(frozen=True)
+class Frequency:
+    """Which train of a trip in frequencies.txt this is."""
+
+    trip_id: str
+    start_s: int
+    """On the clock of its own service day."""
+    exact: bool
+    """If not, only the headway is promised, and a train may start at any second."""
+
+
+@dataclass(frozen=True)
 class Trip:
     """One train's journey. Times are whole seconds of the service day and never decrease."""
 
@@ -46,10 +57,18 @@ class Trip:
     run: str | None = None
     """On a working day, for a trip whose id does not say which it is. See `Network.runs`."""
     vehicle_id: str | None = None
+    frequency: Frequency | None = None
+    lead_s: int = 0
+    """From the start that the feed gives it to its first departure here. The stops between are
+    closed to passengers, or have been cut off."""
 
     @property
     def line(self) -> Line:
         return self.route_id, self.direction_id
+
+    @property
+    def start_s(self) -> int:
+        return self.departures_s[0] - self.lead_s
 
     def shifted(self, by_s: int) -> "Trip":
         return replace(
@@ -70,6 +89,7 @@ class Trip:
             arrivals_s=self.arrivals_s[kept],
             departures_s=self.departures_s[kept],
             distances_m=self.distances_m[stops.start : stops.stop - 1],
+            lead_s=self.departures_s[stops.start] - self.start_s,
         )
 
 
@@ -124,6 +144,39 @@ class Network:
         """The runs that an agency may mean by an id, the earliest first."""
         named = (trip_id, *(trip_id + day for day in self._dates))
         return [run for run in named if run in self.run_index]
+
+    def start_clock_s(self, trip: int) -> int:
+        """When a trip starts, on the clock of its own service day."""
+        own_day = replace(self.day, date=split_run(self.runs[trip])[1])
+        return round(self.trips[trip].start_s + self.day.origin_s - own_day.origin_s)
+
+    @cached_property
+    def by_start(self) -> dict[tuple[Line, int], list[str]]:
+        """Runs by line and time of day, since either day's clock may be used past midnight."""
+        found: dict[tuple[Line, int], list[str]] = {}
+        for index, (run, trip) in enumerate(zip(self.runs, self.trips, strict=True)):
+            found.setdefault((trip.line, self.start_clock_s(index) % 86_400), []).append(run)
+        return found
+
+    @cached_property
+    def by_end_of_id(self) -> dict[str, list[str]]:
+        """Runs. New York's feeds leave off the front of an id, up to an underscore."""
+        found: dict[str, list[str]] = {}
+        for run in self.runs:
+            trip_id = split_run(run)[0]
+            for at in range(1, len(trip_id)):
+                if not trip_id[at - 1].isalnum():
+                    found.setdefault(trip_id[at:], []).append(run)
+        return found
+
+    @cached_property
+    def by_frequency(self) -> dict[str, list[int]]:
+        """The trips that each id of frequencies.txt stands for."""
+        found: dict[str, list[int]] = {}
+        for index, trip in enumerate(self.trips):
+            if trip.frequency:
+                found.setdefault(trip.frequency.trip_id, []).append(index)
+        return found
 
     def station_of(self, place: str) -> int | None:
         """For a stop's id or a station's."""

@@ -13,6 +13,8 @@ from models.working_day.edits import Assign, Edit, Pass, Schedule
 OVER_S = 3 * 3600
 """This long after a trip's scheduled end, its id means its next run."""
 
+_NIGHT_S = 23 * 3600, 4 * 3600
+
 _Kind = TypeVar("_Kind", bound=Edit)
 
 
@@ -69,8 +71,7 @@ class WorkingDay:
         return run
 
     def nearest_run(self, trip_id: str, time_s: float, on: date | None = None) -> str | None:
-        """The timetabled run that an id means at a time. Agencies disagree on the date of a trip
-        that starts after midnight, so `on` may be a day out."""
+        """The timetabled run that an id means at a time, with a start date or without."""
         network = self.scenario.network
 
         def away_s(run: str) -> float:
@@ -78,9 +79,19 @@ class WorkingDay:
             since_s = time_s - trip.arrivals_s[-1]
             return max(trip.departures_s[0] - time_s, since_s + (since_s > OVER_S) * 2 * 86_400)
 
-        runs = network.runs_called(trip_id)
-        near = (run for run in runs if on is None or abs((split_run(run)[1] - on).days) <= 1)
+        near = (run for run in network.runs_called(trip_id) if self.may_be_dated(run, on))
         return min(near, key=away_s, default=None)
+
+    def may_be_dated(self, run: str, on: date | None) -> bool:
+        """Agencies disagree on the date of a trip that runs around midnight, so such a trip may go
+        by the day on the other side of it."""
+        if on is None or (days := (on - split_run(run)[1]).days) == 0:
+            return True
+        network = self.scenario.network
+        trip = network.trips[index := network.run_index[run]]
+        start_s = network.start_clock_s(index)
+        end_s = start_s + trip.arrivals_s[-1] - trip.start_s
+        return (days == 1 and end_s >= _NIGHT_S[0]) or (days == -1 and start_s < _NIGHT_S[1])
 
     def find(self, trip_id: str, time_s: float) -> str | None:
         """The run of the train that last reported this id, or else of the trip that has it."""

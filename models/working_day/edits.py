@@ -25,6 +25,8 @@ class Withdraw:
     """The trip makes no more calls."""
 
     run: str
+    notice: str | None = None
+    """`cancelled` or `deleted`, if that is what the operator has said."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ class Assign:
     run: str
     vehicle_id: str | None = None
     trip_id: str | None = None
+    start_time: str | None = None
+    """As reported. It tells the trains of one trip in frequencies.txt apart."""
 
 
 Edit = Schedule | Withdraw | CutShort | BeginAt | Pass | TakeOver | Assign
