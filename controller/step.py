@@ -138,7 +138,7 @@ def observe(
         memory = None
     then_s = memory.time_s if memory else now_s - _WARM_UP_S
     tracked = track(scenario, memory, measurement, orders, then_s)
-    if tracked.feed is FeedState.STALE:
+    if tracked.feed is FeedState.STALE and not tracked.sightings:
         measurement = Measurement(time=measurement.time)
     people = estimate(memory.crowds if memory else None, tracked, measurement, then_s)
     account = update_account(memory.account, tracked, people) if memory else Account()

@@ -4,8 +4,18 @@ import json
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
+from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field, HttpUrl, SecretStr, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    HttpUrl,
+    SecretStr,
+    ValidationError,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
 from models.errors import InputError
@@ -48,7 +58,22 @@ _Origins = Annotated[
     tuple[Annotated[str, AfterValidator(_as_browsers_send)], ...], NoDecode, BeforeValidator(_split)
 ]
 _Key = Annotated[SecretStr, AfterValidator(_fits_a_header)]
-_Urls = Annotated[list[Annotated[str, AfterValidator(_is_a_web_address)]], Field(min_length=1)]
+_HeaderName = Annotated[str, Field(pattern=r"^[A-Za-z0-9!#$%&'*+.^_`|~-]+$")]
+
+
+class Feed(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    url: Annotated[str, AfterValidator(_is_a_web_address)] = Field(repr=False)
+    headers: dict[_HeaderName, _Key] | None = None
+    """Absent, `feed_headers` are sent."""
+
+
+def _as_feed(feed: object) -> object:
+    return {"url": feed} if isinstance(feed, str) else feed
+
+
+_Feeds = Annotated[list[Annotated[Feed, BeforeValidator(_as_feed)]], Field(min_length=1)]
 
 
 class UploadLimits(BaseSettings):
@@ -76,8 +101,8 @@ class Config(UploadLimits):
     allowed_origins: _Origins = ()
     """With no key, pages from these may write, besides the service's own on loopback."""
 
-    feeds: dict[str, _Urls] = Field(default={}, repr=False)
-    """GTFS-Realtime URLs to poll, by network."""
+    feeds: dict[str, _Feeds] = Field(default={}, repr=False)
+    """GTFS-Realtime feeds to poll, by network. Each is a URL, or a URL with its own headers."""
     feed_headers: dict[str, _Key] = {}
     poll_s: float | None = Field(default=None, gt=0)
 
@@ -91,6 +116,17 @@ class Config(UploadLimits):
     def control(self) -> dict[str, Any]:
         """What replaces each scenario's own `[control]` settings, where it is not None."""
         return {"controller": self.controller, "solver": self.solver, "deadline_s": self.deadline_s}
+
+    def headers_for(self, feed: Feed) -> dict[str, str]:
+        headers = self.feed_headers if feed.headers is None else feed.headers
+        return {name: value.get_secret_value() for name, value in headers.items()}
+
+    @property
+    def hosts_sharing_headers(self) -> list[str]:
+        """Those that are sent `feed_headers`, each with its port if the URL gives one."""
+        urls = (feed.url for feeds in self.feeds.values() for feed in feeds if feed.headers is None)
+        hosts = {urlsplit(url).netloc.rpartition("@")[2].lower() for url in urls}
+        return sorted(hosts) if self.feed_headers else []
 
     @property
     def keyless(self) -> bool:

@@ -1,8 +1,11 @@
 """What the matched reports show to have changed: who works which trip, and who has left one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from controller.tracking.matching import Match, match_claims
+import numpy as np
+
+from controller.tracking.feed.health import find_dead_radios
+from controller.tracking.matching import Match, Reserved, match_claims
 from controller.tracking.progress import Progress
 from controller.tracking.reports import (
     Claim,
@@ -36,17 +39,21 @@ class Changes:
 
 
 def find_changes(
-    day: WorkingDay, progress: Progress, claims: list[Claim], cancelled: set[str], now_s: float
+    day: WorkingDay, progress: Progress, claims: list[Claim], reserved: Reserved, now_s: float
 ) -> Changes:
     """`day` is the day of `progress` without what the orders ask for."""
-    matches, unplaced = match_claims(progress, claims, cancelled, now_s)
+    matches, unplaced = match_claims(progress, claims, reserved, now_s)
     changes = Changes(day, heard={match.run for match in matches})
     changes.warnings += [_why_unplaced(progress, claim) for claim in unplaced]
     changes.heard |= {day.find(c.report.trip_id or "", now_s) or "" for c in unplaced}
     matched = {match.run for match in matches}
     had = {e.vehicle_id: e.run for e in day.edits if isinstance(e, Assign) and e.vehicle_id}
     edits: list[Edit] = []
+    dead = find_dead_radios(progress, matches, now_s)
     for match in matches:
+        if follower := dead.get(match.run):
+            changes.warnings.append(_why_dead(match, follower))
+            continue
         if (sighting := _sighting(progress, match, now_s, changes.warnings)) is None:
             continue
         changes.sightings.append(sighting)
@@ -54,7 +61,8 @@ def find_changes(
         known = day.edit_of(match.run, Assign) or Assign(match.run)
         same_train = report.vehicle_id in (None, known.vehicle_id)
         trip_id = report.trip_id or (known.trip_id if same_train else None)
-        edits += [*match.edits, Assign(match.run, report.vehicle_id or known.vehicle_id, trip_id)]
+        vehicle_id = report.vehicle_id or known.vehicle_id
+        edits += [*match.edits, Assign(match.run, vehicle_id, trip_id, report.start_time)]
         old = had.get(report.vehicle_id or "", match.run)
         if old not in matched and old in progress.scenario.network.run_index:
             edits += _leave(progress, old, match, sighting.time_s or now_s, changes)
@@ -69,22 +77,28 @@ def _sighting(
     progress: Progress, match: Match, now_s: float, warnings: list[PlanWarning]
 ) -> Sighting | None:
     claim, trip = match.claim, progress.scenario.network.run_index.get(match.run)
-    earliest_s, joins = now_s - 86_400, True
+    earliest_s, joins, place, came_s = now_s - 86_400, True, match.place, claim.seen_s
     if trip is not None:
-        event, confirmed = progress.first.item(trip) + match.place, progress.seen_event.item(trip)
+        event, confirmed = progress.first.item(trip) + place, progress.seen_event.item(trip)
         joins = progress.timetable.withdrawn.item(trip) or (bool(match.edits) and confirmed == NONE)
-        if jump := find_jump(progress, trip, event, now_s):
+        if claim.report.inferred and event < confirmed:
+            place, event = place + confirmed - event, confirmed
+            claim = replace(claim, since_s=None)
+        if jump := find_jump(progress, trip, event, claim, now_s):
             warnings.append(warning_of(WarningCode.IMPOSSIBLE_JUMP, claim.report, jump))
             return None
         if NONE < confirmed < event:
             earliest_s = progress.times_s[confirmed]
+        elif NONE < confirmed == event:
+            came_s = np.nanmin([came_s, progress.seen_at_s[trip], progress.times_s[event]])
     time_s = believable_s(claim, earliest_s, now_s)
-    if time_s is None and claim.since_s is not None:
+    if time_s is None and claim.since_s is not None and not claim.report.inferred:
         message = "its `since` cannot be right and is ignored"
         warnings.append(warning_of(WarningCode.IMPOSSIBLE_TIME, claim.report, message))
-    place = match.place
+    place = min(place, 2 * len(match.trip.stop_ids) - 1)
     mark = NONE if place < 0 else 2 * match.trip.stop_sequences[place // 2] + place % 2
-    return Sighting(match.run, mark, time_s, claim.report, match.rule, joins)
+    still_s = now_s - (came_s if time_s is None else min(came_s, time_s))
+    return Sighting(match.run, mark, time_s, claim.report, match.rule, claim.seen_s, still_s, joins)
 
 
 def _leave(progress: Progress, run: str, new: Match, by_s: float, changes: Changes) -> list[Edit]:
@@ -124,6 +138,13 @@ def _leave(progress: Progress, run: str, new: Match, by_s: float, changes: Chang
         if 0 < begins < len(new.trip.stop_ids) - 1:
             edits.append(BeginAt(new.run, new.trip.stop_sequences[begins]))
     return edits
+
+
+def _why_dead(match: Match, follower: Match) -> PlanWarning:
+    report = follower.claim.report
+    name = report.trip_id or report.vehicle_id or follower.trip.id
+    message = f"its position is out of date, since {name} has come there after it; it is predicted"
+    return warning_of(WarningCode.STALE_TRAIN, match.claim.report, message)
 
 
 def _why_unplaced(progress: Progress, claim: Claim) -> PlanWarning:

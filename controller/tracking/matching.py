@@ -6,7 +6,6 @@ by one rule before any is tried by the next, so a weak claim never takes the tri
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,10 @@ from controller.tracking import slots
 from controller.tracking.progress import Progress
 from controller.tracking.reports import Claim, Rule
 from models.arrays import NONE, Floats
-from models.railway.clock import format_clock, parse_clock
-from models.railway.network import Trip, split_run
+from models.railway.clock import format_clock
+from models.railway.network import Trip
 from models.working_day.edits import Assign, Edit, Schedule, Withdraw
+from models.working_day.naming import runs_ending_in, runs_starting
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,15 @@ class Match:
     """What gives the run that trip's times, if it lacked them."""
 
 
+class Reserved(NamedTuple):
+    cancelled: Collection[str]
+    """Runs that go only to a train that names them."""
+    closed: Collection[str]
+    """Runs that go to none."""
+    added: Collection[str]
+    """The ids of trains that come on top of the timetable's."""
+
+
 class _Offer(NamedTuple):
     cost_s: float
     run: str
@@ -41,19 +50,22 @@ class _Offer(NamedTuple):
 
 
 def match_claims(
-    progress: Progress, claims: list[Claim], cancelled: Collection[str], now_s: float
+    progress: Progress, claims: list[Claim], reserved: Reserved, now_s: float
 ) -> tuple[list[Match], list[Claim]]:
     """The matches, and the claims that no rule could place."""
-    matcher = _Matcher(progress, cancelled, now_s)
-    for rule in (matcher.by_vehicle, matcher.by_trip_id, matcher.by_start, matcher.by_end_of_id):
-        claims = matcher.each(rule, claims)
-    claims = matcher.each(matcher.as_new_trip, matcher.by_position(claims))
+    matcher = _Matcher(progress, reserved, now_s)
+    claims = matcher.each(matcher.by_trip_id, matcher.each(matcher.by_vehicle, claims))
+    extras = [claim for claim in claims if claim.report.trip_id in reserved.added]
+    claims = [claim for claim in claims if claim.report.trip_id not in reserved.added]
+    claims = matcher.each(matcher.by_end_of_id, matcher.each(matcher.by_start, claims))
+    claims = matcher.each(matcher.as_new_trip, matcher.by_position(claims) + extras)
     return list(matcher.matches.values()), claims
 
 
 class _Matcher:
-    def __init__(self, progress: Progress, cancelled: Collection[str], now_s: float) -> None:
-        self._progress, self._cancelled, self._now_s = progress, cancelled, now_s
+    def __init__(self, progress: Progress, reserved: Reserved, now_s: float) -> None:
+        self._progress, self._now_s = progress, now_s
+        self._cancelled, self._closed = reserved.cancelled, reserved.closed
         self._day, self._network = progress.day, progress.scenario.network
         self._published = progress.day.scenario.network
         self._first = progress.first.tolist()
@@ -100,14 +112,11 @@ class _Matcher:
         return None
 
     def by_start(self, claim: Claim) -> Match | None:
-        report = claim.report
-        if report.start_time is None or claim.own:
-            return None
-        start_s = parse_clock(report.start_time) % 86_400
-        return self._only_one(claim, self._by_start.get((claim.line, start_s), ()), Rule.START_TIME)
+        runs = () if claim.own else runs_starting(self._day, claim.report, claim.line)
+        return self._only_one(claim, runs, Rule.START_TIME)
 
     def by_end_of_id(self, claim: Claim) -> Match | None:
-        runs = () if claim.own else self._by_end_of_id.get(claim.report.trip_id or "", ())
+        runs = () if claim.own else runs_ending_in(self._day, claim.report)
         return self._only_one(claim, runs, Rule.END_OF_ID)
 
     def by_position(self, claims: list[Claim]) -> list[Claim]:
@@ -145,7 +154,7 @@ class _Matcher:
     def _on(self, claim: Claim, run: str | None, rule: Rule) -> Match | None:
         """The claim on a trip that nobody else has claimed, if it goes that way and stops there."""
         index = self._network.run_index.get(run or "")
-        if run is None or index is None or run in self.matches:
+        if run is None or index is None or run in self.matches or run in self._closed:
             return None
         trip, sequence = self._network.trips[index], claim.report.stop_sequence
         places = slots.places_on(self._network, trip, claim)
@@ -292,27 +301,5 @@ class _Matcher:
         return since_s if since_s is not None and 0 <= self._now_s - since_s < 86_400 else None
 
     def _lateness_s(self, claim: Claim, times_s: Floats, place: int) -> float:
-        return slots.lateness_s(times_s, place, self._since_s(claim), self._now_s)
-
-    @cached_property
-    def _by_start(self) -> dict[object, list[str]]:
-        """By line and time of day, since either day's clock may be used past midnight."""
-        found: dict[object, list[str]] = {}
-        day = self._published.day
-        for run in self._network.runs:
-            if run in self._published.run_index:
-                trip, own_day = self._timetabled(run), replace(day, date=split_run(run)[1])
-                start_s = round(trip.departures_s[0] + day.origin_s - own_day.origin_s) % 86_400
-                found.setdefault((trip.line, start_s), []).append(run)
-        return found
-
-    @cached_property
-    def _by_end_of_id(self) -> dict[str, list[str]]:
-        """New York's feeds leave off the front of an id, up to an underscore."""
-        found: dict[str, list[str]] = {}
-        for run in self._network.runs:
-            trip_id = split_run(run)[0]
-            for at in range(1, len(trip_id)):
-                if not trip_id[at - 1].isalnum():
-                    found.setdefault(trip_id[at:], []).append(run)
-        return found
+        seen_s = claim.seen_s if place > 0 else self._now_s  # A layover says nothing of the trip.
+        return slots.lateness_s(times_s, place, self._since_s(claim), seen_s)

@@ -33,7 +33,8 @@ def take_in_reports(progress: Progress, changes: Changes, then_s: float, now_s: 
             progress.times_s[first[trip] : end[trip]] = np.nan
         if event >= first[trip]:
             time_s = sighting.time_s
-            time_s = min(float(progress.expected_s(event)), now_s) if time_s is None else time_s
+            if time_s is None:
+                time_s = _likely_s(progress, trip, event, sighting.seen_s, now_s)
             if sighting.joins:
                 since[trip] = _date_back(progress, first[trip], event, time_s, then_s)
             else:
@@ -71,6 +72,15 @@ def committed_arrivals_s(progress: Progress, timetable: Timetable) -> Floats:
 def forget_plans(progress: Progress, trips: Bools) -> None:
     trip = progress.timetable.trip.repeat(2)
     progress.times_s[trips[trip] & (np.arange(len(trip)) >= progress.next_event[trip])] = np.nan
+
+
+def _likely_s(progress: Progress, trip: int, event: int, seen_s: float, now_s: float) -> float:
+    """When a train made its last event, if its report does not say. It was as expected if it can
+    have been: no later than the train was seen, and not so early that it has overstayed since."""
+    expected_s, scheduled_s = float(progress.expected_s(event)), progress.timetable.times_s
+    if event != progress.seen_event[trip] and event + 1 < progress.end[trip]:
+        expected_s = max(expected_s, now_s - (scheduled_s[event + 1] - scheduled_s[event]))
+    return min(expected_s, seen_s)
 
 
 def _fill_in(progress: Progress, since: int, event: int, time_s: float, then_s: float) -> None:

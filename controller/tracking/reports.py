@@ -6,6 +6,8 @@ A bad report is set aside with a warning, and the rest are used.
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+
 from controller.tracking.progress import Progress
 from models.arrays import NONE
 from models.messages.measurement import Measurement, TrainReport
@@ -16,8 +18,6 @@ from models.working_day.day import WorkingDay
 _CLOCK_SKEW_S = 5.0
 _TRUST_S = 300.0
 """A report that goes back on an earlier one is believed once the earlier one is this old."""
-_FROZEN_S = 300.0
-_FROZEN_TRAINS = 3
 
 
 class Rule(StrEnum):
@@ -42,6 +42,8 @@ class Claim:
     own: str | None
     """The timetabled run whose id it carries."""
     since_s: float | None
+    seen_s: float
+    """When the position was measured."""
 
     @property
     def stands(self) -> bool:
@@ -56,12 +58,15 @@ class Sighting:
     time_s: float | None
     report: TrainReport
     rule: Rule
+    seen_s: float
+    still_s: float
+    """How long the train is known to have been at this stop, or in this section."""
     joins: bool = False
     """Whatever was predicted for the trip so far was not this train's doing."""
 
 
 def warning_of(code: WarningCode, report: TrainReport, message: str) -> PlanWarning:
-    if report.trip_id is None:
+    if report.trip_id is None and report.vehicle_id:
         message = f"vehicle {report.vehicle_id}: {message}"
     return PlanWarning(code=code, message=message, trip_id=report.trip_id)
 
@@ -69,12 +74,19 @@ def warning_of(code: WarningCode, report: TrainReport, message: str) -> PlanWarn
 def read_claims(day: WorkingDay, measurement: Measurement) -> tuple[list[Claim], list[PlanWarning]]:
     network, now_s = day.scenario.network, day.scenario.day.seconds(measurement.time)
     claims, warnings, named = [], [], set[tuple[str, str | None]]()
-    for report in measurement.trains:
+
+    def seen_s(report: TrainReport) -> float:
+        return min(network.day.seconds(report.seen_at or measurement.time), now_s)
+
+    for report in sorted(measurement.trains, key=seen_s, reverse=True):
         names = {("trip", report.trip_id), ("vehicle", report.vehicle_id)}
         own = day.nearest_run(report.trip_id or "", now_s, report.start_date)
         station = network.station_of(report.stop_id)
         if any(name for _, name in names & named):
-            message = "only its first report is used"
+            which = f", not that of {report.vehicle_id}" * bool(
+                report.vehicle_id and report.trip_id
+            )
+            message = f"only its newest report is used, or the first of equals{which}"
             warnings.append(warning_of(WarningCode.DUPLICATE_TRAIN, report, message))
         elif station is None:
             if own or report.route_id in network.lines or day.find(report.trip_id or "", now_s):
@@ -85,7 +97,8 @@ def read_claims(day: WorkingDay, measurement: Measurement) -> tuple[list[Claim],
         else:
             named |= names
             since_s = None if report.since is None else network.day.seconds(report.since)
-            claims.append(Claim(report, station, _line_of(day, report, own), own, since_s))
+            line = _line_of(day, report, own)
+            claims.append(Claim(report, station, line, own, since_s, seen_s(report)))
     return claims, warnings
 
 
@@ -97,37 +110,19 @@ def believable_s(claim: Claim, earliest_s: float, now_s: float) -> float | None:
     return min(since_s, now_s)
 
 
-def find_jump(progress: Progress, trip: int, event: int, now_s: float) -> str | None:
+def find_jump(progress: Progress, trip: int, event: int, claim: Claim, now_s: float) -> str | None:
     """Why a trip's train cannot have made this event, if it cannot."""
     confirmed, age_s = int(progress.seen_event[trip]), now_s - progress.seen_at_s[trip]
     if confirmed == NONE:
         return None
     if event < confirmed and age_s < _TRUST_S:
         return "it is reported behind its last position"
+    if claim.report.seen_at or claim.report.inferred:
+        # Its last report may have been out of date even then.
+        age_s = np.fmax(age_s, now_s - progress.times_s[confirmed])
     if progress.timetable.min_run_s[confirmed // 2 + 1 : max(event, 0) // 2].sum() > 2 * age_s:
         return "it cannot have come so far since its last report"
     return None
-
-
-def is_frozen(day: WorkingDay, sightings: list[Sighting], now_s: float) -> bool:
-    """Several trains, none of which has moved for minutes, and one long overdue at its next stop.
-
-    Believing a frozen feed would hold trains that are really running. Disbelieving a real
-    standstill only gives times that have passed.
-    """
-
-    def longest_run_s(sighting: Sighting) -> float:
-        trip = day.whole_trip(sighting.run)
-        at = trip.stop_sequences.index(sighting.mark // 2)
-        slowest = day.scenario.settings.limits.run_time_factor[1]
-        return slowest * (trip.arrivals_s[at + 1] - trip.departures_s[at])
-
-    ages_s = [(s, now_s - s.time_s) for s in sightings if s.time_s is not None]
-    return (
-        len(ages_s) >= _FROZEN_TRAINS
-        and all(age_s > _FROZEN_S for _, age_s in ages_s)
-        and any(s.mark > 0 and s.mark % 2 and age_s > longest_run_s(s) for s, age_s in ages_s)
-    )
 
 
 def _line_of(day: WorkingDay, report: TrainReport, own: str | None) -> Line | None:

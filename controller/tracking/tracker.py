@@ -10,9 +10,13 @@ import numpy as np
 from controller.state import Memory, Positions
 from controller.tracking import absences, anomalies, outlook, positions
 from controller.tracking.changes import Changes, find_changes
+from controller.tracking.feed import health
+from controller.tracking.feed.names import with_distinct_ids
+from controller.tracking.feed.notices import Notices
+from controller.tracking.matching import Reserved
 from controller.tracking.orders import Restrictions, edits_ordered, read_orders
 from controller.tracking.progress import MEMORY_S, Progress, recall
-from controller.tracking.reports import Sighting, is_frozen, read_claims
+from controller.tracking.reports import Sighting, read_claims
 from controller.tracking.window import Window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.messages.measurement import Measurement
@@ -32,6 +36,8 @@ class Tracked:
     edits: tuple[Edit, ...]
     ordered: tuple[Edit, ...]
     sightings: list[Sighting]
+    heard: set[str]
+    """The runs whose trains were reported, even if not believed."""
     last_s: Floats
     """By event: the times as the last step left them."""
     were_at: Ints
@@ -58,7 +64,7 @@ class Tracked:
             and (trip := published.run_index.get(edit.run)) is not None
             and published.trips[trip].departures_s[-1] >= now_s - MEMORY_S
         }
-        kept = replace(self.progress, times_s=times_s).remember(now_s, keep)
+        kept = replace(self.progress, times_s=times_s).remember(now_s, keep | self.heard)
         runs = set(kept.runs)
         return kept, tuple(edit for edit in self.edits if edit.run in runs)
 
@@ -87,6 +93,7 @@ def track(
     passings = anomalies.find_overtaking(progress, reported, were_at, expected_s)
 
     restrictions = read_orders(progress.day, progress.scenario, orders, now_s)
+    restrictions.cancelled.update(map(scenario.name_of, _noticed_off(progress.day)))
     outlook.predict(progress, restrictions, ~reported & ~unstarted, were_at, then_s, now_s)
     outlook.replan_released(progress, restrictions, now_s)
     window, _ = outlook.open_ahead(
@@ -111,6 +118,7 @@ def track(
         edits=changes.day.edits,
         ordered=roll.ordered,
         sightings=changes.sightings,
+        heard=changes.heard,
         last_s=last_s,
         were_at=were_at,
         made=events[(events >= were_at[trip]) & ~pending & ~timetable.withdrawn[trip]],
@@ -122,7 +130,7 @@ def track(
             *restrictions.warnings,
             *passings,
             *stalls,
-            *_stale(timetable, stale, feed),
+            *_stale(timetable, stale, feed, changes.warnings),
         ],
     )
 
@@ -146,41 +154,64 @@ def _call_the_roll(
 ) -> _Roll:
     """Which trains work which trips. The day is laid out again after each kind of edit."""
     now_s = scenario.day.seconds(measurement.time)
+    known, reach_s = memory.positions if memory else None, outlook.reach_s(scenario, now_s)
 
     def recalled(day: WorkingDay, *also: str) -> tuple[Progress, tuple[Edit, ...]]:
-        ordered, known = edits_ordered(day, orders, now_s), memory.positions if memory else None
-        return recall(
-            day.edited(ordered), known, then_s, outlook.reach_s(scenario, now_s), also
-        ), ordered
+        ordered = edits_ordered(day, orders, now_s)
+        return recall(day.edited(ordered), known, then_s, reach_s, also), ordered
 
-    day, feed = WorkingDay(scenario, memory.edits if memory else ()), FeedState.LIVE
+    day = WorkingDay(scenario, memory.edits if memory else ())
+    measurement = with_distinct_ids(day, measurement)
+    notices = Notices(day, measurement, known)
+    day = notices.edit(day)
     claims, refused = read_claims(day, measurement)
+    claims, beyond = notices.in_service(day, claims)
     progress, ordered = recalled(day, *(claim.own for claim in claims if claim.own))
-    cancelled = {edit.run for edit in ordered if isinstance(edit, Withdraw)}
-    changes = find_changes(day, progress, claims, cancelled, now_s)
-    if is_frozen(changes.day, changes.sightings, now_s):
-        changes, feed = Changes(day, warnings=changes.warnings), FeedState.STALE
-        measurement = Measurement(time=measurement.time)
+    cancelled = {e.run for e in ordered if isinstance(e, Withdraw)} | _noticed_off(day)
+    reserved = Reserved(cancelled, notices.off, notices.added)
+    changes = find_changes(day, progress, claims, reserved, now_s)
+    changes.heard |= beyond
+    unsure, feed = health.may_be_freezing(changes.sightings), FeedState.LIVE
+    if health.is_frozen(changes.day, changes.sightings):
+        changes, feed = (
+            Changes(day, heard=changes.heard, warnings=changes.warnings),
+            FeedState.STALE,
+        )
     changes.warnings[:0] = refused
 
-    progress, ordered = recalled(changes.day)
+    # A notice may be for a train that has only now found its trip.
+    changes.day = notices.edit(changes.day)
+    progress, ordered = recalled(changes.day, *changes.heard)
     heard = _marked(progress, changes.heard | changes.ended.keys())
-    missing = absences.awaited(progress, measurement, heard, now_s)
+    most_lost, doubted = health.find_losses(progress, heard, now_s)
+    missing = absences.awaited(progress, measurement, heard, now_s) & ~doubted
+    if (most_lost and changes.sightings) or health.is_at_a_standstill(
+        progress, changes.sightings, now_s
+    ):
+        feed = FeedState.STALE
+    missing &= feed is FeedState.LIVE
     worked = _marked(progress, changes.seen | changes.ended.keys())
-    dropped, said = absences.find_dropped(progress, missing, worked, now_s)
+    dropped, said = absences.find_dropped(progress, missing & (not unsure), worked, now_s)
     changes.warnings += said
     if dropped:
         changes.day = changes.day.edited(map(Withdraw, dropped))
-        progress, ordered = recalled(changes.day)
+        progress, ordered = recalled(changes.day, *changes.heard)
         feed = FeedState.EMPTY if said and not changes.sightings else feed
     return _Roll(progress, changes, ordered, missing & progress.live, feed)
+
+
+def _noticed_off(day: WorkingDay) -> set[str]:
+    return {edit.run for edit in day.edits if isinstance(edit, Withdraw) and edit.notice}
 
 
 def _marked(progress: Progress, runs: Set[str]) -> Bools:
     return np.array([run in runs for run in progress.scenario.network.runs], bool)
 
 
-def _stale(timetable: Timetable, stale: Bools, feed: FeedState) -> list[PlanWarning]:
+def _stale(
+    timetable: Timetable, stale: Bools, feed: FeedState, said: list[PlanWarning]
+) -> list[PlanWarning]:
+    told = {warning.trip_id for warning in said if warning.code is WarningCode.STALE_TRAIN}
     return [
         PlanWarning(
             code=WarningCode.STALE_TRAIN,
@@ -188,4 +219,5 @@ def _stale(timetable: Timetable, stale: Bools, feed: FeedState) -> list[PlanWarn
             trip_id=timetable.network.trips[trip].id,
         )
         for trip in np.flatnonzero(stale & (feed is FeedState.LIVE))
+        if timetable.network.trips[trip].id not in told
     ]

@@ -30,6 +30,7 @@ def locate(network: Network, trip: Trip, lat: float, lon: float, now_s: float) -
         events = 2 * np.flatnonzero(at_station) + 1
     elif off_run_m.min() <= _OFF_THE_LINE_M:
         events = 2 * np.flatnonzero(off_run_m <= off_run_m.min() + _AS_NEAR_M) + 2
+        events[(events == 2) & (along[0] < 0)] = 0
     else:
         return None
     due_s = by_event(trip.arrivals_s, trip.departures_s)[events]

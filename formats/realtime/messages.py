@@ -96,7 +96,7 @@ def date_of(value: str | bytes) -> date | None:
 
 
 def _split(body: bytes) -> Iterator[tuple[Any, list[Any]]]:
-    """Each header with its entities. Parsed whole, joined messages would have only the last time."""
+    """Each header with its entities. Parsed whole, joined messages have only the last time."""
     try:
         fields = UnknownFieldSet(Empty.FromString(body))
         refuse_above(len(fields), _MAX_ENTITIES)

@@ -100,7 +100,7 @@ def predict(network: Network, trip: Trip, update: Any, timetabled: bool) -> Pred
     if np.isnan(list(delays_s.values())).all():
         return None
     if (first := min(delays_s)) % 2:
-        first, delays_s[first - 1] = first - 1, delays_s[first]
+        delays_s[first - 1], first = delays_s[first], first - 1
     events = sorted(delays_s)
     holding = np.searchsorted(events, range(len(scheduled_s)), side="right")
     times_s = scheduled_s + np.array([np.nan, *(delays_s[event] for event in events)])[holding]

@@ -5,11 +5,12 @@ from typing import Any, Literal
 
 from google.transit import gtfs_realtime_pb2 as pb
 
+from formats.realtime.locating import locate
 from formats.realtime.messages import Part, Parts, clock_of, date_of, id_of, names_of
 from formats.realtime.predictions import STOP
 from models.messages.measurement import NamesTrip
 from models.railway.clock import ServiceDay, parse_clock
-from models.railway.network import Trip, split_run
+from models.railway.network import Network, Trip, split_run
 from models.working_day.day import WorkingDay
 from models.working_day.naming import named_run, nearest_of_frequency, trip_serving
 
@@ -33,6 +34,8 @@ class FeedTrip:
     """The id of the trip that it duplicates."""
     trip: Trip | None = None
     """Its stops, and the times that its delays count from, where the timetable has them."""
+    model: Trip | None = None
+    """That, or else a timetabled trip that has its stops."""
     update: Part | None = None
     positions: dict[str | None, Part] = field(default_factory=dict)
     """By vehicle."""
@@ -73,23 +76,32 @@ def gather(day: WorkingDay, parts: Parts) -> list[FeedTrip]:
             entry.update = _newer(entry.update, part)
         else:
             entry.positions[part.vehicle_id] = _newer(entry.positions.get(part.vehicle_id), part)
-    return [entry for entries in found.values() for entry in entries]
+    entries = [entry for same_id in found.values() for entry in same_id]
+    for entry in entries:
+        entry.model = entry.trip or _model_for(network, entry, now_s)
+    return entries
 
 
-def model_for(day: WorkingDay, entry: FeedTrip, now_s: float) -> Trip | None:
-    """For a trip that the timetable lacks, one that makes its listed stops, or else any trip of
-    its line that has most stops."""
-    network, named = day.scenario.network, entry.named
+def _model_for(network: Network, entry: FeedTrip, now_s: float) -> Trip | None:
+    """A trip that makes the listed stops; or else the longest of the line that passes the place
+    where the vehicle is."""
+    named, vehicle = entry.named, next((part.body for part in entry.positions.values()), None)
     if often := network.by_frequency.get(named.trip_id or ""):
         return network.trips[often[0]]
+    if named.route_id is None and entry.status != "added":
+        return None  # It may be a bus, or of a route that the scenario leaves out.
     stop_ids = [id_of(stop.stop_id) or "" for stop in entry.served]
     stop_ids = [stop for stop in stop_ids if network.station_of(stop) is not None]
     for stops in (stop_ids, stop_ids[:2]):
         if serving := trip_serving(network, named, stops, now_s):
             return network.trips[serving[0]]
-    ways = network.lines.get(named.route_id or "", {})
-    trips = [] if named.direction_id is None else ways.get(named.direction_id, [])
-    return max((network.trips[i] for i in trips), key=lambda t: len(t.stop_ids), default=None)
+    if vehicle is None or not vehicle.HasField("position") or named.direction_id is None:
+        return None
+    trips = network.lines.get(named.route_id or "", {}).get(named.direction_id, ())
+    patterns = {network.trips[index].stop_ids: network.trips[index] for index in trips}
+    point = vehicle.position.latitude, vehicle.position.longitude
+    passing = (t for t in patterns.values() if locate(network, t, *point, now_s) is not None)
+    return max(passing, key=lambda trip: len(trip.stop_ids), default=None)
 
 
 def _is_added(part: Part) -> bool:

@@ -1,17 +1,18 @@
 """A working day and its planned times as a TripUpdates feed."""
 
-import re
 from typing import Any
 
+import numpy as np
 from google.transit import gtfs_realtime_pb2 as pb
 
 from models.arrays import Floats, Ints
-from models.railway.network import split_run
+from models.railway.clock import format_clock, parse_clock
+from models.railway.network import Trip, split_run
 from models.railway.timetable import Timetable
 from models.working_day.day import WorkingDay
+from models.working_day.edits import Assign, Withdraw
 
-_FROM_FREQUENCIES = re.compile(r"(.+)@(\d\d:\d\d:\d\d)")
-_STOP = pb.TripUpdate.StopTimeUpdate
+_TRIP, _STOP = pb.TripDescriptor, pb.TripUpdate.StopTimeUpdate
 
 
 def trip_updates(
@@ -19,78 +20,129 @@ def trip_updates(
 ) -> bytes:
     """`timetable` is the day laid out. A trip goes by its id in the static feed, whatever id its
     train reports, and is `NEW` if it has none."""
-    feed, network, origin_s = pb.FeedMessage(), timetable.network, day.scenario.day.origin_s
-    feed.header.gtfs_realtime_version = "2.0"
-    feed.header.incrementality = pb.FeedHeader.FULL_DATASET
-    feed.header.timestamp = int(origin_s + now_s)
-    published, named = day.scenario.network, set[int | None]()
-    live = (next_event < 2 * timetable.first_call[1:]).nonzero()[0].tolist()
+    writer, network = _Writer(day, timetable, next_event, times_s, now_s), timetable.network
 
-    def claim(index: int) -> tuple[bool, bool]:
+    def claim(index: int) -> tuple[bool, bool, bool]:
         """A train that reports a trip's id comes before one that only has its slot."""
-        trip = network.trips[index]
-        return timetable.withdrawn.item(index), not published.runs_called(trip.id)
+        over = next_event.item(index) == 2 * timetable.first_call.item(index + 1)
+        unknown = not day.scenario.network.runs_called(network.trips[index].id)
+        return timetable.withdrawn.item(index), over, unknown
 
-    for index in sorted(live, key=claim):
-        trip, run, calls = network.trips[index], network.runs[index], timetable.calls_of(index)
-        own = day.published_as(run)
-        own = None if own in named else own
-        if timetable.withdrawn[index]:
+    for index in sorted(range(len(network.trips)), key=claim):
+        writer.add(index)
+    return writer.feed.SerializeToString()
+
+
+class _Writer:
+    def __init__(
+        self, day: WorkingDay, timetable: Timetable, next_event: Ints, times_s: Floats, now_s: float
+    ) -> None:
+        self._day, self._timetable, self._now_s = day, timetable, now_s
+        self._next_event, self._times_s = next_event, times_s
+        self._published, self._origin_s = day.scenario.network, day.scenario.day.origin_s
+        self._named: set[int | None] = set()
+        self.feed = pb.FeedMessage()
+        self.feed.header.gtfs_realtime_version = "2.0"
+        self.feed.header.incrementality = pb.FeedHeader.FULL_DATASET
+        self.feed.header.timestamp = int(self._origin_s + now_s)
+
+    def add(self, index: int) -> None:
+        network = self._timetable.network
+        trip, run = network.trips[index], network.runs[index]
+        own = self._day.published_as(run)
+        own = None if own in self._named else own
+        if self._timetable.withdrawn[index]:
             if own is not None:
-                update = _add_trip(feed, published.runs[own], trip.route_id)
-                update.trip.schedule_relationship = pb.TripDescriptor.CANCELED
-            named.add(own)
-            continue
-        coming = [c for c in calls if 2 * c + 1 >= next_event[index] and times_s[2 * c + 1] >= 0]
-        if not coming:
-            continue
-        named.add(own)
-        if own is None:
-            update = _add_trip(feed, f"{trip.id}@{split_run(run)[1]}", trip.route_id)
-            update.trip.direction_id = trip.direction_id
-            update.trip.schedule_relationship = pb.TripDescriptor.NEW
-        else:
-            update = _add_trip(feed, published.runs[own], trip.route_id)
+                self._cancel(own, run)
+            return
+        listed = trip if own is None else self._published.trips[own]
+        stops = self._stops(index, listed, own is not None)
+        if not stops:
+            self._named.add(own if self._day.by_run.get(run) else None)
+            return
+        self._named.add(own)
+        update = self._describe(run, trip, own)
         if trip.vehicle_id:
             update.vehicle.id = trip.vehicle_id
-
-        listed = trip if own is None else published.trips[own]
-        begun = next_event[index] > 2 * calls.start
-        served = [call for call in coming if not timetable.passes[call]]
-        for stop_id, sequence in zip(listed.stop_ids, listed.stop_sequences, strict=True):
-            if not served and coming[-1] != calls[-1]:
-                break
-            call = served[0] if served else None
-            if call is not None and _is_at(timetable, call, stop_id, sequence, listed.stop_ids):
-                stop = update.stop_time_update.add(schedule_relationship=_STOP.SCHEDULED)
-                stop.arrival.time = round(origin_s + times_s[2 * call])
-                stop.departure.time = round(origin_s + times_s[2 * served.pop(0) + 1])
-            elif own is not None and (update.stop_time_update or not begun):
-                stop = update.stop_time_update.add(schedule_relationship=_STOP.SKIPPED)
+        loose = update.trip.schedule_relationship == _TRIP.UNSCHEDULED
+        for at, call in stops:
+            stop = update.stop_time_update.add(
+                stop_id=listed.stop_ids[at], stop_sequence=listed.stop_sequences[at]
+            )
+            if call is None:
+                stop.schedule_relationship = _STOP.SKIPPED
             else:
-                continue
-            stop.stop_id, stop.stop_sequence = stop_id, sequence
-    return feed.SerializeToString()
+                stop.schedule_relationship = _STOP.UNSCHEDULED if loose else _STOP.SCHEDULED
+                stop.arrival.time = round(self._origin_s + self._times_s[2 * call])
+                stop.departure.time = round(self._origin_s + self._times_s[2 * call + 1])
 
+    def _cancel(self, own: int, run: str) -> None:
+        """A train that only the headway promised is just left out."""
+        trip, edit = self._published.trips[own], self._day.edit_of(run, Withdraw)
+        if trip.departures_s[-1] >= self._now_s and (not trip.frequency or trip.frequency.exact):
+            deleted = edit is not None and edit.notice == "deleted"
+            update = self._describe(self._published.runs[own], trip, own)
+            update.trip.schedule_relationship = _TRIP.DELETED if deleted else _TRIP.CANCELED
+        self._named.add(own)
 
-def _is_at(
-    timetable: Timetable, call: int, stop_id: str, sequence: int, stop_ids: tuple[str, ...]
-) -> bool:
-    here = timetable.network.station_of(stop_id) == timetable.station[call]
-    return here and (stop_ids.count(stop_id) == 1 or sequence >= timetable.stop_sequence[call])
+    def _stops(self, index: int, listed: Trip, timetabled: bool) -> list[tuple[int, int | None]]:
+        """Places on the listed trip, each with its call, or None where it is skipped. A reader
+        takes a stop with no update to be on time, so one that is passed early is kept till then."""
+        timetable, next_event = self._timetable, self._next_event.item(index)
+        calls = timetable.calls_of(index)
+        if next_event == 2 * calls.stop and listed.departures_s[-1] <= self._now_s:
+            return []
+        stations = [timetable.network.station_of(stop) for stop in listed.stop_ids]
+        call_at, start = {}, 0
+        for call in (call for call in calls if not timetable.passes[call]):
+            there = [
+                n for n in range(start, len(stations)) if stations[n] == timetable.station[call]
+            ]
+            numbered = (
+                n for n in there if listed.stop_sequences[n] == timetable.stop_sequence[call]
+            )
+            if there:
+                start = next(numbered, there[0]) + 1
+                call_at[start - 1] = call
+        coming = [at for at, call in call_at.items() if 2 * call + 1 >= next_event]
+        if coming and np.isnan(self._times_s[2 * call_at[coming[0]] + 1]):
+            return []  # The plan does not reach it yet.
+        ahead = max((at + 1 for at in call_at if at not in coming), default=0)
+        found: list[tuple[int, int | None]] = []
+        for at in range(len(stations)):
+            due = timetabled and listed.departures_s[at] > self._now_s
+            if (made := call_at.get(at)) is None:
+                if timetabled and (due or found or (coming and at >= ahead)):
+                    found.append((at, None))
+            elif (at in coming or due) and not np.isnan(
+                self._times_s[2 * made : 2 * made + 2]
+            ).any():
+                found.append((at, made))
+        return found
 
-
-def _add_trip(feed: Any, run: str, route_id: str) -> Any:
-    """The direction is left out, since the reader makes one up for a feed that has none."""
-    trip_id, service_date = split_run(run)
-    update = feed.entity.add(id=run).trip_update
-    update.timestamp = feed.header.timestamp
-    update.trip.route_id = route_id
-    update.trip.start_date = f"{service_date:%Y%m%d}"
-    if instance := _FROM_FREQUENCIES.fullmatch(trip_id):
-        # Whether such a trip counts as scheduled depends on exact_times, so that is left unsaid.
-        update.trip.trip_id, update.trip.start_time = instance.groups()
-    else:
-        update.trip.trip_id = trip_id
-        update.trip.schedule_relationship = pb.TripDescriptor.SCHEDULED
-    return update
+    def _describe(self, run: str, trip: Trip, own: int | None) -> Any:
+        """A timetabled trip's direction is left out, since one is made up for a feed with none."""
+        published, assigned = self._published, self._day.edit_of(run, Assign)
+        name = run if own is None else published.runs[own]
+        trip_id, service_date = split_run(name)
+        update = self.feed.entity.add(id=name).trip_update
+        update.timestamp = self.feed.header.timestamp
+        described, kind, start_s = update.trip, _TRIP.SCHEDULED, None
+        train = trip.frequency if own is None else published.trips[own].frequency
+        says = assigned.start_time if assigned and train and not train.exact else None
+        if train and says and trip.id.startswith(f"{train.trip_id}@"):
+            trip_id, kind, start_s = train.trip_id, _TRIP.UNSCHEDULED, parse_clock(says)
+        elif own is None:
+            kind, described.direction_id = _TRIP.NEW, trip.direction_id
+            start_s = max(trip.departures_s[0], 0)
+            service_date = published.day.date
+            taken = published.runs_called(trip.id) or trip.id in published.by_frequency
+            trip_id = f"{trip.id}+{format_clock(start_s)}" if taken else trip.id
+        elif train:
+            trip_id, start_s = train.trip_id, train.start_s
+            kind = _TRIP.SCHEDULED if train.exact else _TRIP.UNSCHEDULED
+        described.trip_id, described.route_id = trip_id, trip.route_id
+        described.start_date, described.schedule_relationship = f"{service_date:%Y%m%d}", kind
+        if start_s is not None:
+            described.start_time = format_clock(start_s)
+        return update

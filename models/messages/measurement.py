@@ -102,7 +102,9 @@ class TripNotice(NamesTrip):
     trip_id: Id
     status: Literal["scheduled", "cancelled", "deleted", "added"] = "scheduled"
     skipped: list[Call] = Field(default=[], max_length=MAX_STOPS)
-    like: Id | None = Field(default=None, description="The timetabled trip that an added one copies.")
+    like: Id | None = Field(
+        default=None, description="The timetabled trip that an added one copies."
+    )
     stop_ids: list[Id] = Field(
         default=[], max_length=MAX_STOPS, description="Or else the stops that it has still to make."
     )

@@ -70,10 +70,10 @@ def trip_serving(
 ) -> tuple[int, list[int]] | None:
     """A timetabled trip that is most like one which calls at these stops, the first at this time;
     and its places at them. It keeps to the route and the direction, where those are known."""
-    routes = [named.route_id] if named.route_id in network.lines else network.lines
+    routes = [route for route in network.lines if named.route_id in (None, route)]
     patterns: dict[tuple[str, ...], list[int] | None] = {}
     found = []
-    for way, trips in (item for route in routes for item in network.lines[route or ""].items()):
+    for way, trips in (item for route in routes for item in network.lines[route].items()):
         for index in trips if named.direction_id in (None, way) and stop_ids else ():
             trip = network.trips[index]
             if trip.stop_ids not in patterns:
@@ -81,6 +81,8 @@ def trip_serving(
             if places := patterns[trip.stop_ids]:
                 found.append((abs(trip.departures_s[places[0]] - time_s), index, places))
     found.sort()
+    if len({network.trips[index].direction_id for _, index, _ in found}) > len(stop_ids):
+        return None  # One stop that serves both ways.
     uses = Counter(network.trips[i].stop_ids for s, i, _ in found if s <= found[0][0] + _NEARBY_S)
 
     def merit(entry: tuple[float, int, list[int]]) -> tuple[int, ...]:

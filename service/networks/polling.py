@@ -12,11 +12,12 @@ from starlette.concurrency import run_in_threadpool
 
 from formats.realtime.reading import read_measurement
 from models.errors import InputError
+from service.config import Feed
+from service.networks.fetching import fetch
 from service.networks.stepping import Arrival
 from service.runtime import Runtime
 from service.store import StoreDownError
 
-_FETCH_S = 10.0
 _RETRY_S = 10.0
 
 _log = logging.getLogger(__name__)
@@ -25,6 +26,9 @@ _log = logging.getLogger(__name__)
 @asynccontextmanager
 async def polling(runtime: Runtime) -> AsyncIterator[None]:
     feeds = runtime.config.feeds
+    if len(hosts := runtime.config.hosts_sharing_headers) > 1:
+        advice = "METROMPC_FEED_HEADERS goes to them all; give each feed its own headers"
+        _log.warning("headers shared by several hosts", extra={"hosts": hosts, "cause": advice})
     tasks = [asyncio.create_task(_keep_polling(runtime, *feed)) for feed in feeds.items()]
     try:
         yield
@@ -34,13 +38,12 @@ async def polling(runtime: Runtime) -> AsyncIterator[None]:
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
-async def _keep_polling(runtime: Runtime, network_id: str, urls: Sequence[str]) -> None:
+async def _keep_polling(runtime: Runtime, network_id: str, feeds: Sequence[Feed]) -> None:
     config = runtime.config
-    headers = {name: value.get_secret_value() for name, value in config.feed_headers.items()}
-    async with httpx.AsyncClient(headers=headers, timeout=None) as http:
+    async with httpx.AsyncClient(timeout=None) as http:
         while True:
             try:
-                wait_s = await _poll_if_due(runtime, http, network_id, urls)
+                wait_s = await _poll_if_due(runtime, http, network_id, feeds)
             except Exception as error:
                 foreseen = isinstance(error, InputError | HTTPException | StoreDownError)
                 facts = {"network": network_id, "cause": str(error)}
@@ -51,7 +54,7 @@ async def _keep_polling(runtime: Runtime, network_id: str, urls: Sequence[str]) 
 
 
 async def _poll_if_due(
-    runtime: Runtime, http: httpx.AsyncClient, network_id: str, urls: Sequence[str]
+    runtime: Runtime, http: httpx.AsyncClient, network_id: str, feeds: Sequence[Feed]
 ) -> float:
     """Returns how long to wait. Replicas take their beat from the stored step, so that together
     they make no more steps than one would."""
@@ -61,7 +64,11 @@ async def _poll_if_due(
         age_s = (datetime.now(UTC) - network.last.received).total_seconds()
         if 0 <= age_s < interval_s:
             return interval_s - age_s
-    messages = [await _fetch(http, url, runtime.config.max_body_bytes) for url in urls]
+    config = runtime.config
+    messages = [
+        await fetch(http, feed.url, config.headers_for(feed), config.max_body_bytes)
+        for feed in feeds
+    ]
     arrival = Arrival()
     measurement = await run_in_threadpool(read_measurement, network.days.at, messages)
     if network.last is not None and measurement.time == network.last.time:
@@ -70,19 +77,3 @@ async def _poll_if_due(
     await runtime.step(network_id, measurement, None, arrival)
     runtime.metrics.polls.labels(network_id, "new").inc()
     return max(interval_s - arrival.spent_s, 0)
-
-
-async def _fetch(http: httpx.AsyncClient, url: str, limit_bytes: int) -> bytes:
-    """Messages name only the host, since the rest of a feed's URL often holds a key."""
-    host, body = httpx.URL(url).host, bytearray()
-    try:
-        async with asyncio.timeout(_FETCH_S), http.stream("GET", url) as reply:
-            if reply.status_code != 200:
-                raise InputError(f"{host} answered {reply.status_code}")
-            async for chunk in reply.aiter_bytes():
-                body += chunk
-                if len(body) > limit_bytes:
-                    raise InputError(f"{host} sent more than the limit of {limit_bytes:,} bytes")
-    except (httpx.HTTPError, TimeoutError) as error:
-        raise InputError(f"{host} does not answer: {type(error).__name__}") from None
-    return bytes(body)

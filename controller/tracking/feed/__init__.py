@@ -1,0 +1,1 @@
+"""What a measurement says besides where the trains are, and whether to believe it."""
