@@ -63,8 +63,7 @@ def gather(day: WorkingDay, parts: Parts) -> list[FeedTrip]:
             new = _describe(day, copy, now_s) if _is_added(part) else new
         named = new.named
         same_id = found.setdefault(named.trip_id or f"vehicle {part.vehicle_id}", [])
-        often = named.trip_id in network.by_frequency
-        entry = next((old for old in same_id if _is_same(old, new, part, often)), new)
+        entry = next((old for old in same_id if _is_same(network, old, new, part)), new)
         if entry is new:
             same_id.append(new)
         entry.named = named.model_copy(update=entry.named.model_dump(exclude_none=True))
@@ -112,13 +111,14 @@ def _newer(old: Part | None, new: Part) -> Part:
     return old if old and (old.measured, old.listed) >= (new.measured, new.listed) else new
 
 
-def _is_same(old: FeedTrip, new: FeedTrip, part: Part, often: bool) -> bool:
+def _is_same(network: Network, old: FeedTrip, new: FeedTrip, part: Part) -> bool:
     """Of two with one id. Only the start, or else the vehicle, tells the trains of a frequency."""
     one, other = old.named, new.named
     if None not in (one.start_date, other.start_date) and one.start_date != other.start_date:
         return False
-    if not often:
-        return True
+    if one.trip_id not in network.by_frequency:
+        same_run = one.start_date == other.start_date or old.trip is new.trip
+        return same_run or not network.runs_called(one.trip_id or "")
     if one.start_time and other.start_time:
         return one.start_time == other.start_time
     vehicles = {*old.positions, old.update.vehicle_id if old.update else None}

@@ -80,9 +80,13 @@ class _Writer:
         """A train that only the headway promised is just left out."""
         trip, edit = self._published.trips[own], self._day.edit_of(run, Withdraw)
         if trip.departures_s[-1] >= self._now_s and (not trip.frequency or trip.frequency.exact):
-            deleted = edit is not None and edit.notice == "deleted"
             update = self._describe(self._published.runs[own], trip, own)
-            update.trip.schedule_relationship = _TRIP.DELETED if deleted else _TRIP.CANCELED
+            update.trip.schedule_relationship = _TRIP.CANCELED
+            if edit and edit.notice == "deleted":
+                update.trip.schedule_relationship = _TRIP.DELETED
+                # Validators that predate DELETED want a stop, which readers then ignore.
+                stop = {"stop_id": trip.stop_ids[0], "stop_sequence": trip.stop_sequences[0]}
+                update.stop_time_update.add(schedule_relationship=_STOP.SKIPPED, **stop)
         self._named.add(own)
 
     def _stops(self, index: int, listed: Trip, timetabled: bool) -> list[tuple[int, int | None]]:

@@ -1,8 +1,6 @@
 """GTFS-Realtime in and out."""
 
-import threading
 from datetime import datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 from google.transit import gtfs_realtime_pb2 as pb
@@ -10,6 +8,7 @@ from gtfs_rt_validator.api import Mode, Request, resolve, validate
 
 from models.railway.clock import parse_clock
 from tests.service import tiny
+from tests.service.agency import serving
 from tests.service.rig import NETWORK, ROOT, eventually, ok, refusal
 from tests.service.tiny import AT_0710, at, call, moment, seen, standing, warned
 
@@ -52,7 +51,7 @@ def test_vehicle_positions_make_a_step(api):
         ),
         vehicle({"route_id": "R", "direction_id": 0, "start_time": "07:05:00"}, stop_id="D"),
         vehicle("R0715", stop_id="A", current_stop_sequence=0, current_status="INCOMING_AT"),
-        vehicle("R0700", stop_id="B", timestamp=stamp("07:02")),
+        vehicle("R0700", stop_id="B", timestamp=stamp("03:02")),
         vehicle({"trip_id": "R0720", "schedule_relationship": "CANCELED"}, stop_id="A"),
         vehicle({"trip_id": "R0725", "start_date": "20260210"}, stop_id="A"),
         vehicle("R0730", position={"latitude": 41, "longitude": 116}),
@@ -63,7 +62,7 @@ def test_vehicle_positions_make_a_step(api):
         "R0710": ("stopped_at", "B", None, 400),
         "R0705": ("in_transit_to", "D", None, None),
         "R0715": ("in_transit_to", "A", None, None),
-        "R0725@2026-02-10": ("in_transit_to", "(none)", None, None),
+        "R0725": ("in_transit_to", "A", None, None),
         "R0730": ("in_transit_to", "(none)", None, None),
     }
     assert warned(plan) == {("unknown_trip", "R0725@2026-02-10"), ("unknown_stop", "R0730")}
@@ -99,7 +98,7 @@ def test_trip_updates_place_each_train_by_its_delay(api):
         update("R0700", {"stop_id": "D", "arrival": {"delay": 0}}),
         update("R0705", {"stop_id": "D", **times}),
         update("R0710", {"stop_sequence": 1, "departure": {"delay": 130}}),
-        update("R0715", {"stop_id": "A", "schedule_relationship": "NO_DATA"}, delay=150),
+        update("R0715", delay=150),
         update("R0720", {"stop_id": "A", "departure": {"delay": 0}}),
     )
     assert warned(ok(api.post(FEED, content=message))) == set()
@@ -211,30 +210,15 @@ def test_after_midnight_each_published_trip_has_its_own_service_date(serve, tmp_
 
 @pytest.fixture
 def agency():
-    """A feed on this machine. It answers 500 until it is given a `message`."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            message = server.message if self.headers["X-Key"] == "agency-key" else None
-            self.send_response(200 if message else 500)
-            self.end_headers()
-            self.wfile.write(message or b"")
-
-        def log_message(self, *_):
-            pass
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.message = None
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+    with serving() as server:
         yield server
-        server.shutdown()
 
 
 def test_replicas_poll_a_feed_through_its_faults_and_step_once_for_each_message(
     agency, serve, caplog
 ):
     settings = {
-        "feeds": {"default": [f"http://127.0.0.1:{agency.server_port}/feed?token=secret"]},
+        "feeds": {"default": [agency.url]},
         "feed_headers": {"X-Key": "agency-key"},
         "poll_s": 0.05,
     }

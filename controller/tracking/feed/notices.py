@@ -50,7 +50,8 @@ class Notices:
             made, trip = self._made.get(edit.run, NONE), day.whole_trip(edit.run)
             if (notice := spoken.get(edit.run)) is None:
                 begun = made != NONE or trip.departures_s[0] <= self._now_s
-                return begun or trip.route_id not in routes
+                added = edit.run not in day.scenario.network.run_index
+                return begun or added or trip.route_id not in routes
             last_stop = len(notice.stop_ids) == 1
             return isinstance(edit, Pass) and (2 * edit.stop_sequence <= made or last_stop)
 

@@ -26,8 +26,8 @@ _BYTES = {"schema": {"type": "string", "format": "binary"}}
     responses=refusals(403, 404, 409, 413),
 )
 async def post_feed(network_id: NetworkId, request: Request, service: Service) -> Response:
-    """Make a step from VehiclePositions, TripUpdates or both. Each trip that the timetable does not
-    have gives an `unknown_trip` warning."""
+    """Make a step from VehiclePositions, TripUpdates or both. Several messages may be joined. A
+    train that can be matched to no trip or route gives an `unknown_trip` warning."""
     message = await request.body()
     network = await run_in_threadpool(service.networks.find, network_id)
     measurement = await run_in_threadpool(read_measurement, network.days.at, [message])
