@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 # The tests start many processes, which would each compile the project again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint openapi constraints lowest
+.PHONY: demo test test-sumo lint openapi constraints lowest
 
 demo: .venv/has-metrompc
 	$(BIN)/metrompc demo
@@ -13,6 +13,10 @@ demo: .venv/has-metrompc
 test: .venv/has-dev-tools
 	sh .ci/system-packages
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2
+
+test-sumo: .venv/has-sumo
+	sh .ci/system-packages sumo
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest tests/plant/sumo
 
 lint: .venv/has-dev-tools
 	$(BIN)/ruff check
@@ -34,7 +38,7 @@ lowest:
 # Pins the newest versions that pyproject.toml allows.
 constraints:
 	$(PYTHON) -m venv --clear build/pins
-	build/pins/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e '.[dev]'
+	build/pins/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e '.[dev,sumo]'
 	echo '# Written by `make constraints`.' > constraints.txt
 	build/pins/bin/python -m pip list --format freeze --disable-pip-version-check \
 		--exclude metrompc --exclude pip --exclude setuptools >> constraints.txt
@@ -52,3 +56,7 @@ $(BIN)/python:
 .venv/has-dev-tools: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[dev]'
 	touch $@ .venv/has-metrompc
+
+.venv/has-sumo: .venv/has-dev-tools
+	$(INSTALL) --no-compile -e '.[sumo]'
+	touch $@

@@ -94,7 +94,8 @@ def names(requirements):
 
 def test_every_import_is_declared_and_every_dependency_is_pinned():
     extras = PROJECT["project"]["optional-dependencies"]
-    declared = names(PROJECT["project"]["dependencies"] + extras["search"] + extras["cluster"])
+    optional = extras["search"] + extras["cluster"] + extras["sumo"]
+    declared = names(PROJECT["project"]["dependencies"] + optional)
     imported = {
         module.split(".")[0]
         for path, text in files_in(ROOT).items()
@@ -103,7 +104,8 @@ def test_every_import_is_declared_and_every_dependency_is_pinned():
         if isinstance(node, ast.Import | ast.ImportFrom)
         for module in ([node.module] if hasattr(node, "module") else [a.name for a in node.names])
     }
-    providers = packages_distributions()
+    # SUMO's are named here, since it need not be installed.
+    providers = {"sumo": ["eclipse-sumo"], "libsumo": ["libsumo"]} | packages_distributions()
     for module in imported - set(PACKAGES) - sys.stdlib_module_names:
         assert names(providers[module]) & declared, module
 

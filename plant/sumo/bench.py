@@ -1,0 +1,95 @@
+"""The closed loop with SUMO as the plant."""
+
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import libsumo
+
+from models.errors import InputError
+from models.people.demand import Demand
+from models.scenario import Scenario
+from plant.bench import Ask, Conditions, close_loop, describe, true_day
+from plant.disturbances import Draws
+from plant.results import Run, calls_made
+from plant.sumo import outputs
+from plant.sumo.railway import SumoRailway, warm_up_s
+from plant.sumo.scoring import read_calls, summarise
+from plant.sumo.tracks import STEP_S, Tracks
+from plant.sumo.travellers import draw_travellers, write_travellers
+from plant.untidiness import TrueDay
+
+_FEWEST_PLACES = 10
+
+
+def run_sumo(
+    scenario: Scenario,
+    actual: Demand,
+    ask: Ask,
+    conditions: Conditions,
+    on_step: Callable[[float], None] = lambda done: None,
+    truth: TrueDay | None = None,
+    scale: float = 1.0,
+) -> Run:
+    """As `run_bench`. SUMO gets this share of the people, and of the places on a train."""
+    check_scale(scenario, scale)
+    scenario, reported_ids = true_day(scenario, conditions, truth)
+    inflow = scenario.inflow(actual.scaled(conditions.demand_factor))
+    draws = Draws(scenario, conditions.disturbance, conditions.seed)
+    travellers = draw_travellers(scenario, inflow, scale, conditions.walk_factor, conditions.seed)
+    tracks = Tracks(scenario.origin.timetable)
+    with tempfile.TemporaryDirectory(prefix="metrompc-sumo-") as name:
+        folder = Path(name)
+        inputs = {
+            "net-file": tracks.write_network(folder),
+            "additional-files": tracks.write_trains(folder, scenario.settings.trains, scale),
+            "route-files": write_travellers(folder, travellers, warm_up_s(scenario)),
+        }
+        with _simulation(folder, inputs):
+            model = SumoRailway(scenario, tracks, scale, draws.slip_s)
+            people = len(travellers) / scale
+            steps, changes_s = close_loop(
+                scenario, model, people, draws, ask, conditions, reported_ids, on_step
+            )
+        written = outputs.read_outputs(folder)
+    flows = read_calls(model, written, scale)
+    summary = describe(scenario, actual, conditions, steps)
+    summary |= summarise(
+        scenario, model, flows, written, travellers, inflow, scale, steps, changes_s
+    )
+    return Run(summary, calls_made(scenario, model, flows), steps)
+
+
+def check_scale(scenario: Scenario, scale: float) -> None:
+    least = min(_FEWEST_PLACES / scenario.settings.trains.capacity, 1)
+    if not least <= scale <= 1:
+        raise InputError(
+            f"scale: give the share of the people to simulate, like 0.1 for one in ten. It is at "
+            f"most 1, and must leave {_FEWEST_PLACES} places on a train"
+        )
+
+
+@contextmanager
+def _simulation(folder: Path, inputs: dict[str, Path]) -> Iterator[None]:
+    options = inputs | {
+        "stop-output": folder / outputs.STOPS,
+        "tripinfo-output": folder / outputs.TRIPS,
+        "statistic-output": folder / outputs.TOTALS,
+        "error-log": folder / outputs.LOG,
+        "step-length": STEP_S,
+        # With no signals, a whole line would otherwise be one block.
+        "railsignal-moving-block": "true",
+        "railsignal.max-block-length": 1e7,
+        # A train that is held for long is not stuck.
+        "time-to-teleport": -1,
+        "xml-validation": "never",
+        "no-step-log": "true",
+    }
+    try:
+        libsumo.start(["sumo", *(f"--{key}={value}" for key, value in options.items())])
+        yield
+    except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
+        raise InputError(f"SUMO stopped: {error}") from error
+    finally:
+        libsumo.close()
