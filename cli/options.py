@@ -10,7 +10,7 @@ from plant.disturbances import Disturbance
 ScenarioArgument = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario.toml.")]
 ControllerOption = Annotated[
     str | None,
-    typer.Option(help="journey (the default), liu2023, timetable, headway, sqp or smilp."),
+    typer.Option(help="journey (the default), liu2023, timetable, headway, observe, sqp or smilp."),
 ]
 SolverOption = Annotated[str | None, typer.Option(help="cbc (the default) or highs.")]
 DeadlineOption = Annotated[

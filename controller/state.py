@@ -9,7 +9,7 @@ import io
 import json
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -73,6 +73,44 @@ class Account:
 
 
 @dataclass(frozen=True, eq=False)
+class Followed:
+    """The trains that the step saw, for the learner. Times are counted from the step's own."""
+
+    runs: tuple[str, ...] = ()
+    made_s: Floats = field(default_factory=lambda: np.empty(0))
+    """When each made its last event, as well as can be told."""
+    missed_s: Floats = field(default_factory=lambda: np.empty(0))
+    """When its next was planned, if that time has passed; else NaN."""
+    slowness: Floats = field(default_factory=lambda: np.empty(0))
+    """By what share it has lately taken longer than other trains."""
+    promised: Ints = field(default_factory=lambda: np.empty((0, 3), np.int64))
+    promised_s: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    """For each lead that is scored: the mark of a departure that was forecast, and its time."""
+
+
+@dataclass(frozen=True, eq=False)
+class RailwayPace:
+    """What has been learned of the railway. It outlasts the memory of a day."""
+
+    platforms: tuple[PlatformName, ...]
+    start: Ints
+    end: Ints
+    """As in `Legs`. The next three are by leg."""
+    took_s: Floats
+    """What the last trains needed, the latest first, and then NaN."""
+    excess_s: Floats
+    """Likewise, how much more than usual they lost about a run."""
+    slow_trains: Ints
+    """How many trains have met its slow zone, if it has one."""
+    scatter_s: float = 0.0
+    """The median error in the time from one sighting of a train to the next."""
+    early_share: float = 0.0
+    """Of recent departures, those that did not wait for the timetable."""
+    errors: Floats = field(default_factory=lambda: np.zeros((2, 3)))
+    """For each lead that is scored: the fading sum of the forecast's errors, and their number."""
+
+
+@dataclass(frozen=True, eq=False)
 class Memory:
     origin_s: float
     """The Unix time from which the other times count."""
@@ -84,14 +122,13 @@ class Memory:
     account: Account
     positions: Positions
     crowds: Crowds
+    followed: Followed = field(default_factory=Followed)
 
     def on_day_of(self, scenario: Scenario) -> "Memory":
         """With its times in seconds of that service day."""
         by_s, positions = self.origin_s - scenario.day.origin_s, self.positions
         moved = {
-            field.name: getattr(positions, field.name) + by_s
-            for field in fields(positions)
-            if field.name.endswith("_s")
+            name: value + by_s for name, value in vars(positions).items() if name.endswith("_s")
         }
         return replace(
             self,
@@ -111,11 +148,13 @@ class State:
     step: int
     memory: Memory | None = None
     """Absent, the next step estimates everything afresh."""
+    pace: RailwayPace | None = None
 
     def to_bytes(self) -> bytes:
         """A NumPy archive, with the format's version and all but the arrays as JSON in `header`."""
         header: dict[str, Any] = {"format": FORMAT, "step": self.step}
         arrays: dict[str, Any] = {}
+        parts: dict[str, Any] = {"pace": self.pace} if self.pace else {}
         if (memory := self.memory) is not None:
             header |= {
                 "origin_s": memory.origin_s,
@@ -124,10 +163,10 @@ class State:
                 "ordered": list(map(to_json, memory.ordered)),
                 "account": asdict(memory.account),
             }
-            for name in _PARTS:
-                for field in fields(part := getattr(memory, name)):
-                    value = getattr(part, field.name)
-                    (header if isinstance(value, tuple) else arrays)[f"{name}.{field.name}"] = value
+            parts |= {name: getattr(memory, name) for name in _PARTS}
+        for name, part in parts.items():
+            for key, value in vars(part).items():
+                (arrays if isinstance(value, np.ndarray) else header)[f"{name}.{key}"] = value
         buffer = io.BytesIO()
         np.savez(buffer, header=np.array(json.dumps(header).encode()), **arrays)
         return buffer.getvalue()
@@ -145,7 +184,10 @@ class State:
                     )
                 if header["format"] == 1:
                     return cls(header["step"], _from_format_1(header, archive, scenario.origin))
-                return cls(header["step"], _read(header, archive) if "time_s" in header else None)
+                memory = _read(header, archive) if "time_s" in header else None
+                learned = "pace.platforms" in header
+                pace = _read_part("pace", RailwayPace, header, archive) if learned else None
+                return cls(header["step"], memory, pace)
         except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise InputError(f"the stored state is damaged: {error}") from error
 
@@ -158,23 +200,35 @@ def platform_names(timetable: Timetable) -> tuple[PlatformName, ...]:
     return tuple((platform.stop_id, platform.lines) for platform in timetable.platforms)
 
 
-_PARTS = {"positions": Positions, "crowds": Crowds}
+def same_platforms(old: tuple[PlatformName, ...], new: tuple[PlatformName, ...]) -> list[int]:
+    """For each old platform, the new one at its stop that has most of its lines, or NONE."""
+    if old == new:
+        return list(range(len(new)))
+    at_stop: dict[str, list[int]] = {}
+    for number, (stop_id, _) in enumerate(new):
+        at_stop.setdefault(stop_id, []).append(number)
+    return [
+        max(at_stop.get(stop_id, [NONE]), key=lambda number: len({*lines} & {*new[number][1]}))
+        for stop_id, lines in old
+    ]
+
+
+_PARTS = {"positions": Positions, "crowds": Crowds, "followed": Followed}
+
+
+def _read_part(name: str, part: type, header: Mapping[str, Any], archive: Mapping[str, Any]) -> Any:
+    keys = (f"{name}.{each.name}" for each in fields(part))
+    return part(*(_tupled(header[key]) if key in header else archive[key] for key in keys))
 
 
 def _read(header: Mapping[str, Any], archive: Mapping[str, Any]) -> Memory:
-    def value(key: str) -> Any:
-        return _tupled(header[key]) if key in header else archive[key]
-
     return Memory(
         origin_s=header["origin_s"],
         time_s=header["time_s"],
         edits=tuple(map(from_json, header["edits"])),
         ordered=tuple(map(from_json, header["ordered"])),
         account=Account(**header["account"]),
-        **{
-            name: part(*(value(f"{name}.{field.name}") for field in fields(part)))
-            for name, part in _PARTS.items()
-        },
+        **{name: _read_part(name, part, header, archive) for name, part in _PARTS.items()},
     )
 
 

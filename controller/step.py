@@ -1,7 +1,7 @@
 """One control step: `(scenario, state, measurement) -> (state, plan)`.
 
-It tracks the trains, estimates the people, and regulates. The time comes from the measurement. The
-only clock read here is the one that cuts off a solve.
+It tracks the trains, estimates the people and the pace, and regulates. The time comes from the
+measurement. The only clock read here is the one that cuts off a solve.
 """
 
 import time
@@ -13,6 +13,10 @@ import numpy as np
 
 from controller.estimation.crowds import Estimate, estimate, further_stay_s
 from controller.estimation.energy import update_account
+from controller.estimation.pace.accuracy import mean_errors_s
+from controller.estimation.pace.foresight import foresee
+from controller.estimation.pace.learning import Lesson, learn
+from controller.estimation.pace.usual import recall_pace
 from controller.regulation.advice import write_departures
 from controller.regulation.decision import decide
 from controller.regulation.situation import Situation
@@ -79,18 +83,20 @@ def regulate(
         feed=tracked.feed,
         warnings=situation.warnings,
         cancelled=sorted(tracked.restrictions.cancelled),
+        forecast_error_s=mean_errors_s(seen.lesson.usual.pace),
         departures=write_departures(situation, times_s, tracked),
     )
 
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """How things stand once the trains are tracked and the people estimated."""
+    """How things stand once the trains are tracked and the people and the pace estimated."""
 
     now_s: float
     tracked: Tracked
     estimate: Estimate
     account: Account
+    lesson: Lesson
 
     def situation(self, allowed_s: float, deadline: float) -> Situation:
         progress, window = self.tracked.progress, self.tracked.window
@@ -109,7 +115,8 @@ class Observation:
             account=self.account,
             allowed_s=allowed_s,
             deadline=deadline,
-            warnings=self.tracked.warnings + self.estimate.warnings,
+            unadvised_s=lambda: foresee(self.tracked, self.lesson, self.now_s),
+            warnings=self.tracked.warnings + self.estimate.warnings + self.lesson.warnings,
         )
 
     def remember(self, step: int, planned_s: Floats) -> State:
@@ -122,8 +129,9 @@ class Observation:
             account=self.account,
             positions=positions,
             crowds=self.estimate.remember(),
+            followed=self.lesson.remember(self.tracked, planned_s, self.now_s),
         )
-        return State(step, memory)
+        return State(step, memory, self.lesson.usual.pace)
 
 
 def observe(
@@ -137,9 +145,12 @@ def observe(
     if memory and now_s - memory.time_s > _WARM_UP_S:
         memory = None
     then_s = memory.time_s if memory else now_s - _WARM_UP_S
-    tracked = track(scenario, memory, measurement, orders, then_s)
+    usual = recall_pace(scenario, state.pace if state else None)
+    tracked = track(scenario, memory, measurement, orders, then_s, usual.paced)
     if tracked.feed is FeedState.STALE and not tracked.sightings:
         measurement = Measurement(time=measurement.time)
     people = estimate(memory.crowds if memory else None, tracked, measurement, then_s)
     account = update_account(memory.account, tracked, people) if memory else Account()
-    return Observation(now_s, tracked, people, account)
+    return Observation(
+        now_s, tracked, people, account, learn(usual, memory, tracked, people, now_s)
+    )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from models.arrays import NONE
-from models.messages.plan import Departure, HoldReason, Plan
+from models.messages.plan import OBSERVE, Departure, HoldReason, Plan
 from plant.disturbances import Draws
 from plant.railway import Railway
 from plant.sensors import identity_of
@@ -53,13 +53,16 @@ class Drivers:
                 self.changes_s.append(abs(departure_s - self._told_s[call]))
             if entry.hold_reason is HoldReason.ORDER:
                 ordered_s[call] = departure_s
+            if plan.controller == OBSERVE:
+                continue
             if self._draws.heeds(call, self._compliance):
                 advice[2 * call + 1] = departure_s
             if self._draws.heeds(call if timetable.is_first[call] else call - 1, self._compliance):
                 advice[2 * call] = day.seconds(entry.arrival)
         self._told_s = told_s
-        self._turn_s[list(told_s)] = list(told_s.values())
-        self._set_routes()
+        if plan.controller != OBSERVE:
+            self._turn_s[list(told_s)] = list(told_s.values())
+            self._set_routes()
         model.hold(ordered_s)
         model.advise(np.fromiter(advice, np.int64), np.fromiter(advice.values(), float))
 

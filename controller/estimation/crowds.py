@@ -11,7 +11,7 @@ import numpy as np
 
 from controller.estimation.counts import Counts, read_counts
 from controller.estimation.walks import Walks, pace_from
-from controller.state import Crowds, PlatformName, platform_names
+from controller.state import Crowds, platform_names, same_platforms
 from controller.tracking.progress import Progress
 from controller.tracking.tracker import Tracked
 from models.arrays import NONE, Floats, Ints
@@ -115,7 +115,7 @@ def estimate(
 def _restore(passengers: Passengers, walks: Walks, crowds: Crowds) -> None:
     """Under another day's timetable, people whose platform, train or destination it lacks go."""
     network, timetable = passengers.scenario.network, passengers.scenario.timetable
-    platform = _same_platforms(crowds.platforms, platform_names(timetable))
+    platform = same_platforms(crowds.platforms, platform_names(timetable))
     station = np.array([network.station_index.get(name, NONE) for name in crowds.stations])
     same_stations = np.array_equal(station, np.arange(len(network.stations)))
 
@@ -143,19 +143,6 @@ def _restore(passengers: Passengers, walks: Walks, crowds: Crowds) -> None:
                 new, start_s, end_s, people, float(people.sum()), EARLIER, Change(*change)
             )
             passengers.walking[new].append(group)
-
-
-def _same_platforms(old: tuple[PlatformName, ...], new: tuple[PlatformName, ...]) -> list[int]:
-    """For each old platform, the new one at its stop that has most of its lines, or NONE."""
-    if old == new:
-        return list(range(len(new)))
-    at_stop: dict[str, list[int]] = {}
-    for number, (stop_id, _) in enumerate(new):
-        at_stop.setdefault(stop_id, []).append(number)
-    return [
-        max(at_stop.get(stop_id, [NONE]), key=lambda number: len({*lines} & {*new[number][1]}))
-        for stop_id, lines in old
-    ]
 
 
 def _blend_queues(passengers: Passengers, counts: Counts, then_s: float, now_s: float) -> None:

@@ -8,7 +8,7 @@ from controller.regulation.situation import Situation
 from controller.tracking.tracker import Tracked
 from controller.tracking.window import PLATFORM, ROOM
 from models.arrays import NONE, Bools, Floats, Ints
-from models.messages.plan import Departure, HoldReason
+from models.messages.plan import OBSERVE, Departure, HoldReason
 from models.people.passengers import Flows
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.working_day.edits import Schedule
@@ -28,6 +28,9 @@ def write_departures(situation: Situation, times_s: Floats, tracked: Tracked) ->
     hold_s = np.round(departure_s - np.maximum(arrival_s + needed_s, situation.now_s))
     hold_s[hold_s < _NOTICED_HOLD_S] = 0
     reasons = _hold_reasons(situation, times_s, flows, hold_s)
+    if situation.scenario.settings.control.controller == OBSERVE:
+        reasons = [reason if reason is HoldReason.ORDER else None for reason in reasons]
+        hold_s *= [reason is not None for reason in reasons]
     due_s, stop_sequence = _as_published(tracked)
     stop_ids = [platform.stop_id for platform in timetable.platforms]
     calls = window.calls

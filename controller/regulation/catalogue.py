@@ -11,6 +11,7 @@ _HOMES = {
     "liu2023": "controller.regulation.liu2023.control:liu2023",
     "timetable": "controller.regulation.rules:timetable",
     "headway": "controller.regulation.rules:headway",
+    "observe": "controller.regulation.rules:observe",
     "sqp": "papers.liu2023.controllers:sqp",
     "smilp": "papers.liu2023.controllers:smilp",
 }

@@ -11,7 +11,7 @@ from controller.regulation.catalogue import find_controller
 from controller.regulation.situation import Controller, Situation
 from controller.solving.outcome import SolveError
 from models.arrays import Floats
-from models.messages.plan import FallbackReason
+from models.messages.plan import OBSERVE, FallbackReason
 from models.railway.checker import find_violations
 
 _RULES: dict[str, Controller] = {"timetable": rules.timetable, "headway": rules.headway}
@@ -31,6 +31,8 @@ def decide(
         return np.empty(0), None
     situation = _under_rules(situation, name if name in _RULES else "optimised", modes)
     try:
+        if name == OBSERVE:  # Real trains break the limits, so a forecast of them may.
+            return controller(situation), None
         all_ruled = not np.isnan(situation.ruled_s).any()
         return _checked(situation, situation.ruled_s if all_ruled else controller(situation)), None
     except SolveError as error:

@@ -1,4 +1,4 @@
-"""The two baseline controllers. They need no solver and no passenger counts."""
+"""The baseline controllers. They need no solver and no passenger counts."""
 
 import numpy as np
 
@@ -13,6 +13,11 @@ _EVENING_GAIN = 0.9
 _EVENING_PASSES = 3
 _TOLERANCE = 0.25
 """Unevenness that is let be: this share of a gap, for each rider delayed per person helped."""
+
+
+def observe(situation: Situation) -> Floats:
+    """Shadow mode: a forecast, and no advice."""
+    return situation.unadvised_s()
 
 
 def timetable(situation: Situation) -> Floats:

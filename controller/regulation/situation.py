@@ -40,6 +40,8 @@ class Situation:
     """How long the step may take. Effort is planned from this, so that results are repeatable."""
     deadline: float
     """On `time.monotonic`: when a solve is cut off."""
+    unadvised_s: Callable[[], Floats]
+    """Forecasts what the trains will do if they are given no advice."""
     workers: Workers | None = None
     """Where the parts of a large problem are solved; absent, one after another, here."""
     warnings: list[PlanWarning] = field(default_factory=list)

@@ -1,6 +1,6 @@
 """Turns a dispatcher's orders into edits of the working day, and limits on its times."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -43,6 +43,8 @@ class Restrictions:
     modes: dict[str, str] = field(default_factory=dict)
     """By route. The latest order wins."""
     warnings: list[PlanWarning] = field(default_factory=list)
+    paced: Callable[[Timetable], Timetable] = lambda timetable: timetable
+    """Gives a timetable the least runs and dwells that trains have been seen to need."""
 
     def until_s(self, timetable: Timetable) -> Floats:
         """By trip: the end of the last closure or speed restriction on its way."""

@@ -58,7 +58,7 @@ def open_ahead(
     """The window and its expected times, with the trains in the order that they had at `then_s`,
     when they `were_at` those events. Only the `known` trips are sure not to have moved since."""
     timetable = _order_trains(progress, were_at, then_s)
-    timetable = restrictions.slowed(timetable, progress.times_s)
+    timetable = restrictions.slowed(restrictions.paced(timetable), progress.times_s)
     next_event, calls = progress.next_event, np.arange(len(timetable))
     within = timetable.succession.order_s < reach_s(progress.scenario, now_s) + 0.5
     within[next_event[known & progress.live] // 2] = True

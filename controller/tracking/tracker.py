@@ -1,7 +1,7 @@
 """The first stage of a step: from what was remembered and a measurement, to the working day as it
 now stands and the window of calls to plan."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -75,6 +75,7 @@ def track(
     measurement: Measurement,
     orders: Sequence[Order],
     then_s: float,
+    paced: Callable[[Timetable], Timetable],
 ) -> Tracked:
     now_s = scenario.day.seconds(measurement.time)
     roll = _call_the_roll(scenario, memory, measurement, orders, then_s)
@@ -92,7 +93,7 @@ def track(
     reported = _marked(progress, changes.seen) & ~progress.timetable.withdrawn
     passings = anomalies.find_overtaking(progress, reported, were_at, expected_s)
 
-    restrictions = read_orders(progress.day, progress.scenario, orders, now_s)
+    restrictions = replace(read_orders(progress.day, progress.scenario, orders, now_s), paced=paced)
     restrictions.cancelled.update(map(scenario.name_of, _noticed_off(progress.day)))
     outlook.predict(progress, restrictions, ~reported & ~unstarted, were_at, then_s, now_s)
     outlook.replan_released(progress, restrictions, now_s)

@@ -19,6 +19,7 @@ class WarningCode(StrEnum):
     OVER_CAPACITY = "over_capacity"
     STALE_TRAIN = "stale_train"
     TRAIN_STALLED = "train_stalled"
+    SLOW_ZONE = "slow_zone"
     TRIP_DROPPED = "trip_dropped"
     TRIP_CUT_SHORT = "trip_cut_short"
     ORDER_IGNORED = "order_ignored"
@@ -75,6 +76,10 @@ class Departure(_Reply):
     stale: bool = Field(default=False, description="The train is predicted, not reported.")
 
 
+OBSERVE = "observe"
+"""The controller of shadow mode. Its plans are forecasts, which nobody is to follow."""
+
+
 class Plan(_Reply):
     step: int
     time: AwareDatetime
@@ -85,4 +90,9 @@ class Plan(_Reply):
     feed: FeedState = FeedState.LIVE
     warnings: list[PlanWarning] = []
     cancelled: list[str] = Field(default=[], description="Trips that an order has cancelled.")
+    forecast_error_s: dict[int, float] = Field(
+        default={},
+        description="Under `observe`: the mean absolute error of recent forecasts of departures, "
+        "by how many minutes ahead they were made.",
+    )
     departures: list[Departure] = Field(description="Every planned call, soonest first.")

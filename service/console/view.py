@@ -45,7 +45,7 @@ def _coming(snapshot: Snapshot) -> _Coming:
 
 def _step(snapshot: Snapshot) -> Json:
     plan = snapshot.plan
-    facts = {"time", "source", "reason", "detail", "controller", "feed"}
+    facts = {"time", "source", "reason", "detail", "controller", "feed", "forecast_error_s"}
     return plan.model_dump(mode="json", include=facts) | {
         "number": plan.step,
         "time_s": snapshot.now_s,
@@ -58,7 +58,8 @@ def _step(snapshot: Snapshot) -> Json:
 
 
 def _warnings(plan: Plan) -> list[str]:
-    gravest = sorted(plan.warnings, key=lambda w: w.code is not WarningCode.PART_FELL_BACK)
+    grave = WarningCode.PART_FELL_BACK, WarningCode.SLOW_ZONE
+    gravest = sorted(plan.warnings, key=lambda w: w.code not in grave)
     return [
         f"{warning.trip_id}: {warning.message}" if warning.trip_id else warning.message
         for warning in gravest[:_WARNINGS_SHOWN]

@@ -66,6 +66,7 @@ class _FromStore(Collector):
         feed = gauge("feed_state", "1 for the state that the feed is in.", "state")
         stale = gauge("stale_trains", "Trains that are predicted for want of a report.")
         late = gauge("lateness_seconds", "Of running trains at their next departure.", "statistic")
+        error = gauge("forecast_error_seconds", "Mean error of recent forecasts.", "minutes_ahead")
         for status in statuses:
             if (last := status.last_step) is not None:
                 age.add_metric([status.id], last.age_s)
@@ -73,6 +74,8 @@ class _FromStore(Collector):
                 stale.add_metric([status.id], last.stale_trains)
                 late.add_metric([status.id, "mean"], last.mean_late_s)
                 late.add_metric([status.id, "max"], last.max_late_s)
+                for minutes, error_s in last.forecast_error_s.items():
+                    error.add_metric([status.id, str(minutes)], error_s)
                 for state in FeedState:
                     feed.add_metric([status.id, state.value], state is last.feed)
-        yield from (age, measured, feed, stale, late)
+        yield from (age, measured, feed, stale, late, error)

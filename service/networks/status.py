@@ -24,6 +24,7 @@ class LastStep(BaseModel):
     stale_trains: int
     mean_late_s: float = Field(description="Of running trains, at their next departure.")
     max_late_s: float
+    forecast_error_s: dict[int, float] = Field(description="As in the plan.")
 
 
 class NetworkStatus(BaseModel):

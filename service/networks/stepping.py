@@ -166,4 +166,5 @@ def _head(record: StepRecord, network: Network, digest: str) -> Head:
         stale_trains=sum(call.stale for call in running),
         mean_late_s=sum(late_s) / len(late_s),
         max_late_s=max(late_s),
+        forecast_error_s=plan.forecast_error_s,
     )

@@ -60,6 +60,7 @@ class Head(_Record):
     stale_trains: int
     mean_late_s: float
     max_late_s: float
+    forecast_error_s: dict[int, float] = {}
 
 
 class StoredOrder(BaseModel):

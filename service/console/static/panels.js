@@ -21,7 +21,8 @@ const nothing = (text) => make("tr", {}, make("td", { colSpan: 5, className: "qu
 
 export function showPanels(view) {
   const heading = (entry) => view.lines.length > 1 && entry.heading;
-  const departures = view.departures.map((entry) => departureRow(entry, heading(entry)));
+  const advises = view.step.controller !== "observe";
+  const departures = view.departures.map((entry) => departureRow(entry, heading(entry), advises));
   const crowds = view.crowding.map((entry) => crowdRow(entry, heading(entry), view.capacity));
   const none = nothing("No train is due to leave on this line. Choose another above.");
   fill(byId("departures"), departures.length ? departures : [none]);
@@ -29,7 +30,7 @@ export function showPanels(view) {
   showWarnings(view.step);
 }
 
-function departureRow(entry, heading) {
+function departureRow(entry, heading, advises) {
   const { trip_id, delay_s, hold_s, hold_reason, load_share, left_behind } = entry;
   const lateness = `${duration(delay_s)} ${delay_s > 0 ? "late" : "early"}`;
   const holds = hold_s > 0 && hold_reason !== "overdue";
@@ -46,7 +47,7 @@ function departureRow(entry, heading) {
       make("span", { className: "place", title: `${entry.station}, ${trip_id}` }, entry.station),
       small([entry.stale && "not reported", ...about].filter(Boolean).join(" · ")),
     ),
-    cell(make(routine ? "span" : "b", {}, advice), small(REASONS[hold_reason])),
+    cell((advises || Boolean(hold_reason)) && make(routine ? "span" : "b", {}, advice), small(REASONS[hold_reason])),
     make(
       "td",
       { className: "number" },

@@ -44,12 +44,25 @@ export function showStatus(step, pulse, failure) {
   document.title = [alarms[0] && `⚠ ${alarms[0][0]}`, "metrompc console"].filter(Boolean).join(" · ");
   document.body.classList.toggle("outdated", Boolean(failure || silent));
 
+  showShadowMode(step);
   byId("clock").textContent = step?.clock ?? "";
   const feed = feedTrouble ? `⚠ ${feedTrouble}` : step && `✓ Feed live, ${duration(pulse.age_s)} ago`;
   pill("feed", step && feed, feedTrouble && "red");
   const fellBack = alarms.some(([title]) => title === "FALLBACK");
   const solver = step && `${step.controller}, step ${step.number}, ${step.took_s.toFixed(1)} s`;
   pill("solver", step && `${fellBack ? "⚠ FALLBACK:" : "✓"} ${solver}`, fellBack && "amber");
+}
+
+function showShadowMode(step) {
+  const shadow = step?.controller === "observe";
+  byId("shadow").hidden = !shadow;
+  byId("advice-title").textContent = shadow ? "Forecast only" : "Advice";
+  if (!shadow) return;
+  const errors = Object.entries(step.forecast_error_s).map(
+    ([minutes, error_s]) => `${Math.round(error_s)} s at ${minutes} min ahead`,
+  );
+  const score = errors.length ? `Its recent error: ${errors.join(", ")}.` : "Its error is not known yet.";
+  fill(byId("shadow"), [make("b", {}, "SHADOW MODE"), make("span", {}, `These times are a forecast, not advice. ${score}`)]);
 }
 
 function pill(id, text, level) {

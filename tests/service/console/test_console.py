@@ -307,3 +307,20 @@ def test_the_suggested_command_plays_the_network_that_is_shown(page, line, url):
         assert f"--url {url} --network east" in page.locator("#empty pre").inner_text()
     finally:
         httpx.delete(east, timeout=60)
+
+
+def test_shadow_mode_is_named_with_its_running_error(page, tmp_path):
+    line = write_line(tmp_path)
+    with (
+        serving(tmp_path, line, "--controller", "observe") as url,
+        SteppedPlant(line, url) as plant,
+    ):
+        plan = plant.step(6)
+        page.goto(url)
+        wait_for(page, plan)
+        error_s = plan.forecast_error_s[5]
+        expect(page.locator("#shadow")).to_contain_text("a forecast, not advice")
+        expect(page.locator("#shadow")).to_contain_text(f"{int(error_s + 0.5)} s at 5 min ahead")
+        expect(page.locator("#departures")).not_to_contain_text("Go when")
+        gauge = f'forecast_error_seconds{{minutes_ahead="5",network="default"}} {error_s}'
+        assert gauge in httpx.get(f"{url}/metrics", timeout=60).text

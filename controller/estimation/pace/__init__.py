@@ -1,0 +1,1 @@
+"""The pace of the railway, learned from its trains, and the forecast that follows from it."""
