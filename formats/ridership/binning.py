@@ -42,10 +42,9 @@ class Spans:
         overlap_s = np.zeros(len(self.people))
         first_s, last_s = self.start_s.min(initial=np.inf), self.end_s.max(initial=-np.inf)
         for shift_s in (-DAY_S, 0, DAY_S):
-            if end_s + shift_s <= first_s or start_s + shift_s >= last_s:
-                continue
-            ends_s = np.minimum(self.end_s, end_s + shift_s)
-            overlap_s += np.maximum(ends_s - np.maximum(self.start_s, start_s + shift_s), 0)
+            low_s, high_s = start_s + shift_s, end_s + shift_s
+            if first_s < high_s and low_s < last_s:
+                overlap_s += self.end_s.clip(low_s, high_s) - self.start_s.clip(low_s, high_s)
         return overlap_s / (self.end_s - self.start_s)
 
     def within(self, period: Period) -> Floats:
