@@ -68,6 +68,9 @@ class RidershipReader:
         if is_unknown.any():
             why = f"at stations that are not in the timetable: {places.unknown_names}"
             self._skip(spans, is_unknown, why, always=True)
+        elif skip:
+            why = f"every station in {path.name} is known"
+            warn_idle(self.section, "unknown_stations", why, self.notebook)
         unserved = places.rows_with(LEFT_OUT) & ~is_unknown
         self._skip(spans, unserved, "at stations that no chosen train serves")
 

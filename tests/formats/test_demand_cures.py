@@ -55,6 +55,23 @@ UNCLEAR = {
         'columns = { origin = "from", exits = "x" }',
         [{"AD": 5}],
     ),
+    "a column for what the header gives": (
+        "from,to,k,2026-03-04,2026-03-05\nA,D,a,5,7\n",
+        'columns = { date = "k" }',
+        [{"AD": 6}],
+    ),
+    "origins alone": ("from,trips\nA,5\nD,2\n", "", [{"AD": 5, "DA": 2}]),
+    "three places": (
+        "x,y,z,n\nA,D,B,5\n",
+        "",
+        [{pair: 5} for pair in ("BA", "AB", "BD", "DB", "AD", "DA")],
+    ),
+    "numbered days": (
+        "K,L,from,to,trips\n1,7,A,D,49\n2,7,A,D,147\n1,9,A,D,49\n2,9,A,D,49\n",
+        "",
+        # The period has 24 of the day's 49 departures from each end.
+        [{"AD": 196}, {"AD": 98}, {"AD": 72}, {"AD": 294}, {"AD": 144}],
+    ),
     "one title twice": ("from,to,trips,trips\nA,D,5,9\n", "", [{"AD": 5}, {"AD": 9}]),
     "a decimal mark": ("from;to;trips\nA;D;1.234\n", "", [{"AD": 1.234}, {"AD": 1234}]),
     "a date's order": (
@@ -125,6 +142,7 @@ def test_more_people_than_the_trains_could_ever_carry_names_the_likely_cause(tmp
         'decimal = ","',
         'date_order = "dmy"',
         'entry_values = "E"',
+        'unknown_stations = "skip"',
         'aliases = { Zoo = "A" }',
         'actual_days = "weekends"',
         "synthetic_load = 0.5",

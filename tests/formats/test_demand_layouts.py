@@ -133,6 +133,7 @@ PAIRS = {
     f"A,D,{'1,' * 14}60,60,0,0{',1' * 30}\nC,B,{'0,' * 16}15,15{',0' * 30}\n",
     "ranges with a space": "from,to,total,0700 0800,0800 0900,0900 1000\nA,D,125,120,0,5\n"
     "C,B,30,0,30,0\n",
+    "a kind that is a code by chance": journeys("hour,entry,exit,k,trips", "{h},{oc},{dc},12,{n}"),
     "unix time": "t,from,to,trips\n1772604000,A,D,120\n1772607600,C,B,30\n",
     "abbreviations, turned round": journeys("dst,src,hr,cnt", "{d},{o},{h},{n}"),
     "a month that looks like a time": journeys("YEAR_MONTH,HR,O,D,N", "2026-03,{h},{o},{d},{n}"),

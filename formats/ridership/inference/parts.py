@@ -53,10 +53,8 @@ def _sums(draft: Draft) -> list[str]:
     """Days that go unrecognised would be added up, like kinds of ticket."""
     if "date" in draft.parts or not (repeats := draft.repeats()):
         return []
-    splits = [c.name for c in draft.free if not c.says("other") and draft.repeats(c) < repeats]
-    return [f"rows that differ only in {listed(splits)} are added up, not averaged as days"] * bool(
-        splits
-    )
+    names = listed(c.name for c in draft.free if not c.says("other") and draft.repeats(c) < repeats)
+    return [f"rows that differ only in {names} are added up, not averaged as days"] if names else []
 
 
 def _totals(draft: Draft, column: Column) -> list[str]:
@@ -76,10 +74,12 @@ def _refuse_idle_entries(draft: Draft) -> None:
     barred = {"origin", "destination"} if "station" in parts else {"entries", "exits", "direction"}
     barred |= {"passengers", "direction"} if parts.keys() & {"entries", "exits"} else set()
     barred |= {"hour"} if "start" in parts else set()
+    across = {part for heading in draft.headings.values() for part in heading}
     for part, title in draft.named.items():
         twins = {other for other in draft.named if parts.get(other) is parts.get(part)}
-        if part in barred or (len(twins) > 1 and twins not in _MAY_SHARE):
+        if part in barred | across or (len(twins) > 1 and twins not in _MAY_SHARE):
             others = [f"{p} in {c.name}" for p, c in parts.items() if p != part and "_" not in p]
+            others += [f"{p} along the header" for p in sorted(across)]
             raise draft.unclear(
                 f'demand.columns.{part} = "{title}" cannot be used together with {listed(others)}',
                 {"that entry is not needed": {"columns": {part: None}}},

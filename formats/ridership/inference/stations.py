@@ -22,7 +22,7 @@ def take_stations(draft: Draft) -> None:
     for part, column in given.items():
         groups[part] = [column]
     if not given.keys() & {"origin", "destination"} and _counts_gates(draft, groups):
-        groups = {"station": groups["station"] or found}
+        groups = {"station": groups["station"] or groups["origin"] or found}
     elif groups["origin"] and groups["destination"]:
         del groups["station"]
     else:
@@ -72,6 +72,7 @@ def _candidates(free: Sequence[Column], at_gates: bool) -> list[Column]:
         is_else |= c.says("other") and not (c.known > 0.5 and c.says("station"))
         return (c.holds_text or c.holds_numbers) and not is_heading and not is_else
 
+    has_count = any(c.side is None and (c.says("count") or has_figure(c.title)) for c in free)
     free = list(filter(may_be, free))
     named = [
         c
@@ -80,6 +81,8 @@ def _candidates(free: Sequence[Column], at_gates: bool) -> list[Column]:
     ]
     # Numbers may be ids by chance, so they come last.
     numbered = [c for c in free if c.side is None and c.known > 0.8 and not c.is_titled]
+    if has_count and {"in", "out"} <= {c.side for c in free if c.known > 0.8}:
+        numbered = []
     # Beside a plain column of stations, numbers under "in" and "out" are people.
     at_gates = at_gates or any(c.side is None for c in named or numbered)
 
