@@ -11,6 +11,7 @@ from cli.plan import plan
 from cli.plant import plant
 from cli.replay import replay
 from cli.reproduce import reproduce
+from cli.retime import retime
 from cli.run import run
 from cli.serve import serve
 
@@ -26,6 +27,7 @@ app.command()(init)
 app.command()(check)
 app.command()(run)
 app.command()(compare)
+app.command()(retime)
 app.command()(serve)
 app.command()(plant)
 app.command()(replay)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+BASELINE, RETIMED, RETIMED_LIVE = "timetable", "retimed", "retimed+journey"
 SHARE_FORM = ".1%"
 """More of a share is better, and its changes are in points."""
 INDICATORS = {
@@ -33,6 +34,23 @@ _NOTHING = 1e-3
 
 def provenance(summary: Mapping[str, Any]) -> str:
     return "Simulated, with synthetic demand" if summary["synthetic_demand"] else "Simulated"
+
+
+def split_sentence(comparison: Mapping[str, Any]) -> str | None:
+    """Where the gain of a comparison comes from, if it has both parts."""
+    if not (split := comparison.get("split")):
+        return None
+
+    def parts(key: str) -> str:
+        base, form = comparison["controllers"][BASELINE][key]["mean"], INDICATORS[key][1]
+        timetable, live = (split[part][key]["difference"] for part in ("timetable", "live"))
+        texts = (format_change(part, base, form) for part in (timetable + live, timetable, live))
+        return "{}: {} from the better timetable, and {} from live control".format(*texts)
+
+    return (
+        f"Under {split['controller']}, the mean journey changes by {parts('mean_journey_s')}. "
+        f"The number left behind changes by {parts('left_behind')}."
+    )
 
 
 def count_rows(*keys: str) -> dict[str, tuple[str, str]]:

@@ -1,5 +1,6 @@
 """`metrompc run`: the closed loop in one process."""
 
+from cli.labels import BASELINE
 from cli.options import (
     ComplianceOption,
     ControllerOption,
@@ -38,8 +39,7 @@ def run(
 ) -> None:
     """Run a controller against the plant, with no service, and show it beside the timetable."""
     from cli.report import write_report
-    from cli.trials import Trial, run_trial
-    from controller.regulation.catalogue import find_controller
+    from cli.trials import make_trials, require_controller, run_trial
     from controller.solving.workers import Workers
     from formats.results.folders import make_folder
     from formats.scenario.loading import load_actual_demand, load_scenario
@@ -50,7 +50,7 @@ def run(
         controller=controller, solver=solver, deadline_s=deadline
     )
     name = scenario.settings.control.controller
-    find_controller(name)
+    require_controller(name)
     actual = load_actual_demand(scenario_file, scenario)
     conditions = Conditions(
         disturbance, seed, compliance, counts, demand_factor, untidy, walk_factor
@@ -59,9 +59,9 @@ def run(
         make_folder(out)
     runs = []
     with Workers(workers, scheduler) as pool:
-        for each in dict.fromkeys(("timetable", name)):
-            with progress(each) as advance:
-                runs.append(run_trial(scenario, actual, Trial(each, conditions), pool, advance))
+        for trial in make_trials(scenario, list(dict.fromkeys((BASELINE, name))), [conditions]):
+            with progress(trial.controller) as advance:
+                runs.append(run_trial(scenario, actual, trial, pool, advance))
     if out is not None:
         write_results(out, runs[-1])
         write_report(out / "report.html", scenario, runs)

@@ -9,7 +9,19 @@ from rich.markup import escape
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from cli.labels import COUNT_FORM, COUNTS, INDICATORS, format_change, provenance
+from cli.labels import (
+    BASELINE,
+    COUNT_FORM,
+    COUNTS,
+    INDICATORS,
+    count_rows,
+    format_change,
+    provenance,
+    split_sentence,
+)
+
+_ROWS = INDICATORS | count_rows("advice_changes") | {"step_time_s": ("Step time (s)", ".2f")}
+_TOTALS = count_rows("stranded", "violations", "fallback_steps")
 
 
 @contextmanager
@@ -45,3 +57,40 @@ def print_summary(summary: Mapping[str, Any], baseline: Mapping[str, Any] | None
     console.print(summary["scenario"], style="bold", markup=False)
     console.print(f"{provenance(summary)}: {summary['disturbance']}, seed {summary['seed']}")
     console.print(table)
+
+
+def print_comparison(comparison: Mapping[str, Any]) -> None:
+    results, seeds = comparison["controllers"], comparison["seeds"]
+    table = Table("", show_lines=True)
+    for name in results:
+        table.add_column(name, justify="right", overflow="fold")
+    for key, (label, form) in _ROWS.items():
+        if key not in results[BASELINE]:
+            continue
+        base = results[BASELINE][key]["mean"] if key in INDICATORS else 0
+        cells = [
+            format(result[key]["mean"], form)
+            + (name != BASELINE) * _change(result[key], base, form)
+            for name, result in results.items()
+        ]
+        table.add_row(label, *cells)
+    for key, (label, form) in _TOTALS.items():
+        if key in results[BASELINE]:
+            totals = (result[key]["mean"] * len(seeds) for result in results.values())
+            table.add_row(label, *(format(total, form) for total in totals))
+    console = Console(highlight=False)
+    console.print(comparison["scenario"], style="bold", markup=False)
+    which = f"seed {seeds[0]}" if len(seeds) == 1 else f"seeds {seeds[0]} to {seeds[-1]}"
+    console.print(f"{provenance(comparison)}: {comparison['disturbance']}, {which}")
+    console.print(table)
+    if len(seeds) > 1:
+        console.print("Under each mean: the paired change from the timetable, ± its 95% interval.")
+    if split := split_sentence(comparison):
+        console.print(split, markup=False)
+
+
+def _change(result: Mapping[str, Any], base: float, form: str) -> str:
+    text = "\n" + format_change(result["difference"], base, form)
+    if result["high"] is not None:
+        text += " ± " + format_change(result["high"] - result["difference"], base, form, sign="")
+    return text

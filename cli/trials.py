@@ -6,9 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from cli.labels import BASELINE, RETIMED, RETIMED_LIVE
+from cli.retiming import retimed
+from cli.terminal import progress
 from controller.local import LocalController
+from controller.regulation.catalogue import find_controller
 from controller.solving.workers import Workers
+from models.arrays import Floats
 from models.people.demand import Demand
+from models.retimed import punctual, with_times
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
 from plant.indicators import value_of
@@ -35,10 +41,16 @@ COMPARED = (
 )
 
 
-@dataclass(frozen=True)
+ON_RETIMED = {RETIMED: BASELINE, RETIMED_LIVE: "journey"}
+"""The names that mean a controller on the retimed timetable, each with that controller."""
+
+
+@dataclass(frozen=True, eq=False)
 class Trial:
     controller: str
     conditions: Conditions
+    retimed_s: Floats | None = None
+    """The retimed timetable, by event."""
 
 
 def run_trial(
@@ -48,10 +60,56 @@ def run_trial(
     workers: Workers | None = None,
     on_step: Callable[[float], None] = lambda done: None,
 ) -> Run:
-    scenario = scenario.with_control(controller=trial.controller)
-    return run_bench(
-        scenario, actual, LocalController(scenario, workers), trial.conditions, on_step
-    )
+    """For a controller of the retimed timetable, the trial must hold that timetable."""
+    if trial.retimed_s is not None:
+        scenario = with_times(punctual(scenario), trial.retimed_s)
+    scenario = scenario.with_control(controller=ON_RETIMED.get(trial.controller, trial.controller))
+    run = run_bench(scenario, actual, LocalController(scenario, workers), trial.conditions, on_step)
+    run.summary["controller"] = trial.controller
+    return run
+
+
+def make_trials(
+    scenario: Scenario, names: Sequence[str], conditions: Sequence[Conditions]
+) -> list[Trial]:
+    """Each controller under each of the conditions. Retimes the scenario once, if any needs it."""
+    retimed_s = None
+    if ON_RETIMED.keys() & names:
+        with progress("retiming") as advance:
+            retimed_s = retimed(scenario, advance).timetable.times_s
+    return [
+        Trial(name, each, retimed_s if name in ON_RETIMED else None)
+        for name in names
+        for each in conditions
+    ]
+
+
+def require_controller(name: str) -> None:
+    if name not in ON_RETIMED:
+        find_controller(name, also=tuple(ON_RETIMED))
+
+
+def compared(scenario: Scenario, summaries: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """What `compare` saves, from the runs of each controller on the same seeds."""
+    by_name: dict[str, list[Mapping[str, Any]]] = {}
+    for summary in summaries:
+        by_name.setdefault(summary["controller"], []).append(summary)
+    base = by_name[BASELINE]
+    comparison = {
+        "scenario": scenario.name,
+        **{k: base[0][k] for k in ("synthetic_demand", "disturbance", "untidy", "walk_factor")},
+        "seeds": [summary["seed"] for summary in base],
+        "baseline": BASELINE,
+        "controllers": {name: paired(runs, base) for name, runs in by_name.items()},
+    }
+    live = next((name for name in (RETIMED_LIVE, "journey") if name in by_name), None)
+    if live and RETIMED in by_name:
+        comparison["split"] = {
+            "controller": live,
+            "timetable": paired(by_name[RETIMED], base),
+            "live": paired(by_name[live], by_name[RETIMED]),
+        }
+    return comparison | {"runs": list(summaries)}
 
 
 def paired(

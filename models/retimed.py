@@ -1,13 +1,25 @@
 """A scenario with new times for the same trips."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from models.arrays import Floats
-from models.railway.events import ARRIVALS, DEPARTURES
+from models.railway.events import ARRIVALS, DEPARTURES, by_event
+from models.railway.network import Trip
 from models.railway.timetable import build_timetable
 from models.scenario import Scenario
+from models.settings import USUAL_MAX_LATE_S
+
+
+def punctual(scenario: Scenario) -> Scenario:
+    """With a `max_late_s`, for `with_times` to build on: new times are there to be kept to."""
+    settings = scenario.settings
+    if settings.limits.max_late_s is not None:
+        return scenario
+    limits = settings.limits.model_copy(update={"max_late_s": USUAL_MAX_LATE_S})
+    return replace(scenario, settings=settings.model_copy(update={"limits": limits}))
 
 
 def with_times(scenario: Scenario, times_s: Floats) -> Scenario:
@@ -29,5 +41,20 @@ def with_times(scenario: Scenario, times_s: Floats) -> Scenario:
         max_run_s=np.maximum(original.max_run_s, new.run_s),
         min_dwell_s=np.minimum(original.min_dwell_s, dwell_s),
         max_dwell_s=np.maximum(original.max_dwell_s, dwell_s),
+        section_trains=np.maximum(original.section_trains, new.section_trains),
     )
     return replace(scenario, timetable=timetable, retimed_from=original)
+
+
+def with_times_of(scenario: Scenario, trips: Iterable[Trip]) -> Scenario:
+    """As `with_times`, for those of its trips that have the id and the stops of one of these."""
+    timetable, network = scenario.timetable, scenario.network
+    times_s = timetable.times_s.copy()
+    for trip in trips:
+        index = network.trip_index.get(trip.id)
+        if index is not None and network.trips[index].stop_ids == trip.stop_ids:
+            start = 2 * timetable.first_call[index]
+            times_s[start : start + 2 * len(trip.stop_ids)] = by_event(
+                trip.arrivals_s, trip.departures_s
+            )
+    return with_times(scenario, times_s)

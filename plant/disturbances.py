@@ -63,6 +63,13 @@ class Draws:
         return self._by_trip[trip][call - calls.start]
 
 
+def usual_slips_s() -> Floats:
+    """A large sample of a noisy day's slips, which is that of no seed."""
+    short, chance, long = np.random.default_rng(0).random((3, 100_000))
+    long_s = np.interp(long, (0, 1), _LONG_SLIP_S) * (chance < _LONG_SLIP_CHANCE)
+    return long_s - _MEAN_SLIP_S * np.log1p(-short)
+
+
 def _incident(scenario: Scenario) -> dict[int, float]:
     incident, timetable = scenario.settings.incident, scenario.timetable
     if incident is None:

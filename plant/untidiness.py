@@ -28,7 +28,7 @@ class TrueDay:
 
 def untidy_day(scenario: Scenario, seed: int) -> TrueDay:
     """Every controller meets the same day for a seed."""
-    network, settings = scenario.network, scenario.settings
+    network, settings = scenario.original_timetable.network, scenario.settings
     random = np.random.default_rng([seed, _DRAWS])
     day, reported_ids = WorkingDay(scenario), dict[str, str]()
     alike: dict[tuple[str, ...], list[int]] = {}

@@ -9,6 +9,7 @@ import numpy as np
 from cli.report.series import left_behind_so_far, on_board, waiting
 from models.arrays import Floats
 from models.railway.events import ARRIVALS, DEPARTURES
+from models.railway.network import Network
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from plant.results import CallsMade, Run
@@ -42,16 +43,20 @@ class Chart(NamedTuple):
 
 
 def line_diagrams(scenario: Scenario, runs: Sequence[Run]) -> list[LineDiagrams]:
-    # Every run of a report has the same seed, so the same trips.
+    """Each run is drawn on its own timetable. They have the same seed, so the same trips."""
     timetable, settings = runs[0].made.timetable, scenario.settings
     start_s, end_s = settings.period.start, settings.period.end + _AFTER_PERIOD_S
-    movements = [_movements(timetable, run.made) for run in runs]
+    movements = [_movements(run.made.timetable, run.made) for run in runs]
     running = {
-        int(trip)
+        run.made.timetable.network.runs[trip]
         for run in runs
-        for trip in np.unique(timetable.trip[run.made.calls[run.made.arrival < end_s]])
+        for trip in np.unique(run.made.timetable.trip[run.made.calls[run.made.arrival < end_s]])
     }
     incident = settings.incident if runs[0].summary["disturbance"] == "incident" else None
+
+    def trips_of(line: Line, network: Network) -> list[int]:
+        trips = network.lines.get(line.route.id, {}).get(line.direction_id, [])
+        return [trip for trip in trips if network.runs[trip] in running]
 
     def has_incident(line: Line) -> bool:
         key = line.route.id, line.direction_id
@@ -61,13 +66,13 @@ def line_diagrams(scenario: Scenario, runs: Sequence[Run]) -> list[LineDiagrams]
         load = movements[0].load[np.isin(timetable.trip, line.trips)]
         return has_incident(line), float(np.nan_to_num(load).max())
 
-    lines = [line for line in find_lines(timetable.network) if running.intersection(line.trips)]
+    lines = [line for line in find_lines(timetable.network) if trips_of(line, timetable.network)]
     first = max(lines, key=interest, default=None)
     found = []
     for line in lines:
-        diagram = lay_out(timetable, sorted(running.intersection(line.trips)))
         figures = []
-        for made in movements:
+        for run, made in zip(runs, movements, strict=True):
+            diagram = lay_out(run.made.timetable, trips_of(line, run.made.timetable.network))
             figure = TimeDistanceFigure(diagram, settings.trains.capacity, start_s, end_s)
             figure.add_past(made, start_s, end_s)
             if incident is not None and has_incident(line):

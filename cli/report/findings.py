@@ -3,7 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cli.labels import INDICATORS, SHARE_FORM, count_rows, format_change, share_of
+from cli.labels import (
+    INDICATORS,
+    RETIMED,
+    RETIMED_LIVE,
+    SHARE_FORM,
+    count_rows,
+    format_change,
+    share_of,
+)
 from plant.indicators import value_of
 from plant.results import Run
 
@@ -12,6 +20,7 @@ _ROWS = (
     | count_rows("passengers", "stranded", "advice_changes", "violations", "fallback_steps")
     | {"step_time_s": ("Mean step time (s)", ".2f")}
 )
+_SUBJECTS = {RETIMED: "retimed timetable", RETIMED_LIVE: "retimed timetable with journey"}
 _NO_CHANGE = 0.0005
 _WORTH_A_WORD = 0.05
 """The headline mentions those left behind, and punctuality, if they worsen by this share."""
@@ -79,9 +88,10 @@ def headline(results: Scores, noun: str) -> str:
     ]
     more = best["left_behind"].mean - base["left_behind"].mean
     worse = more > max(_WORTH_A_WORD * base["left_behind"].mean, 1)
+    subject = _SUBJECTS.get(name, f"{name} {noun}")
     unpunctual = best["on_time"].mean < base["on_time"].mean - _WORTH_A_WORD
     return (
-        f"Against the timetable, in simulation, the {name} {noun}"
+        f"Against the timetable, in simulation, the {subject}"
         + f", the best of {len(others)} for journey time," * (len(others) > 1)
         + f" {parts[0]} and {parts[1]}"
         + f", and left {more:,.0f} more people behind" * worse

@@ -6,8 +6,9 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from cli.labels import provenance
+from cli.labels import provenance, split_sentence
 from cli.report.assumptions import assumptions
+from cli.report.changes import Changes
 from cli.report.charts import hours_to_show, line_diagrams, time_charts
 from cli.report.findings import cautions, headline, indicator_rows, scores
 from models.errors import InputError
@@ -22,11 +23,13 @@ def write_report(
     runs: Sequence[Run],
     *,
     comparison: Mapping[str, Any] | None = None,
+    changes: Changes | None = None,
 ) -> None:
     """`runs[0]` is the timetable's run, and the others are set beside it.
 
     With `comparison`, the output of `metrompc compare`, the headline and the indicators are its
     means over the seeds, the cautions cover every seed, and `runs` are those of the first.
+    With `changes`, it is the report of a retiming, and `runs` are calm days before and after.
     """
     environment = Environment(
         loader=FileSystemLoader([Path(__file__).parent, STATIC]),
@@ -36,15 +39,18 @@ def write_report(
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    results, summary = scores(runs, comparison), runs[0].summary
+    results = scores(runs, comparison)
+    summary = comparison["runs"][-1] if comparison else runs[-1].summary
     seeds = [summary["seed"]] if comparison is None else comparison["seeds"]
     summaries = [run.summary for run in runs] if comparison is None else comparison["runs"]
-    page = environment.get_template("report.html").render(
+    page = environment.get_template("retiming.html" if changes else "report.html").render(
         scenario=scenario.name,
         provenance=provenance(summary),
         disturbance=summary["disturbance"],
         seeds=seeds,
         headline=headline(results, "controller" if len(runs[-1].steps) > 1 else "plan"),
+        split=comparison and split_sentence(comparison),
+        changes=changes,
         cautions=cautions(summaries),
         scored=[name for name, _ in results],
         indicators=indicator_rows(results),
@@ -52,8 +58,8 @@ def write_report(
         load_bands=LOAD_BANDS,
         lines=line_diagrams(scenario, runs),
         hours=hours_to_show(scenario),
-        charts=time_charts(scenario, runs),
-        assumptions=assumptions(scenario, runs[-1].summary),
+        charts=[] if changes else time_charts(scenario, runs),
+        assumptions=assumptions(scenario, summary),
         plotly=plotly_script().read_text(encoding="utf-8"),
     )
     try:

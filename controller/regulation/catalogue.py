@@ -18,9 +18,11 @@ _HOMES = {
 NAMES = tuple(_HOMES)
 
 
-def find_controller(name: str) -> Controller:
+def find_controller(name: str, also: tuple[str, ...] = ()) -> Controller:
+    """`also` holds the other names that the caller knows, for the message."""
     if name not in _HOMES:
-        raise InputError(f'no controller is called "{name}"; choose from {", ".join(NAMES)}')
+        choices = ", ".join(NAMES + also)
+        raise InputError(f'no controller is called "{name}"; choose from {choices}')
     module, function = _HOMES[name].split(":")
     found: Callable = getattr(import_module(module), function)
     return found

@@ -27,6 +27,8 @@ def solve_with_highs(program: Program, effort: Effort) -> Floats:
     options = {"output_flag": False, "time_limit": 0.85 * effort.seconds, "mip_rel_gap": effort.gap}
     if effort.nodes is not None:
         options |= _PLAIN_BRANCHING | {"mip_max_nodes": max(effort.nodes, 1)}
+    if effort.interior:
+        highs.setOptionValue("solver", "ipm")
     if effort.cutoff is not None:
         options["objective_bound"] = effort.cutoff - program.constant
     for name, value in options.items():

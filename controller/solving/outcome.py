@@ -18,6 +18,8 @@ class Effort:
     """A feasible point to improve on."""
     cutoff: float | None = None
     """Look only for points that cost less than this, and fail if there are none."""
+    interior: bool = False
+    """For HiGHS and a large LP, where an interior-point method is several times as fast."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
 
@@ -24,14 +24,21 @@ _Rows = Iterable[Sequence[object]]
 
 
 def write_feed(path: Path, scenario: Scenario, trips: Sequence[Trip], source: Source) -> None:
+    tables = _tables(scenario, trips, source).items()
+    write_zip(
+        path, {f"{name}.txt": csv_text(h.split(), rows).encode() for name, (h, rows) in tables}
+    )
+
+
+def write_zip(path: Path, files: Mapping[str, bytes]) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with zipfile.ZipFile(path, "w") as archive:
-            for name, (header, rows) in _tables(scenario, trips, source).items():
-                # An entry with no date makes the same events give the same bytes.
-                entry = zipfile.ZipInfo(f"{name}.txt")
+            for name, content in files.items():
+                # An entry with no date makes the same times give the same bytes.
+                entry = zipfile.ZipInfo(name)
                 entry.external_attr = 0o644 << 16
-                archive.writestr(entry, csv_text(header.split(), rows), zipfile.ZIP_DEFLATED)
+                archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; choose another --out") from error
 

@@ -13,7 +13,7 @@ from formats import files
 from formats.files import Folder
 from formats.notebook import Notebook
 from formats.tables.delimited import read_grid
-from formats.tables.table import ROW, Table, by_header
+from formats.tables.table import ROW, Table, by_header, find_header
 from formats.zips import ZIP_ERRORS, read_entry, refuse_padding
 from models.errors import InputError
 from models.phrases import listed
@@ -21,6 +21,11 @@ from models.phrases import listed
 _TABLES = (
     *("agency", "calendar", "calendar_dates", "frequencies", "routes", "shapes", "stop_times"),
     *("stops", "transfers", "trips"),
+    # The specification's others are only ever copied.
+    *("areas", "attributions", "booking_rules", "fare_attributes", "fare_leg_join_rules"),
+    *("fare_leg_rules", "fare_media", "fare_products", "fare_rules", "fare_transfer_rules"),
+    *("feed_info", "levels", "location_group_stops", "location_groups", "networks", "pathways"),
+    *("rider_categories", "route_networks", "stop_areas", "timeframes", "translations"),
 )
 _CURE = "cut the feed down to its rail routes"
 
@@ -65,6 +70,18 @@ class Archive:
             return by_header(grid, required, optional)
         schema = {ROW: pl.UInt32} | dict.fromkeys((*required, *optional), pl.String)
         return Table(f"{self.source}/{name}.txt", pl.DataFrame(schema=pl.Schema(schema)))
+
+    def whole_table(self, name: str, required: Sequence[str]) -> Table:
+        """With every column that has a title."""
+        grid = self._grid(name)
+        titles = find_header(grid, required)[1]
+        others = [title for title in dict.fromkeys(titles) if title and title not in required]
+        table = by_header(grid, required, others)
+        return Table(table.source, table.frame.select(ROW, *filter(None, titles)))
+
+    def files(self) -> dict[str, bytes]:
+        """Each table as it is, under the name that the specification gives it."""
+        return {f"{name}.txt": member.read() for name, member in sorted(self._members.items())}
 
     def _grid(self, name: str) -> Table:
         member = self._members[name]

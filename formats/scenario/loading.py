@@ -1,5 +1,6 @@
 """A scenario from its file."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -23,7 +24,8 @@ from models.railway.clock import format_clock
 from models.railway.network import Network
 from models.railway.timetable import Timetable, build_timetable
 from models.railway.turnbacks import check_turnbacks, entering
-from models.scenario import Scenario
+from models.retimed import with_times_of
+from models.scenario import Note, Scenario
 from models.settings import Incident, Period
 
 _WEIGHTY = {
@@ -34,13 +36,16 @@ _WEIGHTY = {
 }
 
 
-def load_scenario(path: Path, *, day: date | None = None, confined: bool = False) -> Scenario:
+def load_scenario(
+    path: Path, *, day: date | None = None, period: Period | None = None, confined: bool = False
+) -> Scenario:
     """Read a scenario, its timetable and its forecast. The actual demand is not opened.
 
-    `day` replaces `timetable.date`, and need not serve the platform of `[incident]`. With
-    `confined`, no file outside the scenario's own folder may be named.
+    `day` replaces `timetable.date`, and need not serve the platform of `[incident]`. `period`
+    replaces its own. With `confined`, no file outside the scenario's own folder may be named.
     """
     file = read_scenario_file(path)
+    file = file.model_copy(update={"period": period or file.period})
     folder = Folder(path.parent, confined)
     if confined and file.demand.actual is not None:
         folder.locate(file.demand.actual, f"{path}: demand.actual")
@@ -76,7 +81,29 @@ def load_scenario(path: Path, *, day: date | None = None, confined: bool = False
         )
     _note_idle_keys(section, notebook)
     _note_defaults(file, notebook)
-    return Scenario(name, settings, timetable, routing, forecast, notebook.notes)
+    scenario = Scenario(name, settings, timetable, routing, forecast, notebook.notes)
+    if file.timetable.original is None:
+        return scenario
+    return _retimed(scenario, path, folder, file, strictly=day is None)
+
+
+def _retimed(
+    original: Scenario, path: Path, folder: Folder, file: ScenarioFile, strictly: bool
+) -> Scenario:
+    """The original with the times of `timetable.gtfs`, which must differ in nothing else."""
+    feed = folder.find(file.timetable.gtfs or "", f"{path}: timetable.gtfs")
+    network = read_feed(feed, folder, file, original.day.date, Notebook())[0]
+    new, old = (
+        {(t.id, t.stop_ids) for t in n.trips if n.run_of(t.id) != t.id}
+        for n in (network, original.network)
+    )
+    if strictly and new != old:
+        raise InputError(
+            f'{path}: timetable.original: the two feeds differ in trip "{min(new ^ old)[0]}", and '
+            "may differ only in times; change the original and run `metrompc retime` again"
+        )
+    note = Note("read", f"The times are those of {feed.name}, and the limits the original's.")
+    return with_times_of(replace(original, notes=(*original.notes, note)), network.trips)
 
 
 def load_actual_demand(path: Path, scenario: Scenario, notebook: Notebook | None = None) -> Demand:
@@ -89,7 +116,8 @@ def load_actual_demand(path: Path, scenario: Scenario, notebook: Notebook | None
     if file.timetable.gtfs is not None:
         feed = folder.find(file.timetable.gtfs, f"{path}: timetable.gtfs")
         labels = Stops(Archive(feed, folder, file.timetable.encoding, Notebook())).labels()
-    reader = _ridership_reader(path, file, scenario.timetable, scenario.routing, labels, notebook)
+    timetable = scenario.original_timetable
+    reader = _ridership_reader(path, file, timetable, scenario.routing, labels, notebook)
     actual = folder.find(section.actual, f"{path}: demand.actual")
     return reader.read(actual, section.actual_days or section.days)
 
@@ -130,7 +158,8 @@ def _read_network(
 ) -> tuple[Network, list[Label]]:
     if file.line is not None:
         return build_line(file.line, file, day, str(path), notebook), []
-    feed = folder.find(file.timetable.gtfs or "", f"{path}: timetable.gtfs")
+    key = "gtfs" if file.timetable.original is None else "original"
+    feed = folder.find(getattr(file.timetable, key), f"{path}: timetable.{key}")
     return read_feed(feed, folder, file, day, notebook)
 
 

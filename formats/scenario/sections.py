@@ -45,6 +45,8 @@ Days = Annotated[
 
 class TimetableSection(Section):
     gtfs: _File | None = None
+    original: _File | None = None
+    """The feed that `gtfs` was retimed from."""
     date: _Date | None = None
     routes: Annotated[tuple[Name, ...], BeforeValidator(_one_or_more)] = ()
     assumed_dwell_s: Annotated[int, Field(ge=0, le=300)] = 30
@@ -142,6 +144,8 @@ class ScenarioFile(Settings):
                 'timetable.gtfs: give either a feed, like gtfs = "feed.zip" under [timetable], '
                 "or a [line] section"
             )
+        if self.line is not None and self.timetable.original is not None:
+            raise ValueError("timetable.original: a [line] has no feed; remove this key")
         return self
 
     @property

@@ -35,7 +35,7 @@ _OVERSIZE = {
 _Key = tuple[str | int, ...]
 
 
-def read_scenario_file(path: Path) -> ScenarioFile:
+def read_scenario_text(path: Path) -> str:
     data = read_bytes(path, _MAX_BYTES, "give the scenario's TOML file, not its data")
     if data.startswith(b"PK\x03\x04"):
         raise InputError(
@@ -43,6 +43,11 @@ def read_scenario_file(path: Path) -> ScenarioFile:
         )
     text = to_utf8(data, marked_encoding(data) or "UTF-8", str(path)).decode()
     _refuse_oversize(text, path)
+    return text
+
+
+def read_scenario_file(path: Path) -> ScenarioFile:
+    text = read_scenario_text(path)
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -99,15 +99,20 @@ def as_grid(frame: pl.DataFrame, source: str) -> Table:
     return Table(source, frame)
 
 
-def by_header(grid: Table, required: Sequence[str], optional: Sequence[str]) -> Table:
-    """The columns with these titles, in any case. An optional one that is absent is null."""
+def find_header(grid: Table, required: Sequence[str]) -> tuple[int, list[str]]:
+    """The row that has most of these titles, and all its titles in their spelling."""
     if grid.frame.is_empty():
         raise InputError(f"{grid.source}: the file is empty; export it again")
     head = [
         (row, ["_".join(cell.lower().replace("-", " ").split()) for cell in cells])
         for row, cells in grid.head()
     ]
-    row, titles = max(head, key=lambda line: len(set(required) & set(line[1])))
+    return max(head, key=lambda line: len(set(required) & set(line[1])))
+
+
+def by_header(grid: Table, required: Sequence[str], optional: Sequence[str]) -> Table:
+    """The columns with these titles, in any case. An optional one that is absent is null."""
+    row, titles = find_header(grid, required)
     wanted = (*required, *optional)
     for column in wanted:
         if titles.count(column) > 1:

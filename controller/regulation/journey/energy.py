@@ -12,8 +12,8 @@ from models.railway.energy import run_energy_kwh
 from models.railway.events import DEPARTURES
 
 _RUN_BREAKS_S = np.array([-np.inf, -5, 0, 5, np.inf])
-_LEAST_PRICE = 0.1
-_OVERDRAFT_PRICE = 10.0
+LEAST_PRICE = 0.1
+OVERDRAFT_PRICE = 10.0
 """Both are multiples of the usual price: energy is never free, and the budget never infeasible."""
 _REPAYMENT = 3.0
 """A debt counts this many times over, because each plan would rather repay it later."""
@@ -47,10 +47,10 @@ def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts, budget_kwh:
     if scenario.settings.control.energy_price is not None:
         builder.convex_cost(terms, breaks_s, price * slopes)
         return
-    pieces = builder.convex_cost(terms, breaks_s, _LEAST_PRICE * price * slopes)
+    pieces = builder.convex_cost(terms, breaks_s, LEAST_PRICE * price * slopes)
     for runs in _accounts(forecast, leaving):
         spare_kwh = budget_kwh[leaving[runs]].sum() - kwh[runs, len(_RUN_BREAKS_S) // 2].sum()
-        overdraft = builder.columns(0, np.inf, _OVERDRAFT_PRICE * price)
+        overdraft = builder.columns(0, np.inf, OVERDRAFT_PRICE * price)
         row = builder.rows([(overdraft, -1)], upper=spare_kwh)
         builder.add_terms(row, pieces[runs], slopes[runs])
 

@@ -1,0 +1,1 @@
+"""A better timetable, made beforehand from the forecast. No step uses it."""
