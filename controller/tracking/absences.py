@@ -13,12 +13,25 @@ GRACE_S = 180.0
 before the next train has left it behind."""
 
 
-def awaited(progress: Progress, measurement: Measurement, heard: Bools, now_s: float) -> Bools:
-    """By trip: it should have had a report if it were running, and it cannot be over yet."""
+def absent(progress: Progress, measurement: Measurement, heard: Bools) -> Bools:
+    """By trip: it would have had a report if it were running."""
     complete, trips = measurement.complete, progress.scenario.network.trips
     covered = [complete if isinstance(complete, bool) else t.route_id in complete for t in trips]
-    unfinished = progress.expected_s(progress.end - 2) > now_s
-    return np.array(covered, bool) & progress.live & ~heard & unfinished
+    return np.array(covered, bool) & progress.live & ~heard
+
+
+def unfinished(progress: Progress, now_s: float) -> Bools:
+    """By trip: it cannot be over yet."""
+    return (
+        progress.live & (progress.expected_s(progress.end - 2) > now_s) & ~arrived(progress, now_s)
+    )
+
+
+def arrived(progress: Progress, now_s: float) -> Bools:
+    """By trip: it was seen on its last run or later, and has had the time to end it."""
+    left = progress.end - 3
+    due_s = progress.times_s[left] + progress.timetable.run_s[left // 2]
+    return (progress.seen_event > left) | ((progress.seen_event == left) & (due_s <= now_s))
 
 
 def missed_start_s(progress: Progress, now_s: float) -> np.ndarray:

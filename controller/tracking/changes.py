@@ -28,6 +28,8 @@ class Changes:
     """The runs whose trains were reported, even if not believed."""
     ended: dict[str, float] = field(default_factory=dict)
     """The runs that a train has left for another, each with the time by which it had."""
+    over: set[str] = field(default_factory=set)
+    """The runs whose trains have left a complete measurement at the end of the line."""
     given_back: set[str] = field(default_factory=set)
     """The runs that a train was to work, and never began."""
     warnings: list[PlanWarning] = field(default_factory=list)
@@ -130,7 +132,9 @@ def _leave(progress: Progress, run: str, new: Match, by_s: float, changes: Chang
     station = network.stations[timetable.station[turned]]
     message = f"its train left it at {station.name}, where its riders are taken to wait"
     code, trip_id = WarningCode.TRIP_CUT_SHORT, network.trips[trip].id
-    changes.warnings.append(PlanWarning(code=code, message=message, trip_id=trip_id))
+    # A train that goes on under the same id has only shown that its stops were guessed wrongly.
+    if (trip_id, network.trips[trip].line) != (new.claim.report.trip_id, new.trip.line):
+        changes.warnings.append(PlanWarning(code=code, message=message, trip_id=trip_id))
     edits: list[Edit] = [CutShort(run, timetable.stop_sequence.item(turned))]
     index = network.run_index.get(new.run)
     if shared and (index is None or progress.seen_event[index] == NONE):

@@ -134,7 +134,11 @@ class _Matcher:
         own = self._own_place(claim)
         if own is None and claim.own and claim.report.route_id is None:
             return None  # Nothing but a stop that its trip lacks: more likely a slip than a train.
-        usual = own or slots.usual_trip(self._published, claim, self._now_s)
+        usual = (
+            own
+            or self._place_on_its_way(claim)
+            or slots.usual_trip(self._published, claim, self._now_s)
+        )
         if usual is None:
             return None
         model, place = usual
@@ -188,7 +192,7 @@ class _Matcher:
         route_id, direction_id = claim.line
         for index in self._network.lines.get(route_id, {}).get(direction_id, ()):
             run = self._network.runs[index]
-            if run in self._cancelled:
+            if run in self._cancelled or not self._goes_its_way(claim, self._day.whole_trip(run)):
                 continue
             match = self._on(claim, run, Rule.POSITION)
             if match and run not in self._taken and self._is_free(match):
@@ -281,6 +285,22 @@ class _Matcher:
             if sequence in (None, trip.stop_sequences[(place + 1) // 2]):
                 return self._published.run_index[claim.own], place
         return None
+
+    def _goes_its_way(self, claim: Claim, trip: Trip) -> bool:
+        if claim.way is None:
+            return True
+        stops = self._published.trips[claim.way[0]].stop_ids
+        way = stops[claim.way[1].start : claim.way[1].stop]
+        if claim.way[1].stop == len(stops):
+            return trip.stop_ids[-len(way) :] == way
+        return any(trip.stop_ids[at : at + len(way)] == way for at in range(len(trip.stop_ids)))
+
+    def _place_on_its_way(self, claim: Claim) -> tuple[int, int] | None:
+        if claim.way is None or (trip := self._published.trips[claim.way[0]]).line != claim.line:
+            return None
+        return next(
+            ((claim.way[0], at) for at in slots.places_on(self._network, trip, claim)), None
+        )
 
     def _timetabled(self, run: str) -> Trip:
         return self._published.trips[self._published.run_index[run]]

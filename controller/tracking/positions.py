@@ -16,12 +16,14 @@ def take_in_reports(progress: Progress, changes: Changes, then_s: float, now_s: 
     for run in changes.given_back & index.keys():
         progress.restart(index[run])
     since, due_s = next_event.copy(), np.full(len(first), np.nan)
-    for run, by_s in changes.ended.items():
+    for run, by_s in (dict.fromkeys(changes.over, now_s) | changes.ended).items():
         trip = index[run]
         if next_event[trip] < end[trip]:
             ended_s = min(float(progress.expected_s(end[trip] - 1)), max(by_s, then_s))
             _fill_in(progress, next_event[trip], end[trip] - 1, ended_s, then_s)
-        next_event[trip], progress.seen_event[trip] = end[trip], end[trip] - 1
+        next_event[trip] = end[trip]
+        if run in changes.ended:
+            progress.seen_event[trip] = end[trip] - 1
     for sighting in changes.sightings:
         trip = index[sighting.run]
         if timetable.withdrawn[trip]:

@@ -44,6 +44,9 @@ class Claim:
     since_s: float | None
     seen_s: float
     """When the position was measured."""
+    way: tuple[int, range] | None = None
+    """For a train with no timetabled id: a timetabled trip, and those of its stops that the train
+    is said to have before it."""
 
     @property
     def stands(self) -> bool:

@@ -185,12 +185,15 @@ def _call_the_roll(
     progress, ordered = recalled(changes.day, *changes.heard)
     heard = _marked(progress, changes.heard | changes.ended.keys())
     most_lost, doubted = health.find_losses(progress, heard, now_s)
-    missing = absences.awaited(progress, measurement, heard, now_s) & ~doubted
+    missing = absences.absent(progress, measurement, heard) & ~doubted
     if (most_lost and changes.sightings) or health.is_at_a_standstill(
         progress, changes.sightings, now_s
     ):
         feed = FeedState.STALE
     missing &= feed is FeedState.LIVE
+    over = missing & absences.arrived(progress, now_s)
+    changes.over = {progress.scenario.network.runs[trip] for trip in np.flatnonzero(over)}
+    missing &= absences.unfinished(progress, now_s)
     worked = _marked(progress, changes.seen | changes.ended.keys())
     dropped, said = absences.find_dropped(progress, missing & (not unsure), worked, now_s)
     changes.warnings += said

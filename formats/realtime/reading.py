@@ -137,6 +137,8 @@ class _Reader:
             stops = (s for s in update.stop_time_update if s.schedule_relationship == STOP.SKIPPED)
             skipped = [Call(stop_id=stop_id) for s in stops if (stop_id := id_of(s.stop_id))]
         added = self._addition(entry) if entry.status == "added" else {}
+        if not trip:
+            added["stop_ids"] = [id_of(stop.stop_id) for stop in entry.served[:MAX_STOPS]]
         return TripNotice(
             **_names(entry), status=entry.status, skipped=skipped[:MAX_STOPS], **added
         )
@@ -144,8 +146,7 @@ class _Reader:
     def _addition(self, entry: FeedTrip) -> dict[str, Any]:
         fields: dict[str, Any] = {"like": entry.like} if entry.trip else {}
         leaves_s: float | None = entry.trip.departures_s[0] if entry.trip else None
-        if not entry.trip and (served := entry.served[:MAX_STOPS]):
-            fields["stop_ids"] = [id_of(stop.stop_id) for stop in served]
+        if not entry.trip and (served := entry.served):
             stated = served[0].departure.time or served[0].arrival.time
             start_s = start_of(self._day, entry.named, self._now_s)
             leaves_s = stated - self._network.day.origin_s if stated else start_s

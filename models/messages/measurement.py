@@ -106,7 +106,7 @@ class TripNotice(NamesTrip):
         default=None, description="The timetabled trip that an added one copies."
     )
     stop_ids: list[Id] = Field(
-        default=[], max_length=MAX_STOPS, description="Or else the stops that it has still to make."
+        default=[], max_length=MAX_STOPS, description="The stops ahead, if the timetable lacks it."
     )
     departure: Moment | None = Field(
         default=None, description="When an added trip leaves the first of its stops."

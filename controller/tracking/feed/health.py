@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from controller.tracking.absences import GRACE_S
+from controller.tracking.absences import GRACE_S, unfinished
 from controller.tracking.matching import Match
 from controller.tracking.progress import Progress
 from controller.tracking.reports import Sighting
@@ -59,8 +59,10 @@ def is_at_a_standstill(progress: Progress, sightings: Sequence[Sighting], now_s:
 def find_losses(progress: Progress, heard: Bools, now_s: float) -> tuple[bool, Bools]:
     """Whether most of the trains that were being reported are gone; and by trip, whether that is
     so on its route or everywhere."""
-    unfinished = progress.live & (progress.expected_s(progress.end - 2) > now_s)
-    lost, kept = unfinished & (progress.seen_event != NONE) & ~heard, heard & progress.live
+    lost, kept = (
+        unfinished(progress, now_s) & (progress.seen_event != NONE) & ~heard,
+        heard & progress.live,
+    )
     if lost.sum() >= max(_SEVERAL, kept.sum() + 1):
         return True, np.ones(len(lost), bool)
     route = np.unique([t.route_id for t in progress.scenario.network.trips], return_inverse=True)[1]

@@ -52,7 +52,7 @@ class Notices:
                 begun = made != NONE or trip.departures_s[0] <= self._now_s
                 added = edit.run not in day.scenario.network.run_index
                 return begun or added or trip.route_id not in routes
-            last_stop = len(notice.stop_ids) == 1
+            last_stop = notice.status == "added" and len(notice.stop_ids) == 1
             return isinstance(edit, Pass) and (2 * edit.stop_sequence <= made or last_stop)
 
         edits: list[Edit] = [Withdraw(run, notice.status) for run, notice in self.off.items()]
@@ -61,8 +61,10 @@ class Notices:
 
     def in_service(self, day: WorkingDay, claims: Sequence[Claim]) -> tuple[list[Claim], set[str]]:
         """The claims without those of cancelled trips. A train that runs empty to the first stop
-        that it serves is on its way there. Also the runs whose trains are past their last."""
+        that it serves is on its way there, and one with an unknown id goes by the stops listed for
+        it. Also the runs whose trains are past their last stop."""
         named = {n.trip_id: run for n in self._notices for run in self._runs_of(day, n)}
+        listing = {notice.trip_id: notice for notice in self._notices if notice.stop_ids}
         network, kept, beyond = day.scenario.network, [], set()
         for claim in claims:
             trip_id = claim.report.trip_id or ""
@@ -77,6 +79,13 @@ class Notices:
                     continue
                 if stops and max(stops) < served[0]:
                     claim = _heading_for(day, claim, trip, served[0])
+            if not claim.own and (notice := listing.get(trip_id)):
+                stop_ids = [claim.report.stop_id, *_known_stops(day, notice)]
+                serving = trip_serving(network, notice, stop_ids, self._now_s)
+                if serving := serving or trip_serving(network, notice, stop_ids[1:], self._now_s):
+                    claim = replace(
+                        claim, way=(serving[0], range(serving[1][0], serving[1][-1] + 1))
+                    )
             kept.append(claim)
         return kept, beyond
 
@@ -99,8 +108,8 @@ class Notices:
         like = day.nearest_run(notice.like or "", leaves_s)
         model = often[0] if often else network.run_index.get(like or "")
         if model is None:
-            stop_ids = [stop for stop in notice.stop_ids if network.station_of(stop) is not None]
-            if (serving := trip_serving(network, notice, stop_ids, leaves_s)) is None:
+            serving = trip_serving(network, notice, _known_stops(day, notice), leaves_s)
+            if serving is None:
                 return day
             model, first = serving[0], serving[1][0]
         run, trip = run or day.new_run(notice.trip_id), network.trips[model]
@@ -122,10 +131,14 @@ def _passes(day: WorkingDay, run: str, notice: TripNotice) -> Iterator[Pass]:
         there = [n for n, at in zip(trip.stop_sequences, stations, strict=True) if at == station]
         if there:
             yield Pass(run, call.stop_sequence if call.stop_sequence in there else there[-1])
-    stop_ids = [stop for stop in notice.stop_ids if network.station_of(stop) is not None]
+    stop_ids = _known_stops(day, notice) if notice.status == "added" else []
     if len(stop_ids) > 1 and (places := places_of(network, trip, stop_ids)):
         for at in sorted({*range(places[0], len(stations))} - {*places}):
             yield Pass(run, trip.stop_sequences[at])
+
+
+def _known_stops(day: WorkingDay, notice: TripNotice) -> list[str]:
+    return [stop for stop in notice.stop_ids if day.scenario.network.station_of(stop) is not None]
 
 
 def _served(trip: Trip, run: str, edits: Collection[Edit]) -> list[int]:

@@ -20,10 +20,7 @@ def timetable():
     for number, stops in enumerate(PATTERNS):
         for way, run in ((0, stops), (1, stops[::-1])):
             times = {"first": 100 + 160 * number, "every": 480, "direction": way}
-            trips += [
-                replace(trip, id=f"{number}-{trip.id}")
-                for trip in service(run, 12, **times)
-            ]
+            trips += [replace(trip, id=f"{number}-{trip.id}") for trip in service(run, 12, **times)]
     return trips
 
 

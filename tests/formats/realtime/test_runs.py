@@ -189,3 +189,10 @@ def test_only_vehicles_make_a_route_complete(tmp_path):
     assert (next_call(plan, "U0700")[2:], warned(plan, "trip_dropped")) == (("stale",), set())
     plan = Line(tmp_path, **tables).post("07:07", standing("U0710", "A"))
     assert (next_call(plan, "S0703")[2:], warned(plan, "trip_dropped")) == (("stale",), {"U0700"})
+
+
+@pytest.mark.parametrize(("stops", "slot"), [("BCDEF", "U0700"), ("BCE", "S0703"), ("BD", "U0700")])
+def test_an_unknown_id_takes_a_trip_that_makes_the_stops_listed_for_it(tmp_path, stops, slot):
+    line, named = Line(tmp_path, [*every(10), ("S0703", "07:03", "ABCE")]), trip("X", route_id="R")
+    plan = line.post("07:02:20", heading(named, "B"), update(named, *calls(stops, "07:03:30")))
+    assert (stops_of(plan, "X"), stops_of(plan, slot)) == ("BCE" if "S" in slot else "BCDEF", "")
