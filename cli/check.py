@@ -19,6 +19,13 @@ _BAR_WIDTH = 30
 def check(
     scenario: ScenarioArgument,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    feed: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE_OR_URL",
+            help="Show how a GTFS-Realtime feed's trains match the timetable. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Show what a scenario reads, assumes and skips, and how full the busiest trains will be."""
     from formats.notebook import Notebook
@@ -27,15 +34,22 @@ def check(
     loaded, notebook = load_scenario(scenario), Notebook()
     actual = load_actual_demand(scenario, loaded, notebook)
     skipped = [note.text for note in notebook.notes if note.kind == "skipped"]
+    live = {}
+    if feed:
+        from cli.feed_check import describe, feed_findings
+
+        live = {"feed": feed_findings(scenario, loaded, feed)}
     if as_json:
         of_actual = {"actual_passengers": round(actual.total, 1), "actual_skipped": skipped}
-        typer.echo(json.dumps(_findings(loaded) | of_actual, indent=2))
+        typer.echo(json.dumps(_findings(loaded) | of_actual | live, indent=2))
         return
     print_findings(loaded)
     if actual is not loaded.forecast:
         typer.echo(f"\nThe plant will play {actual.total:,.0f} passengers, from demand.actual.")
         for line in ["Skipped in demand.actual"] * bool(skipped) + [f"- {s}" for s in skipped]:
             typer.echo(escaped(line))
+    if live:
+        typer.echo(f"\n{describe(live['feed'])}")
 
 
 def print_findings(scenario: "Scenario") -> None:

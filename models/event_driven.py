@@ -42,6 +42,7 @@ class EventModel:
         self.advice_s: Floats = timetable.times_s.copy()
         self.withdrawn = timetable.withdrawn[timetable.trip]
         """By call."""
+        self.passengers.withdrawn = self.withdrawn
         made = (self.advice_s < start_s) & ~self.withdrawn.repeat(2)
         self.times_s: Floats = np.where(made, self.advice_s, np.nan)
         """By event; NaN until it has happened."""
@@ -122,11 +123,11 @@ class EventModel:
         event, end = int(self.next_event[trip]), int(self._end_event[trip])
         if event == end:
             return
+        self.withdrawn[event // 2 : end // 2] = True
         if (load := self.passengers.load(trip)) > 0:
-            self.riding_s += load * (self.now_s - self.times_s[event - 1])
+            self.riding_s += load * self._since_last_event_s(event)
             self.passengers.advance(int(self.timetable.platform[event // 2]), self.now_s)
             self.passengers.set_down(event // 2)
-        self.withdrawn[event // 2 : end // 2] = True
         self.next_event[trip] = end
         self._leaving.pop(trip, None)
         self._book(trip)
@@ -170,10 +171,15 @@ class EventModel:
                 time_s = max(time_s, made_s + gap_s)
         heapq.heappush(self._agenda, (float(time_s), trip, self._ticket[trip]))
 
+    def _since_last_event_s(self, event: int) -> float:
+        """Riders who are aboard before a trip starts have been since its train's last arrival."""
+        last = self.timetable.succession.turns_from[event // 2] if event % 2 == 0 else NONE
+        return self.now_s - self.times_s[event - 1 if last == NONE else 2 * last]
+
     def _happen(self, trip: int) -> None:
         event = self.next_event[trip]
         if (load := self.passengers.load(trip)) > 0:
-            self.riding_s += load * (self.now_s - self.times_s[event - 1])
+            self.riding_s += load * self._since_last_event_s(event)
         self.times_s[event] = self.now_s
         self.next_event[trip] += 1
         for other in sorted(self._waiting_on.pop(int(event), ())):

@@ -84,8 +84,12 @@ def _ride(model: EventModel, call: Ints, destination: Ints, random: np.random.Ge
     """The call at which each gets off, which may be where the train was withdrawn."""
     routing, goes_on = model.passengers.scenario.routing, ~np.isnan(model.times_s[DEPARTURES])
     call, who = call.copy(), np.arange(len(call))
+    then = np.arange(len(goes_on)) + 1
+    for last in np.flatnonzero(np.isin(routing.stage, list(routing.runs_on))).tolist():
+        trip = model.passengers.runs_into(last)
+        then[last], goes_on[last] = model.timetable.first_call[trip], goes_on[last] and trip != NONE
     while len(who):
-        call[who] += 1
+        call[who] = then[call[who]]
         stays = routing.stays[routing.stage[call[who]], destination[who]]
         who = who[(random.random(len(who)) < stays) & goes_on[call[who]]]
     return call
@@ -97,7 +101,8 @@ def _walk(
     """The platform that each goes on to and when they reach it; or NONE, and when they are home."""
     scenario, timetable = model.passengers.scenario, model.timetable
     routing, transfers = scenario.routing, scenario.settings.transfers
-    off_s = np.fmax(model.times_s[ARRIVALS][call], model.times_s[DEPARTURES][call - 1])
+    left_s = np.where(timetable.is_first[call], np.nan, model.times_s[DEPARTURES][call - 1])
+    off_s = np.nan_to_num(np.fmax(model.times_s[ARRIVALS][call], left_s), nan=model.now_s)
     stays = routing.stays[routing.stage[call], destination]
     put_off = np.isnan(model.times_s[DEPARTURES][call]) & (stays == 1)
     platform = np.where(put_off, timetable.platform[call], NONE)
@@ -109,7 +114,7 @@ def _walk(
     for group in model.flows.groups:
         who = order[first[group.feeder] : first[group.feeder + 1]]
         if len(who):
-            walks = routing.changes[routing.stage[group.feeder]]
+            walks = model.passengers.ways_off(group.feeder)[1]
             share = sum(w.share[destination[who]] for w in walks if w.platform == group.platform)
             goes = who[(choice[who] >= 0) & (choice[who] < share)]
             choice[who] -= share

@@ -38,6 +38,8 @@ class Tracked:
     sightings: list[Sighting]
     heard: set[str]
     """The runs whose trains were reported, even if not believed."""
+    doubts: list[PlanWarning]
+    """Those of the warnings that come of calling the roll."""
     last_s: Floats
     """By event: the times as the last step left them."""
     were_at: Ints
@@ -120,6 +122,7 @@ def track(
         ordered=roll.ordered,
         sightings=changes.sightings,
         heard=changes.heard,
+        doubts=changes.warnings,
         last_s=last_s,
         were_at=were_at,
         made=events[(events >= were_at[trip]) & ~pending & ~timetable.withdrawn[trip]],

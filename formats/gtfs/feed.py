@@ -17,6 +17,8 @@ from formats.gtfs.fields import note_unknown, require_known, unique_by
 from formats.gtfs.routes import choose_routes
 from formats.gtfs.stop_times import read_trips
 from formats.gtfs.stops import Stops
+from formats.gtfs.through import with_through_running
+from formats.gtfs.transfers import forbidden_changes, linked_trips, read_transfers
 from formats.gtfs.walks import read_walks_s
 from formats.notebook import Notebook
 from formats.ridership.labels import Label
@@ -53,7 +55,10 @@ def read_feed(
     until_s = file.period.end + _CLEARING_S
     trips, passed = _trips_of_day(archive, trip_table, stops, calendar, today, until_s, notebook)
     trips = with_dwells(trips, section.assumed_dwell_s, notebook)
-    trips = with_blocks(trips, stops.station_of, file.limits.min_turnaround_s, notebook)
+    transfers = read_transfers(archive)
+    links = linked_trips(transfers, trips)
+    trips = with_blocks(trips, links, stops.station_of, file.limits.min_turnaround_s, notebook)
+    trips = with_through_running(trips, links, stops.station_of, notebook)
     served = {stop: stops.station_of[stop] for trip in trips for stop in trip.stop_ids}
     stations, in_use = stops.stations({*served, *passed}), set(served.values())
     if closed := [s.name for s in stations if s.id not in in_use]:
@@ -75,7 +80,13 @@ def read_feed(
         f"{format_clock(max(trip.arrivals_s[-1] for trip in trips))}."
     )
     walks_s = read_walks_s(
-        archive, stations, stops.station_of, trips, file.transfers, section.walk_radius_m, notebook
+        transfers,
+        stations,
+        stops.station_of,
+        trips,
+        file.transfers,
+        section.walk_radius_m,
+        notebook,
     )
     network = Network(
         day=today,
@@ -84,6 +95,7 @@ def read_feed(
         routes=tuple(route for route in chosen if route.id in running),
         trips=tuple(trips),
         walks_s=walks_s,
+        no_change=forbidden_changes(transfers, stops.station_of, trips, notebook),
     )
     return network, stops.labels()
 

@@ -68,7 +68,10 @@ def _read_calls(archive: Archive, trip_ids: list[str], stops: Stops, notebook: N
     require_known(table, "stop_id", stops.station_of, "stops.txt")
     table.require("stop_sequence")
     arrival, departure = times_s(table, "arrival_time"), times_s(table, "departure_time")
-    closed = (integers(table, "pickup_type") == 1) & (integers(table, "drop_off_type") == 1)
+    # A stop on request, by telephone or by a word to the driver, counts as open.
+    boards, alights = (
+        integers(table, f"{way}_type").ne_missing(1) for way in ("pickup", "drop_off")
+    )
     frame = table.frame.select(
         ROW,
         "trip_id",
@@ -77,7 +80,9 @@ def _read_calls(archive: Archive, trip_ids: list[str], stops: Stops, notebook: N
         arrival=arrival.fill_null(departure),
         departure=departure.fill_null(arrival),
         along=decimals(table, "shape_dist_traveled"),
-        served=~closed.fill_null(False),
+        boards=boards,
+        alights=alights,
+        served=boards | alights,
     )
     table = replace(table, frame=frame.sort("trip_id", "sequence", ROW))
 
@@ -116,6 +121,7 @@ def _build(row: dict[str, Any], distances: Distances, notebook: Notebook) -> Tri
         raise _BrokenTrip(row[ROW][0], "never leaves its first stop; correct its stop_id")
     arriving = [served[0], *(later for _, later in turns)]
     leaving = [*(earlier for earlier, _ in turns), served[-1]]
+    calls = [(row["sequence"][a], slice(a, b + 1)) for a, b in zip(arriving, leaving, strict=True)]
     return Trip(
         id=row["trip_id"],
         route_id=row["route_id"],
@@ -127,6 +133,10 @@ def _build(row: dict[str, Any], distances: Distances, notebook: Notebook) -> Tri
         distances_m=tuple(np.diff(along[arriving]).round(1).tolist()),
         block_id=row["block_id"],
         lead_s=int(times[leaving[0], 1] - times[0, 1]),
+        no_pickup=frozenset(number for number, rows in calls[:-1] if not any(row["boards"][rows])),
+        no_drop_off=frozenset(
+            number for number, rows in calls[1:] if not any(row["alights"][rows])
+        ),
     )
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from statistics import median
+from typing import Any
 
 import numpy as np
 
-from formats.gtfs.archive import Archive
 from formats.gtfs.distances import great_circle_m
-from formats.gtfs.fields import integers
+from formats.gtfs.transfers import FORBIDDEN
 from formats.notebook import Notebook
 from formats.tables.spellings import fold
 from models.phrases import counted, listed
@@ -17,13 +17,12 @@ from models.settings import Transfers
 
 _PACE_S_M = 1.0
 """For each metre as the crow flies: 1.3 m/s along a path that is 30% longer."""
-_FORBIDDEN = 3
 
 _Pair = tuple[str, str]
 
 
 def read_walks_s(
-    archive: Archive,
+    rows: Sequence[Mapping[str, Any]],
     stations: Sequence[Station],
     station_of: Mapping[str, str],
     trips: Sequence[Trip],
@@ -38,7 +37,7 @@ def read_walks_s(
     def estimate_s(a: str, b: str) -> float:
         return round(transfers.walk_s + _PACE_S_M * np.nan_to_num(apart_m[index[a], index[b]]))
 
-    stated, forbidden = _read_transfers(archive, station_of)
+    stated, forbidden = _by_station(rows, station_of)
     walks: dict[_Pair, float] = {}
     for (a, b), times_s in stated.items():
         if a not in index or b not in index:
@@ -76,29 +75,21 @@ def read_walks_s(
     return walks
 
 
-def _read_transfers(
-    archive: Archive, station_of: Mapping[str, str]
+def _by_station(
+    rows: Sequence[Mapping[str, Any]], station_of: Mapping[str, str]
 ) -> tuple[dict[_Pair, list[int]], set[_Pair]]:
     """The times stated for each pair of stations, and the pairs where changing is forbidden.
 
     A zero marks a timed or cross-platform change, and says nothing of the other platforms.
     """
-    table = archive.table_if_any(
-        "transfers", ["transfer_type"], ("from_stop_id", "to_stop_id", "min_transfer_time")
-    )
     stated: dict[_Pair, list[int]] = {}
     forbidden = set()
-    for a, b, kind, time_s in zip(
-        table.frame["from_stop_id"],
-        table.frame["to_stop_id"],
-        integers(table, "transfer_type").fill_null(0),
-        integers(table, "min_transfer_time"),
-        strict=True,
-    ):
+    for row in rows:
+        a, b, kind, time_s = (row[key] for key in ("from_stop_id", "to_stop_id", "kind", "time_s"))
         if a in station_of and b in station_of:
             pair = station_of[a], station_of[b]
-            if kind == _FORBIDDEN:
+            if kind == FORBIDDEN:
                 forbidden.add(pair)
-            elif kind < _FORBIDDEN:
+            elif kind < FORBIDDEN:
                 stated.setdefault(pair, []).extend([time_s] if time_s else [])
     return stated, forbidden

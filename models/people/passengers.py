@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.arrays import NONE, Bools, Floats, Ints
 from models.people.inflow import Inflow
 from models.people.pace import Change, Pace
 from models.people.routing import Walk
@@ -101,6 +101,8 @@ class Passengers:
         self.demand_factor: Floats = np.ones(platforms)
         self.pace = Pace.known(platforms)
         self.totals = Totals()
+        self.withdrawn: Bools | None = None
+        """By call, for a plant that withdraws trains as it goes."""
         self.clock_s = [time_s] * platforms
         """By platform: the time up to which its queue is filled."""
         # A run sums short vectors millions of times, and a dot product is the quickest way.
@@ -157,6 +159,27 @@ class Passengers:
         self.walking[walk.platform].append(group)
         return group
 
+    def runs_into(self, call: int) -> int:
+        """The trip into which riders stay aboard at a trip's last call, or NONE."""
+        timetable, routing = self.scenario.timetable, self.scenario.routing
+        if (platform := routing.runs_on.get(routing.stage.item(call))) is None:
+            return NONE
+        for first in np.flatnonzero(timetable.succession.turns_from == call).tolist():
+            gone = self.withdrawn is not None and self.withdrawn[[call, first]].any()
+            if timetable.platform[first] == platform and not gone:
+                return timetable.trip.item(first)
+        return NONE
+
+    def ways_off(self, call: int) -> tuple[Floats, list[Walk]]:
+        """The share that stays aboard by destination, and the walks of those who change. If the
+        train does not run on as it usually does, those who would have stayed wait for another."""
+        routing = self.scenario.routing
+        stage = routing.stage.item(call)
+        stays, changes = routing.stays[stage], routing.changes[stage]
+        if stage in routing.runs_on and self.runs_into(call) == NONE:
+            return np.zeros(len(stays)), [*changes, Walk(routing.runs_on[stage], 0.0, stays)]
+        return stays, changes
+
     def alight(self, call: int, time_s: float) -> tuple[float, list[Group]]:
         """How many get off, and the groups that go on to other trains: Wang 2015 (24)-(35)."""
         timetable, routing = self.scenario.timetable, self.scenario.routing
@@ -165,14 +188,16 @@ class Passengers:
         riders = self.on_board.pop(trip, None)
         if riders is None:
             return 0.0, []
-        stage = routing.stage.item(call)
-        staying = riders * routing.stays[stage]
+        stays, changes = self.ways_off(call)
+        staying = riders * stays
         if not timetable.is_last.item(call):
             self.on_board[trip] = staying
+        elif (onward := self.runs_into(call)) != NONE:
+            self.on_board[onward] = staying + self.on_board.get(onward, 0.0)
         leaving = riders - staying
         alighted = float(leaving.dot(self._ones))
         groups = []
-        for walk in routing.changes[stage]:
+        for walk in changes:
             if group := self.start_walk(walk, riders, alighted, call, time_s):
                 groups.append(group)
                 leaving -= group.people

@@ -21,10 +21,14 @@ def project(passengers: Passengers, calls: Ints, times_s: Floats) -> Flows:
     events = np.argsort(times_s, kind="stable")[: np.count_nonzero(~np.isnan(times_s))]
     index, departs = events // 2, events % 2 == 1
     call, time_s = calls[index], times_s[events]
-    trips, train = np.unique(timetable.trip[call], return_inverse=True)
+    lasts = (
+        call[~departs & timetable.is_last[call]] if people.scenario.routing.runs_on else call[:0]
+    )
+    into = {last: people.runs_into(last) for last in lasts.tolist()}
+    trips, train = _trains(timetable.trip, call, into)
     on_board = np.zeros((len(trips), people.queues.shape[1]))
-    for row, trip in enumerate(trips.tolist()):
-        on_board[row] = people.on_board.get(trip, 0)
+    for trip, row in trips.items():
+        on_board[row] += people.on_board.get(trip, 0)
     clock_s = np.array(people.clock_s, float)
 
     for wave in _waves(train, timetable.platform[call], departs):
@@ -40,8 +44,20 @@ def project(passengers: Passengers, calls: Ints, times_s: Floats) -> Flows:
         counts = _board(people.scenario, call[at], queues, riders)
         flows.boarded[rows], flows.crowd[rows], flows.load[rows] = counts
         on_board[train[at]], people.queues[platforms] = riders, queues
+    flows.load[timetable.is_last[calls]] = 0
     flows.left_behind[:] = flows.crowd - flows.boarded
     return flows
+
+
+def _trains(trip_of: Ints, calls: Ints, into: dict[int, int]) -> tuple[dict[int, int], Ints]:
+    """A row for each trip, and each call's row. Trips that riders stay aboard between share one.
+    `into` is by last call, in time order."""
+    trips, train = np.unique(trip_of[calls], return_inverse=True)
+    rows = {trip: row for row, trip in enumerate(trips.tolist())}
+    for last, onward in into.items():
+        if onward in rows:
+            rows[onward] = rows[trip_of.item(last)]
+    return rows, np.array(list(rows.values()), np.int64)[train]
 
 
 def _waves(train: Ints, platform: Ints, departs: Bools) -> Iterator[Ints]:
@@ -66,11 +82,14 @@ def _alight(
     routing = people.scenario.routing
     stages, groups = routing.stage[calls], []
     stays = routing.stays[stages]
+    changing = np.flatnonzero(((riders > 0) & routing.changing[stages]).any(axis=1)).tolist()
+    ending = [row for row, stage in enumerate(stages.tolist()) if stage in routing.runs_on]
+    for row in ending:
+        stays[row] = people.ways_off(calls.item(row))[0]
     alighted = np.einsum("ij,ij->i", riders, 1 - stays)
-    changing = ((riders > 0) & routing.changing[stages]).any(axis=1)
-    for row in np.flatnonzero(changing).tolist():
+    for row in sorted({*changing, *ending}):
         train, call, time_s = riders[row], calls.item(row), times_s.item(row)
-        for walk in routing.changes[stages.item(row)]:
+        for walk in people.ways_off(call)[1]:
             if group := people.start_walk(walk, train, alighted.item(row), call, time_s):
                 groups.append(group)
     riders *= stays

@@ -1,23 +1,22 @@
 """Where passengers go: splitting and transfer rates from shortest paths.
 
-Trips that call at the same platforms form a pattern, and a *stage* is one stop of one pattern. On a
-platform, people take the first train among the patterns that are worth taking (the common-lines
-rule), so nobody boards a train that does not help them.
+On a platform, people take the first train among the patterns that are worth taking (the
+common-lines rule), so nobody boards a train that does not help them.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints
 from models.errors import InputError
+from models.people.stages import LONGEST_WAIT_S, Stages, find_stages
 from models.railway.timetable import Timetable
 from models.settings import Settings, Split
 
-_LONGEST_WAIT_S = 3600.0
-_CLEARING_S = 3600.0
-"""How long after the period's end people may still need a pattern to be running."""
 _TIE_S = 1e-3
 _MAX_SWEEPS = 30
 
@@ -48,6 +47,8 @@ class Routing:
     journey_s: Floats
     """By origin and destination: the expected journey, with the penalty for each change.
     Infinite where no train helps: there is no path, or walking is quicker."""
+    runs_on: Mapping[int, int] = field(default_factory=dict)
+    """By last stage at which riders may stay aboard: the platform where the next trip starts."""
     usual: "Routing | None" = None
     """For a working day, the routing whose stages come first in this one."""
 
@@ -64,18 +65,8 @@ class Routing:
         return np.vstack((known, found))
 
 
-@dataclass(frozen=True, eq=False)
-class _Stages:
-    of_call: Ints
-    platform: Ints
-    is_last: Bools
-    run_s: Floats
-    dwell_s: Floats
-    trains_per_s: Floats
-
-
 def build_routing(timetable: Timetable, settings: Settings) -> Routing:
-    stages = _find_stages(timetable, settings)
+    stages = find_stages(timetable, settings)
     station = np.array([platform.station for platform in timetable.platforms])
     between = _station_walks_s(timetable, settings)
     to_street = between.copy()
@@ -84,16 +75,18 @@ def build_routing(timetable: Timetable, settings: Settings) -> Routing:
     np.fill_diagonal(walk_s, 0)
     exit_s = to_street[station]
     penalty_s = settings.transfers.change_penalty_s
-    riding, waiting, alighting = _costs_to_go(stages, walk_s + penalty_s, exit_s)
+    change_s = np.where(_forbidden(timetable), np.inf, walk_s)
+    riding, waiting, alighting = _costs_to_go(stages, change_s + penalty_s, exit_s)
 
     at = stages.platform
-    boards = np.isfinite(riding) & (riding <= waiting[at] + _TIE_S)
+    boards = np.isfinite(riding) & (riding <= waiting[at] + _TIE_S) & stages.pickup[:, None]
     changing = alighting < exit_s
     # A long dwell must not send people off a train that they would then board again.
     sitting_s = np.minimum(stages.dwell_s, penalty_s)[:, None]
-    stays = np.isfinite(riding) & (riding + sitting_s <= alighting[at] + _TIE_S)
+    leaving_s = np.where(stages.drop_off[:, None], alighting[at], np.inf)
+    stays = np.isfinite(riding) & (riding + sitting_s <= leaving_s + _TIE_S)
     by_platform = [
-        _best_walks(walk_s[platform], waiting, changing[platform])
+        _best_walks(change_s[platform], waiting, changing[platform])
         for platform in range(len(station))
     ]
     changes = tuple(
@@ -119,6 +112,10 @@ def build_routing(timetable: Timetable, settings: Settings) -> Routing:
         entries=entries,
         exit_walk_s=np.where(np.isfinite(to_street), to_street, 0),
         journey_s=journey,
+        runs_on={
+            stage: at.item(stages.then[stage])
+            for stage in np.flatnonzero(stages.is_last & (stages.then != NONE)).tolist()
+        },
     )
     for number, split in enumerate(settings.splits):
         _override(routing, timetable, stages, walk_s, split, f"splits[{number}]")
@@ -162,48 +159,6 @@ def reroute(routing: Routing, timetable: Timetable, rows: Ints, ends_early: Bool
     )
 
 
-def _find_stages(timetable: Timetable, settings: Settings) -> _Stages:
-    first_stage: dict[bytes, int] = {}
-    of_call = np.empty(len(timetable), np.int64)
-    count = 0
-    for start, end in zip(timetable.first_call[:-1], timetable.first_call[1:], strict=True):
-        first = first_stage.setdefault(timetable.platform[start:end].tobytes(), count)
-        count = max(count, first + end - start)
-        of_call[start:end] = np.arange(first, first + end - start)
-    sample = np.unique(of_call, return_index=True)[1]
-
-    departure, period = timetable.departure_s, settings.period
-    end_s = period.end + _CLEARING_S
-    running = (departure >= period.start) & (departure < end_s)
-
-    # Patterns on the same track share their times, so that people take whichever comes first.
-    onward = np.where(timetable.is_last, NONE, np.roll(timetable.platform, -1))
-    key = timetable.platform * (len(timetable.platforms) + 1) + onward
-    track = np.unique(key, return_inverse=True)[1]
-
-    def mean(values: Floats, counted: Bools) -> Floats:
-        weight = (running + 1e-3) * (counted + 1e-6)
-        return (np.bincount(track, values * weight) / np.bincount(track, weight))[track[sample]]
-
-    # Nobody plans on a pattern that is not running for the whole time that they may need it, but
-    # they take one of its trains if it comes. The start and close of service are excepted.
-    first_s, last_s = np.full(count, np.inf), np.full(count, -np.inf)
-    np.minimum.at(first_s, of_call, departure)
-    np.maximum.at(last_s, of_call, departure)
-    dependable = (
-        first_s <= max(period.start + _CLEARING_S / 2, departure.min() + 2 * _CLEARING_S)
-    ) & (last_s >= min(end_s, departure.max() - 2 * _CLEARING_S))
-    frequency = np.bincount(of_call, running) / (end_s - period.start) * dependable
-    return _Stages(
-        of_call=of_call,
-        platform=timetable.platform[sample],
-        is_last=timetable.is_last[sample],
-        run_s=np.maximum(mean(timetable.run_s, ~timetable.is_last), 1),
-        dwell_s=mean(timetable.departure_s - timetable.arrival_s, ~timetable.is_first),
-        trains_per_s=np.maximum(frequency, 1e-3 / _LONGEST_WAIT_S),
-    )
-
-
 def _station_walks_s(timetable: Timetable, settings: Settings) -> Floats:
     network = timetable.network
     walks = np.full((len(network.stations),) * 2, np.inf)
@@ -213,9 +168,21 @@ def _station_walks_s(timetable: Timetable, settings: Settings) -> Floats:
     return walks
 
 
-def _costs_to_go(
-    stages: _Stages, change_s: Floats, exit_s: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _forbidden(timetable: Timetable) -> Bools:
+    """By platform and platform: no route of the one may be changed for any of the other."""
+    no_change, platforms = timetable.network.no_change, timetable.platforms
+    found, stops = np.zeros((len(platforms),) * 2, bool), {c[0] for pair in no_change for c in pair}
+    calling = {
+        number: {(platform.stop_id, route_id) for route_id, _ in platform.lines}
+        for number, platform in enumerate(platforms)
+        if platform.stop_id in stops
+    }
+    for here, there in product(calling, calling):
+        found[here, there] = no_change.issuperset(product(calling[here], calling[there]))
+    return found
+
+
+def _costs_to_go(stages: Stages, change_s: Floats, exit_s: Floats) -> tuple[Floats, Floats, Floats]:
     """Seconds to each destination: leaving a stage on board, waiting on a platform, and having
     just got off at one. Each sweep allows one more change."""
     riding = np.full((len(stages.platform), exit_s.shape[1]), np.inf)
@@ -223,14 +190,14 @@ def _costs_to_go(
     alighting = exit_s
     stages_at = [np.flatnonzero(stages.platform == platform) for platform in range(len(exit_s))]
     for _ in range(_MAX_SWEEPS):
-        for stage in np.flatnonzero(~stages.is_last)[::-1].tolist():
-            then = stage + 1
-            onward = np.minimum(
-                alighting[stages.platform[then]], riding[then] + stages.dwell_s[then]
-            )
+        for stage in np.flatnonzero(stages.then != NONE)[::-1].tolist():
+            then = stages.then[stage]
+            onward = riding[then] + stages.dwell_s[then]
+            if stages.drop_off[then]:
+                onward = np.minimum(alighting[stages.platform[then]], onward)
             riding[stage] = stages.run_s[stage] + onward
-        earlier = waiting
-        waiting = np.array([_common_lines(riding[s], stages.trains_per_s[s]) for s in stages_at])
+        earlier, boarding = waiting, np.where(stages.pickup[:, None], riding, np.inf)
+        waiting = np.array([_common_lines(boarding[s], stages.trains_per_s[s]) for s in stages_at])
         alighting = np.minimum(exit_s, [_cheapest(walks, waiting) for walks in change_s])
         if np.allclose(waiting, earlier, rtol=0, atol=0.5):
             break
@@ -243,7 +210,7 @@ def _common_lines(riding_s: Floats, trains_per_s: Floats) -> Floats:
     frequency = trains_per_s[order]
     joint = np.cumsum(frequency, axis=0)
     ride = np.cumsum(frequency * np.take_along_axis(riding_s, order, axis=0), axis=0) / joint
-    return (np.minimum(0.5 / joint, _LONGEST_WAIT_S) + ride).min(axis=0)
+    return (np.minimum(0.5 / joint, LONGEST_WAIT_S) + ride).min(axis=0)
 
 
 def _cheapest(walk_s: Floats, waiting_s: Floats) -> Floats:
@@ -263,12 +230,12 @@ def _best_walks(walk_s: Floats, waiting_s: Floats, wanted: Bools) -> list[Walk]:
 
 
 def _override(
-    routing: Routing, timetable: Timetable, stages: _Stages, walk_s: Floats, split: Split, key: str
+    routing: Routing, timetable: Timetable, stages: Stages, walk_s: Floats, split: Split, key: str
 ) -> None:
     index = timetable.network.station_index
-    for field, name in (("station", split.station), ("destination", split.destination)):
+    for part, name in (("station", split.station), ("destination", split.destination)):
         if name not in index:
-            raise InputError(f'{key}.{field}: no station has the id "{name}"')
+            raise InputError(f'{key}.{part}: no station has the id "{name}"')
     destination = index[split.destination]
     shares: dict[int, float] = {}
     for line in split.to:

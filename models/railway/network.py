@@ -1,6 +1,6 @@
 """A metro's published service on one day, as the readers deliver it."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -9,6 +9,8 @@ from models.railway.clock import ServiceDay
 
 Line = tuple[str, int]
 """A route's id and a direction."""
+Calling = tuple[str, str]
+"""A stop's id, and that of a route which calls there."""
 
 
 @dataclass(frozen=True)
@@ -61,10 +63,24 @@ class Trip:
     lead_s: int = 0
     """From the start that the feed gives it to its first departure here. The stops between are
     closed to passengers, or have been cut off."""
+    no_pickup: frozenset[int] = frozenset()
+    no_drop_off: frozenset[int] = frozenset()
+    """Both by `stop_sequence`."""
+    runs_on: bool = False
+    """Riders may stay aboard into the next trip of its block."""
 
     @property
     def line(self) -> Line:
         return self.route_id, self.direction_id
+
+    @property
+    def pattern(self) -> Hashable:
+        """Alike for trips that offer riders the same."""
+        closed = (
+            tuple(number in numbers for number in self.stop_sequences) if numbers else ()
+            for numbers in (self.no_pickup, self.no_drop_off)
+        )
+        return self.stop_ids, *closed
 
     @property
     def start_s(self) -> int:
@@ -109,6 +125,8 @@ class Network:
     trips: tuple[Trip, ...]
     walks_s: Mapping[tuple[str, str], float]
     """Walking time from one station to another, or within one where the feed states it."""
+    no_change: frozenset[tuple[Calling, Calling]] = frozenset()
+    """From which trains to which nobody may change."""
 
     @cached_property
     def station_index(self) -> dict[str, int]:

@@ -62,6 +62,7 @@ def span_days(scenario: Scenario, neighbours: Sequence[Scenario]) -> Scenario:
     if not neighbours:
         return replace(scenario, published=scenario.origin, agency_ids=True)
     row_of = dict(zip((t.stop_ids for t in network.trips), published.first_call[:-1], strict=True))
+    alike = {(t.pattern, t.runs_on): published.first_call[n] for n, t in enumerate(network.trips)}
     found = dict(
         zip(network.runs, zip(network.trips, published.first_call[:-1], strict=True), strict=True)
     )
@@ -71,7 +72,7 @@ def span_days(scenario: Scenario, neighbours: Sequence[Scenario]) -> Scenario:
             if split_run(run)[1] == other.day.date and trip.stop_ids in row_of:
                 block_id = trip.block_id and f"{trip.block_id}@{other.day.date}"
                 moved = replace(trip.shifted(offset_s), id=run, block_id=block_id)
-                found[run] = moved, row_of[trip.stop_ids]
+                found[run] = moved, alike.get((trip.pattern, trip.runs_on), row_of[trip.stop_ids])
     trips, rows = zip(*found.values(), strict=True)
     timetable, routed = _gather(scenario, trips, rows, np.ones(len(trips), bool))
     turns = link_blocks(timetable.network, timetable.first_call, scenario.settings.limits)

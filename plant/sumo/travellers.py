@@ -99,8 +99,14 @@ class _Planner:
         while len(rides) < _MOST_RIDES:
             stage = self._best_stage(platform, destination) + 1
             while (stays := routing.stays[stage, destination]) > (pick := self._random.random()):
+                if stage in routing.runs_on:
+                    break
                 stage += 1
             rides.append(Ride(walk_s, platform, self._platform.item(stage)))
+            if stays > pick:
+                # SUMO has a vehicle for each trip, so those who would stay aboard step across.
+                walk_s, platform = 0.0, routing.runs_on[stage]
+                continue
             for walk in routing.changes[stage]:
                 if pick < (stays := stays + walk.share[destination]):
                     span_s = self._transfers.span_s(walk.walk_s, people=0)
@@ -119,7 +125,7 @@ class _Planner:
 
         def merit(stage: int) -> tuple[bool, bool, bool, float]:
             end = stage + 1
-            while routing.stays[end, destination] == 1:
+            while routing.stays[end, destination] == 1 and end not in routing.runs_on:
                 end += 1
             waits = any(
                 walk.platform == self._platform[end] and walk.share[destination]
