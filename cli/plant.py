@@ -86,7 +86,7 @@ def plant(
             service.reset()
         on_step = _paced(advance, scenario.settings.control.step_s / pace if pace else 0)
         ask = partial(service.ask, scenario.network)
-        result = run_loop(scenario, actual, ask, conditions, on_step)
+        result = run_loop(scenario, actual, ask, conditions, on_step, desk=service)
     if out is not None:
         write_results(out, result)
     print_summary(result.summary)

@@ -64,7 +64,8 @@ def run_trial(
     if trial.retimed_s is not None:
         scenario = with_times(punctual(scenario), trial.retimed_s)
     scenario = scenario.with_control(controller=ON_RETIMED.get(trial.controller, trial.controller))
-    run = run_bench(scenario, actual, LocalController(scenario, workers), trial.conditions, on_step)
+    controller = LocalController(scenario, workers)
+    run = run_bench(scenario, actual, controller, trial.conditions, on_step, desk=controller)
     run.summary["controller"] = trial.controller
     return run
 

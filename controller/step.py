@@ -1,7 +1,8 @@
 """One control step: `(scenario, state, measurement) -> (state, plan)`.
 
-It tracks the trains, estimates the people and the pace, and regulates. The time comes from the
-measurement. The only clock read here is the one that cuts off a solve.
+It tracks the trains, estimates the people and the pace, proposes a way round any blockage, and
+regulates. The time comes from the measurement. The only clock read here is the one that cuts off
+the work.
 """
 
 import time
@@ -17,12 +18,14 @@ from controller.estimation.pace.accuracy import mean_errors_s
 from controller.estimation.pace.foresight import foresee
 from controller.estimation.pace.learning import Lesson, learn
 from controller.estimation.pace.usual import recall_pace
+from controller.recovery.proposals import propose
 from controller.regulation.advice import write_departures
 from controller.regulation.decision import decide
 from controller.regulation.situation import Situation
 from controller.solving.workers import Workers
 from controller.state import Account, Memory, State
 from controller.tracking.tracker import Tracked, track
+from controller.tracking.trip_orders import changes_ordered
 from models.arrays import Floats
 from models.errors import InputError
 from models.messages.measurement import Measurement
@@ -59,8 +62,12 @@ def step(
     started = time.monotonic() - spent_s
     seen = observe(scenario, state, measurement, orders)
     number = 1 if state is None else state.step + 1
+    by = started + deadline_s(scenario) / 2
+    proposals = propose(
+        seen.tracked, seen.estimate.passengers, seen.now_s, deadline_s(scenario), by
+    )
     times_s, plan = regulate(seen, measurement.time, number, started, workers)
-    return seen.remember(number, times_s), plan
+    return seen.remember(number, times_s), plan.model_copy(update={"proposals": proposals})
 
 
 def regulate(
@@ -84,6 +91,7 @@ def regulate(
         warnings=situation.warnings,
         cancelled=sorted(tracked.restrictions.cancelled),
         forecast_error_s=mean_errors_s(seen.lesson.usual.pace),
+        changes=changes_ordered(tracked.progress, tracked.ordered),
         departures=write_departures(situation, times_s, tracked),
     )
 

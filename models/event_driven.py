@@ -6,14 +6,17 @@ platform, so each platform applies its own in `Passengers.advance`.
 
 import heapq
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import fields
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from models.arrays import NONE, Bools, Floats, Ints
 from models.people.inflow import Inflow
 from models.people.passengers import Flows, Passengers, boarding_time_s
-from models.railway.events import DEPARTURES
+from models.railway.events import ARRIVALS, DEPARTURES, by_event
+from models.railway.sections import Closure
 from models.scenario import Scenario
 from models.working_day.sequence import in_sequence
 
@@ -56,6 +59,10 @@ class EventModel:
         self._leaving: dict[int, float] = {}
         """By trip: when a train that has begun to leave will be gone."""
         self._held_s: dict[int, float] = {}
+        self._emptied_s: dict[int, float] = {}
+        """By trip: when a train that was told to turn where it stood will be empty."""
+        self.closures: Sequence[Closure] = ()
+        self._shut: dict[int, list[Closure]] = {}
         for trip in range(len(self.next_event)):
             self._book(trip)
 
@@ -102,6 +109,60 @@ class EventModel:
         self._waiting_on.clear()
         for trip in np.flatnonzero(self.next_event < self._end_event).tolist():
             self._book(trip)
+
+    def shut(self, closures: Sequence[Closure]) -> None:
+        """In place of the last ones. They bind trains whatever their advice."""
+        self.closures, self._shut = closures, {}
+        for closure in sorted(closures, key=lambda closure: closure.start_s):
+            for event in closure.events.tolist():
+                self._shut.setdefault(event, []).append(closure)
+        for trip in np.flatnonzero(self.next_event < self._end_event).tolist():
+            self._book(trip)
+
+    def rework(self, scenario: Scenario, slip_s: Callable[[int], float]) -> None:
+        """Carry on with another layout of the same day, in which the trips keep their indices and
+        the calls that were made. Closures and holds lapse; then `reorder` must be called."""
+        old, new, people = self.timetable, scenario.timetable, self.passengers
+        stayed = people.scenario.routing.stays, people.scenario.routing.stage
+        was = new.calls_in(old)
+        self._scenario = people.scenario = scenario
+        self.timetable, self._slip_s = new, slip_s
+
+        def carried(by_call: np.ndarray, default: ArrayLike) -> np.ndarray:
+            return np.where(was == NONE, default, by_call[was])
+
+        taken_out = carried(self.withdrawn & ~old.withdrawn[old.trip], False)
+        self.withdrawn = new.withdrawn[new.trip] | taken_out
+        self.times_s, self.advice_s = (
+            by_event(*(carried(times_s[e], default_s[e]) for e in (ARRIVALS, DEPARTURES)))
+            for times_s, default_s in (
+                (self.times_s, np.full(2 * len(new), np.nan)),
+                (self.advice_s, new.times_s),
+            )
+        )
+        counts = {f.name: getattr(self.flows, f.name) for f in fields(Flows) if f.name != "groups"}
+        now_at = old.calls_in(new).tolist()
+        groups = [group._replace(feeder=now_at[group.feeder]) for group in self.flows.groups]
+        self.flows = Flows(**{name: carried(c, 0) for name, c in counts.items()}, groups=groups)
+        self._end_event = 2 * new.first_call[1:]
+        made = np.bincount(new.trip.repeat(2), ~np.isnan(self.times_s)).astype(np.int64)
+        out = self.withdrawn[new.first_call[1:] - 1]
+        self.next_event = np.where(out, self._end_event, 2 * new.first_call[:-1] + made)
+        self._agenda, self._ticket, self._held_s, self._shut = [], [0] * len(made), {}, {}
+        for trip in self.running().tolist():
+            call, stands = divmod(self.next_event.item(trip), 2)
+            stays = scenario.routing.stays[scenario.routing.stage[call]]
+            if stands and not np.array_equal(stays, stayed[0][stayed[1][was[call]]]):
+                self._alight_again(trip, call)
+
+    def _alight_again(self, trip: int, call: int) -> None:
+        """Riders of a standing train are told that it no longer goes their way."""
+        alighted, groups = self.passengers.alight(call, self.now_s)
+        self.riding_s += alighted * (self.now_s - self.times_s[2 * call])
+        self.flows.alighted[call] += alighted
+        self.flows.groups.extend(groups)
+        needed_s = float(boarding_time_s(self._scenario.settings.trains, alighted, 0, 0))
+        self._emptied_s[trip] = self.now_s + min(needed_s, self.timetable.max_dwell_s.item(call))
 
     def advise(self, events: Ints, times_s: Floats) -> None:
         """No train makes an event before its advised time, unless it has begun to leave."""
@@ -152,7 +213,7 @@ class EventModel:
         time_s = max(self.now_s, not_before_s, self._leaving.get(trip, self.advice_s[event]))
         if event % 2:
             time_s = max(time_s, self.times_s[event - 1] + timetable.min_dwell_s[call])
-            time_s = max(time_s, self._held_s.get(call, time_s))
+            time_s = max(time_s, self._held_s.get(call, time_s), self._emptied_s.get(trip, time_s))
             follows = [
                 (2 * order.before[call] + 1, order.spacing_s[call]),
                 (2 * timetable.room[call], 0),
@@ -169,6 +230,8 @@ class EventModel:
                     self._waiting_on.setdefault(int(other), set()).add(trip)
                     return
                 time_s = max(time_s, made_s + gap_s)
+        for _, start_s, until_s in self._shut.get(event, ()):
+            time_s = until_s if start_s <= time_s < until_s else time_s
         heapq.heappush(self._agenda, (float(time_s), trip, self._ticket[trip]))
 
     def _since_last_event_s(self, event: int) -> float:

@@ -1,7 +1,7 @@
 """The closed loop, seen from the plant: measure, ask, obey, move on."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,11 @@ from models.messages.plan import Plan
 from models.people.demand import Demand
 from models.people.pace import Pace
 from models.scenario import Scenario
+from models.settings import Period
+from models.working_day.day import WorkingDay
 from models.working_day.layout import lay_out
+from models.working_day.ordered import marks_made
+from plant.dispatcher import Desk, Dispatcher, closures_of
 from plant.disturbances import Disturbance, Draws
 from plant.drivers import Drivers
 from plant.indicators import summarise
@@ -21,6 +25,7 @@ from plant.railway import Railway
 from plant.results import Run, StepOutcome, calls_made
 from plant.sensors import measure
 from plant.untidiness import TrueDay, untidy_day
+from plant.workings import Workings
 
 Ask = Callable[[Measurement], Plan | None]
 """Returns None when no answer came."""
@@ -53,16 +58,18 @@ def run_bench(
     conditions: Conditions,
     on_step: Callable[[float], None] = lambda done: None,
     truth: TrueDay | None = None,
+    desk: Desk | None = None,
 ) -> Run:
     """Run the period, and on until everyone is home. `on_step` gets the share of the work done.
-    `truth` is the day that the trains really run, of which the controller is told nothing."""
-    scenario, reported_ids = true_day(scenario, conditions, truth)
+    `truth` is the day that the trains really run, of which the controller is told nothing.
+    In a blockage, the dispatcher's orders go to `desk`."""
+    scenario, truth = true_day(scenario, conditions, truth)
     inflow = scenario.inflow(actual.scaled(conditions.demand_factor))
     draws = Draws(scenario, conditions.disturbance, conditions.seed)
     model = EventModel(scenario, inflow, scenario.settings.period.start, draws.slip_s)
     model.passengers.pace = Pace.known(len(scenario.timetable.platforms), conditions.walk_factor)
     steps, changes_s = close_loop(
-        scenario, model, inflow.total, draws, ask, conditions, reported_ids, on_step
+        scenario, model, inflow.total, draws, ask, conditions, truth, on_step, desk
     )
     model.passengers.advance_all(model.now_s)
     summary = describe(scenario, actual, conditions, steps)
@@ -72,11 +79,11 @@ def run_bench(
 
 def true_day(
     scenario: Scenario, conditions: Conditions, truth: TrueDay | None
-) -> tuple[Scenario, dict[str, str]]:
-    """The day that the trains set out to run, and the ids that they report by run."""
+) -> tuple[Scenario, TrueDay]:
+    """The day that the trains set out to run, laid out and as a value."""
     if truth is None and conditions.untidy:
         truth = untidy_day(scenario, conditions.seed)
-    return (lay_out(truth.day), truth.reported_ids) if truth else (scenario, {})
+    return (lay_out(truth.day), truth) if truth else (scenario, TrueDay(WorkingDay(scenario)))
 
 
 def close_loop(
@@ -86,40 +93,58 @@ def close_loop(
     draws: Draws,
     ask: Ask,
     conditions: Conditions,
-    reported_ids: Mapping[str, str],
+    truth: TrueDay,
     on_step: Callable[[float], None],
+    desk: Desk | None = None,
 ) -> tuple[list[StepOutcome], list[float]]:
     """Until `people` are home. Returns the steps, and the drivers' `changes_s`."""
     period, step_s = scenario.settings.period, scenario.settings.control.step_s
-    drivers = Drivers(model, draws, conditions.compliance, reported_ids)
-    in_period = np.flatnonzero(period.holds(scenario.timetable.departure_s))
-    # The run that leaves a call ends at the next event, except at a trip's last call.
-    closing_events = 2 * in_period + 2 - scenario.timetable.is_last[in_period]
+    drivers = Drivers(model, draws, conditions.compliance, truth.reported_ids)
+    workings, dispatcher = Workings(truth.day, truth.reported_ids), None
+    if conditions.disturbance is Disturbance.BLOCKAGE:
+        dispatcher = desk and Dispatcher(scenario, desk)
+        model.shut(closures_of(scenario))
     steps: list[StepOutcome] = []
     progress_s = float(period.end)
     while model.now_s < progress_s + _GIVE_UP_S:
-        measurement = measure(model, draws, conditions.counts, reported_ids)
+        if dispatcher:
+            dispatcher.before_step(model.now_s)
+        measurement = measure(model, draws, conditions.counts, truth.reported_ids)
         started = time.perf_counter()
         plan = ask(measurement)
         steps.append(StepOutcome.of(model.now_s, plan, time.perf_counter() - started))
         if plan is not None:
+            made = marks_made(model.timetable, model.next_event)
+            if (reworked := workings.follow(plan, made, model.now_s)) is not None:
+                draws = Draws(reworked, conditions.disturbance, conditions.seed)
+                drivers.rework(reworked, draws)
+                if conditions.disturbance is Disturbance.BLOCKAGE:
+                    model.shut(closures_of(reworked))
             drivers.receive(plan)
+            if dispatcher:
+                dispatcher.after_step(plan)
         delivered = model.delivered()
         model.run_until(model.now_s + step_s)
         if model.delivered() > delivered + _NOBODY:
             progress_s = max(progress_s, model.now_s)
         elapsed = min((model.now_s - period.start) / (period.end - period.start), 1)
         on_step(0.7 * elapsed + 0.3 * min(model.delivered() / max(people, 1), 1))
-        unmade = np.isnan(model.times_s[closing_events]) & ~model.withdrawn[closing_events // 2]
         if (
             model.now_s >= period.end
             and people - model.delivered() < _NOBODY
-            and not unmade.any()
+            and _has_run(model, period)
             and not model.alighting()
         ):
             break
     on_step(1.0)
     return steps, drivers.changes_s
+
+
+def _has_run(model: Railway, period: Period) -> bool:
+    """Whether the period's runs are over. One ends at the next event, except at a last call."""
+    calls = np.flatnonzero(period.holds(model.timetable.departure_s))
+    closing = 2 * calls + 2 - model.timetable.is_last[calls]
+    return not (np.isnan(model.times_s[closing]) & ~model.withdrawn[closing // 2]).any()
 
 
 def describe(

@@ -14,6 +14,7 @@ from pydantic import ValidationError
 
 from models.errors import InputError
 from models.messages.measurement import Measurement
+from models.messages.orders import Order
 from models.messages.plan import Plan, WarningCode
 from models.railway.network import Network
 
@@ -23,6 +24,7 @@ _PATIENCE_S = 5.0
 _PAUSE_S = 0.2
 _BEYOND_DEADLINE_S = 10.0
 _LOOPBACK = ("127.0.0.1", "::1", "localhost")
+_JSON = {"Content-Type": "application/json"}
 _TRY_AGAIN = (408, 429)
 _UNKNOWN = (WarningCode.UNKNOWN_TRIP, WarningCode.UNKNOWN_STOP)
 _CURES = {
@@ -70,7 +72,7 @@ class ServiceClient:
             self._patience_s,
             params={"service_date": str(network.day.date)},
             content=measurement.model_dump_json(),
-            headers={"Content-Type": "application/json"},
+            headers=_JSON,
         )
         self._patience_s = 0 if reply is None else _PATIENCE_S
         if reply is None:
@@ -87,6 +89,20 @@ class ServiceClient:
             raise InputError("the service knows none of these trains; give both the same scenario")
         return plan
 
+    def give(self, order: Order) -> str | None:
+        path, body = f"{self._path}/orders", order.model_dump_json()
+        reply = self._request("POST", path, self._patience_s, content=body, headers=_JSON)
+        return None if reply is None else str(reply.json()["id"])
+
+    def revoke(self, order_id: str) -> bool:
+        """An order that is gone already was revoked by a try whose reply was lost."""
+        path = f"{self._path}/orders/{order_id}"
+        return self._request("DELETE", path, self._patience_s, harmless=404) is not None
+
+    def accept(self, proposal_id: str) -> None:
+        path = f"{self._path}/proposals/{proposal_id}/accept"
+        self._request("POST", path, self._patience_s, harmless=409)
+
     @property
     def _where(self) -> str:
         return str(httpx.URL(self._urls[0]).copy_with(userinfo=b""))
@@ -98,7 +114,7 @@ class ServiceClient:
         return reply
 
     def _request(
-        self, method: str, path: str, patience_s: float, **content: Any
+        self, method: str, path: str, patience_s: float, harmless: int = 200, **content: Any
     ) -> httpx.Response | None:
         give_up = time.monotonic() + patience_s
         while True:
@@ -108,7 +124,7 @@ class ServiceClient:
                 except httpx.RequestError as error:
                     self._fault = f"{self._where}: {str(error) or type(error).__name__}"
                 else:
-                    if reply.is_success:
+                    if reply.is_success or reply.status_code == harmless:
                         return reply
                     self._fault = f"{self._where} answered {reply.status_code}: {_detail(reply)}"
                     if not reply.is_server_error and reply.status_code not in _TRY_AGAIN:

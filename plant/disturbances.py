@@ -22,6 +22,7 @@ class Disturbance(StrEnum):
     CALM = "calm"
     NOISY = "noisy"
     INCIDENT = "incident"
+    BLOCKAGE = "blockage"
 
 
 class Draws:

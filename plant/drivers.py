@@ -6,6 +6,7 @@ import numpy as np
 
 from models.arrays import NONE
 from models.messages.plan import OBSERVE, Departure, HoldReason, Plan
+from models.scenario import Scenario
 from plant.disturbances import Draws
 from plant.railway import Railway
 from plant.sensors import identity_of
@@ -37,6 +38,16 @@ class Drivers:
         """How far each departure that was due within three minutes moved from one plan to the
         next."""
 
+    def rework(self, scenario: Scenario, draws: Draws) -> None:
+        """Takes up another layout of the day."""
+        old, new = self._model.timetable, scenario.timetable
+        was, now_at = new.calls_in(old), old.calls_in(new)
+        self._turn_s = np.where(was == NONE, new.departure_s, self._turn_s[was])
+        self._told_s = {now_at.item(call): time_s for call, time_s in self._told_s.items()}
+        self._draws = draws
+        self._model.rework(scenario, draws.slip_s)
+        self._model.reorder(np.maximum(self._turn_s, self._model.now_s))
+
     def receive(self, plan: Plan) -> None:
         model = self._model
         timetable, day = model.timetable, model.timetable.network.day
@@ -62,7 +73,7 @@ class Drivers:
         self._told_s = told_s
         if plan.controller != OBSERVE:
             self._turn_s[list(told_s)] = list(told_s.values())
-            self._set_routes()
+            self._set_routes(bool(plan.changes))
         model.hold(ordered_s)
         model.advise(np.fromiter(advice, np.int64), np.fromiter(advice.values(), float))
 
@@ -97,9 +108,9 @@ class Drivers:
             if call is not None:
                 yield call, entry
 
-    def _set_routes(self) -> None:
+    def _set_routes(self, anew: bool) -> None:
         model, turn_s = self._model, np.maximum(self._turn_s, self._model.now_s)
         before, to_make = model.timetable.succession.before, model.to_make()
         near = to_make & (turn_s < model.now_s + _NEAR_S) & (before != NONE)
-        if (near & to_make[before] & (turn_s < turn_s[before])).any():
+        if anew or (near & to_make[before] & (turn_s < turn_s[before])).any():
             model.reorder(turn_s)

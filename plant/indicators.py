@@ -1,7 +1,7 @@
 """The plant scores a run; a controller never scores itself."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,9 +10,10 @@ import numpy as np
 from models.arrays import NONE, Bools, Floats
 from models.event_driven import EventModel
 from models.people.passengers import Flows
-from models.railway.checker import find_overloads, find_violations
+from models.railway.checker import find_bad_turns, find_overloads, find_trespasses, find_violations
 from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
+from models.railway.sections import Closure
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from plant.journeys import sample_journeys
@@ -44,6 +45,7 @@ def summarise(
         "mean_wait_s": totals.waiting_s / people,
         "mean_on_board_s": model.riding_s / people,
         "mean_walk_s": walking_s / people,
+        "mean_stopped_s": mean_stopped_s(timetable, model.times_s, model.flows, people),
         "journey_parts_s": {
             "waiting": first_wait_s,
             "riding": model.riding_s / people,
@@ -51,13 +53,21 @@ def summarise(
         },
         "missed_connections": round(missed_connections(model), 2),
         "energy_kwh": float(energy.sum()),
-    } | score_running(scenario, timetable, model.times_s, model.flows, steps, advice_changes_s)
+    } | score_running(
+        scenario, timetable, model.times_s, model.flows, steps, advice_changes_s, 0, model.closures
+    )
 
 
 def counted_runs(scenario: Scenario, timetable: Timetable, times_s: Floats) -> Bools:
     """By call: the run from it was scheduled to leave within the period, and was made."""
     made = ~np.isnan(np.roll(times_s[ARRIVALS], -1) - times_s[DEPARTURES])
     return scenario.settings.period.holds(timetable.departure_s) & ~timetable.is_last & made
+
+
+def mean_stopped_s(timetable: Timetable, times_s: Floats, flows: Flows, people: float) -> float:
+    """The time that a passenger spends standing between stations: beyond the slowest run."""
+    run_s = np.roll(times_s[ARRIVALS], -1) - times_s[DEPARTURES]
+    return float(np.fmax(run_s - timetable.max_run_s, 0) @ flows.load) / people
 
 
 def score_running(
@@ -68,6 +78,7 @@ def score_running(
     steps: list[StepOutcome],
     advice_changes_s: list[float],
     resolution_s: float = 0.0,
+    closures: Sequence[Closure] = (),
 ) -> dict[str, Any]:
     """What any simulator's record of its calls shows. A limit that is missed by no more than
     `resolution_s` is not broken."""
@@ -81,7 +92,9 @@ def score_running(
         times_s >= settings.period.start,
         upper_limits=False,
     )
+    violations += find_trespasses(closures, times_s)
     violations = [v for v in violations if v.by > resolution_s or v.limit == "missing_time"]
+    violations += find_bad_turns(timetable, settings.turnbacks)
     violations += find_overloads(flows.load, settings.trains.capacity)
     took_s = np.array([step.took_s for step in steps])
     changes_s = np.array(advice_changes_s or [0.0])

@@ -3,6 +3,7 @@
 import numpy as np
 
 from controller.tracking.progress import Progress
+from controller.tracking.window import Window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.messages.plan import PlanWarning, WarningCode
 from models.railway.events import DEPARTURES
@@ -10,6 +11,16 @@ from models.railway.timetable import Timetable
 
 _STALLED_S = 300.0
 """On Boston's heavy rail, 99% of dwells are under 200 s."""
+
+
+def find_kept(progress: Progress, window: Window, times_s: Floats, now_s: float) -> Bools:
+    """By trip: an order or another train keeps it from its next move, so it is not overdue, and
+    has not missed its start. `times_s` is what is expected, by event of the window."""
+    kept_s = (times_s[window.source] + window.gap_s).max(axis=0, initial=-np.inf)
+    kept_s = np.fmax.reduce([kept_s, window.floor_s, window.reopening_s(window.floor_s)])
+    trip = window.timetable.trip[window.events // 2]
+    waits = (window.events == progress.next_event[trip]) & (kept_s > np.ceil(now_s))
+    return np.isin(np.arange(len(progress.next_event)), trip[waits])
 
 
 def find_stalls(

@@ -1,4 +1,4 @@
-"""Turns a dispatcher's orders into edits of the working day, and limits on its times."""
+"""Turns a dispatcher's orders into limits on the working day's times."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -6,18 +6,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import NONE, Floats, Ints
+from controller.state import Memory
+from controller.tracking.trip_orders import TripOrders, ignored, run_ordered
+from models.arrays import NONE, Bools, Floats, Ints
+from models.delays import Stoppage
 from models.errors import InputError
-from models.messages.orders import Block, Cancel, Hold, Mode, Order, SpeedRestriction, Surge
-from models.messages.plan import PlanWarning, WarningCode
+from models.messages.orders import (
+    Block,
+    Cancel,
+    Hold,
+    Mode,
+    Order,
+    Reallocate,
+    SpeedRestriction,
+    Surge,
+)
+from models.messages.plan import PlanWarning
 from models.people.passengers import Group
 from models.railway.energy import run_below_speed_s
 from models.railway.events import DEPARTURES, events_of
 from models.railway.sections import Closure
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
+from models.working_day.circulation import Shut
 from models.working_day.day import WorkingDay
-from models.working_day.edits import Edit, Withdraw
+from models.working_day.edits import TakeOver
 from models.working_day.layout import lay_out
 
 _MAY_MOVE_S = 180.0
@@ -33,8 +46,26 @@ class SlowRuns(NamedTuple):
     until_s: float
 
 
+class Obstacle(NamedTuple):
+    """Something that stops a line."""
+
+    platform: int
+    to_arrive: bool
+    """Whether it shuts the platform itself, and not only the section that follows."""
+    stoppage: Stoppage
+    stalled: str | None = None
+    """The id of a trip, if it is that trip's train."""
+
+    def shut(self, until_s: float) -> list[Shut]:
+        ways = (False, True) if self.to_arrive else (False,)
+        return [Shut(self.platform, way, self.stoppage.start_s, until_s) for way in ways]
+
+
 @dataclass(frozen=True, eq=False)
 class Restrictions:
+    obstacles: list[Obstacle] = field(default_factory=list)
+    reallocated: set[str] = field(default_factory=set)
+    """The routes whose trips may take spare trains."""
     closures: list[Closure] = field(default_factory=list)
     slow_runs: list[SlowRuns] = field(default_factory=list)
     cancelled: set[str] = field(default_factory=set)
@@ -45,6 +76,13 @@ class Restrictions:
     warnings: list[PlanWarning] = field(default_factory=list)
     paced: Callable[[Timetable], Timetable] = lambda timetable: timetable
     """Gives a timetable the least runs and dwells that trains have been seen to need."""
+
+    def disrupted(self, timetable: Timetable, now_s: float) -> Bools:
+        """By trip: its route is blocked, or its trains are off their usual trips."""
+        blocked = (o for o in self.obstacles if o.stoppage.likely_end_s(now_s) > now_s)
+        routes = {route for o in blocked for route, _ in timetable.platforms[o.platform].lines}
+        routes |= self.reallocated
+        return np.array([trip.route_id in routes for trip in timetable.network.trips], bool)
 
     def until_s(self, timetable: Timetable) -> Floats:
         """By trip: the end of the last closure or speed restriction on its way."""
@@ -70,37 +108,26 @@ class Restrictions:
         return timetable
 
 
-def check_order(day: WorkingDay, order: Order, now_s: float) -> None:
-    """Raise InputError if the order names something that the working day does not have."""
+def check_order(day: WorkingDay, memory: Memory | None, order: Order, now_s: float) -> None:
+    """Raise InputError if the order cannot be carried out on the working day."""
+    list(TripOrders(memory, now_s).edits_of(day, order))
     _apply(Restrictions(), day, lay_out(day, now_s, now_s), order, now_s)
-
-
-def edits_ordered(day: WorkingDay, orders: Sequence[Order], now_s: float) -> tuple[Edit, ...]:
-    """An order for a trip that the day lacks has none; `read_orders` warns of it."""
-    runs = (day.find(order.trip_id, now_s) for order in orders if isinstance(order, Cancel))
-    return tuple(Withdraw(run) for run in runs if run)
 
 
 def read_orders(
     day: WorkingDay, scenario: Scenario, orders: Sequence[Order], now_s: float
 ) -> Restrictions:
     """`scenario` is the day laid out."""
-    restrictions = Restrictions()
+    turned = (e.run for e in day.edits if isinstance(e, TakeOver) and e.turn_s is not None)
+    routes = {day.whole_trip(run).route_id for run in turned if day.model_of(run) is not None}
+    restrictions = Restrictions(reallocated=routes)
     for order in orders:
         try:
             _apply(restrictions, day, scenario, order, now_s)
         except InputError as error:
             if not (isinstance(order, Hold) and scenario.day.seconds(order.until) <= now_s):
-                message = f"{order.kind}: {error}"
-                warning = PlanWarning(code=WarningCode.ORDER_IGNORED, message=message)
-                restrictions.warnings.append(warning)
+                restrictions.warnings.append(ignored(order, error))
     return restrictions
-
-
-def run_ordered(day: WorkingDay, trip_id: str, now_s: float) -> str:
-    if (run := day.find(trip_id, now_s)) is None:
-        raise InputError(f'trip_id: no trip "{trip_id}" runs on {day.scenario.day.date}')
-    return run
 
 
 def _apply(
@@ -113,24 +140,48 @@ def _apply(
             until_s = scenario.day.seconds(order.until)
             restrictions.closures.append(Closure(departures, -np.inf, until_s))
         case Block():
-            calls, start_s, until_s = _calls_and_span(scenario, order)
-            events = events_of(calls) if order.place == "platform" else 2 * calls + 1
-            restrictions.closures.append(Closure(events, start_s, until_s))
+            _block(restrictions, scenario, order, now_s)
         case SpeedRestriction():
-            calls, start_s, until_s = _calls_and_span(scenario, order)
+            start_s = -np.inf if order.start is None else scenario.day.seconds(order.start)
+            calls, until_s = _place(scenario, order)[1], scenario.day.seconds(order.until)
             calls = calls[~timetable.is_last[calls]]
             trains, distance_m = scenario.settings.trains, timetable.distance_m[calls]
             run_s = np.ceil(run_below_speed_s(trains, distance_m, order.max_speed_kmh / 3.6))
             restrictions.slow_runs.append(SlowRuns(calls, run_s, start_s, until_s))
-        case Cancel():
-            run_ordered(day, order.trip_id, now_s)
+        case Cancel() if day.find(order.trip_id, now_s):
             restrictions.cancelled.add(order.trip_id)
         case Surge():
             restrictions.surges.extend(_surge_groups(scenario, order))
+        case Mode() | Reallocate() if order.route_id not in day.scenario.network.lines:
+            raise InputError(f'route_id: no route has the id "{order.route_id}"')
         case Mode():
-            if all(route.id != order.route_id for route in scenario.network.routes):
-                raise InputError(f'route_id: no route has the id "{order.route_id}"')
             restrictions.modes[order.route_id] = order.mode
+        case Reallocate() if now_s < scenario.day.seconds(order.until):
+            restrictions.reallocated.add(order.route_id)
+
+
+def _block(restrictions: Restrictions, scenario: Scenario, order: Block, now_s: float) -> None:
+    timetable, whole = scenario.timetable, order.place == "platform"
+    platforms, calls = _place(scenario, order)
+    start_s, until_s, guess_s = (
+        None if moment is None else scenario.day.seconds(moment)
+        for moment in (order.start, order.until, order.expected_until)
+    )
+    stoppage = Stoppage(now_s if start_s is None else start_s, until_s, guess_s)
+    restrictions.obstacles.extend(Obstacle(platform, whole, stoppage) for platform in platforms)
+    events = events_of(calls) if whole else 2 * calls[~timetable.is_last[calls]] + 1
+    reopens_s = expected_end_s(stoppage, scenario, now_s)
+    restrictions.closures.append(
+        Closure(events, -np.inf if start_s is None else start_s, reopens_s)
+    )
+
+
+def expected_end_s(stoppage: Stoppage, scenario: Scenario, now_s: float) -> float:
+    """A block with no known end must outlast this plan, even if the next one is late."""
+    soonest_s = (
+        now_s + 2 * scenario.settings.control.step_s if stoppage.until_s is None else -np.inf
+    )
+    return max(stoppage.likely_end_s(now_s), soonest_s)
 
 
 def _held_calls(day: WorkingDay, timetable: Timetable, order: Hold, now_s: float) -> Ints:
@@ -146,15 +197,11 @@ def _held_calls(day: WorkingDay, timetable: Timetable, order: Hold, now_s: float
     return calls[timetable.station[calls] == station]
 
 
-def _calls_and_span(
-    scenario: Scenario, order: Block | SpeedRestriction
-) -> tuple[Ints, float, float]:
-    timetable, day = scenario.timetable, scenario.day
-    platforms = timetable.require_platforms(
-        order.stop_id, order.route_id, order.direction_id, "stop_id"
-    )
-    start_s = -np.inf if order.start is None else day.seconds(order.start)
-    return np.flatnonzero(np.isin(timetable.platform, platforms)), start_s, day.seconds(order.until)
+def _place(scenario: Scenario, order: Block | SpeedRestriction) -> tuple[list[int], Ints]:
+    """The platforms, and their calls."""
+    timetable, line = scenario.timetable, (order.route_id, order.direction_id)
+    platforms = timetable.require_platforms(order.stop_id, *line, "stop_id")
+    return platforms, np.flatnonzero(np.isin(timetable.platform, platforms))
 
 
 def _surge_groups(scenario: Scenario, order: Surge) -> list[Group]:

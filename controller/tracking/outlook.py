@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.tracking import positions
-from controller.tracking.orders import Restrictions
+from controller.tracking.orders import Restrictions, expected_end_s
 from controller.tracking.progress import Progress
 from controller.tracking.window import DeadlockError, Window, open_window
 from models.arrays import Bools, Floats, Ints
@@ -57,7 +57,7 @@ def open_ahead(
 ) -> tuple[Window, Floats]:
     """The window and its expected times, with the trains in the order that they had at `then_s`,
     when they `were_at` those events. Only the `known` trips are sure not to have moved since."""
-    timetable = _order_trains(progress, were_at, then_s)
+    timetable = _order_trains(progress, restrictions, were_at, then_s)
     timetable = restrictions.slowed(restrictions.paced(timetable), progress.times_s)
     next_event, calls = progress.next_event, np.arange(len(timetable))
     within = timetable.succession.order_s < reach_s(progress.scenario, now_s) + 0.5
@@ -89,10 +89,21 @@ def replan_released(progress: Progress, restrictions: Restrictions, now_s: float
     progress.restricted_until_s[:] = until_s
 
 
-def _order_trains(progress: Progress, next_event: Ints, time_s: float) -> Timetable:
-    """The timetable's order, wherever the trains' positions at a time allow it."""
-    timetable = progress.timetable
+def _order_trains(
+    progress: Progress, restrictions: Restrictions, next_event: Ints, time_s: float
+) -> Timetable:
+    """The timetable's order, wherever the trains' positions at a time allow it. On a disrupted
+    route it is first come, first served, so that no train waits for one that is stuck."""
+    timetable, horizon_s = progress.timetable, progress.scenario.settings.control.horizon_s
     late_s = np.floor(time_s) - timetable.departure_s[np.minimum(next_event, progress.end - 1) // 2]
-    wanted_s = timetable.departure_s + np.maximum(late_s - _PATIENCE_S, 0)[timetable.trip]
+    overdue_s = np.nan_to_num(time_s - progress.due_s) * progress.running
+    late_s += np.where(restrictions.disrupted(timetable, time_s), overdue_s, -_PATIENCE_S)
+    wanted_s = timetable.departure_s + np.maximum(late_s, 0)[timetable.trip]
+    for platform, _, stoppage, _ in restrictions.obstacles:
+        # No further, or the trains that hold up the queue would drop out of the window.
+        until_s = min(expected_end_s(stoppage, progress.scenario, time_s), time_s + horizon_s)
+        caught = (timetable.platform == platform) & ~timetable.is_last
+        caught &= np.maximum(wanted_s, time_s) >= stoppage.start_s
+        wanted_s[caught] = np.maximum(wanted_s[caught], until_s)
     limits = progress.scenario.settings.limits
     return in_sequence(timetable, limits, next_event, progress.times_s, wanted_s, time_s)

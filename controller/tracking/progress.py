@@ -11,6 +11,7 @@ from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from models.working_day.day import WorkingDay
 from models.working_day.layout import lay_out
+from models.working_day.ordered import marks_made
 
 MEMORY_S = 1800.0
 """How long an event is remembered, and a trip that has ended."""
@@ -63,6 +64,9 @@ class Progress:
         """As last planned or predicted, or else as scheduled."""
         times_s = self.times_s[events]
         return np.where(np.isnan(times_s), self.timetable.times_s[events], times_s)
+
+    def marks_made(self) -> dict[str, int]:
+        return marks_made(self.timetable, self.next_event)
 
     def restart(self, trip: int | Bools) -> None:
         """Forget that these trips have begun."""

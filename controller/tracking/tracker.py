@@ -9,14 +9,16 @@ import numpy as np
 
 from controller.state import Memory, Positions
 from controller.tracking import absences, anomalies, outlook, positions
+from controller.tracking.allocation import allocate, still_allocated
 from controller.tracking.changes import Changes, find_changes
 from controller.tracking.feed import health
 from controller.tracking.feed.names import with_distinct_ids
 from controller.tracking.feed.notices import Notices
 from controller.tracking.matching import Reserved
-from controller.tracking.orders import Restrictions, edits_ordered, read_orders
+from controller.tracking.orders import Restrictions, read_orders
 from controller.tracking.progress import MEMORY_S, Progress, recall
 from controller.tracking.reports import Sighting, read_claims
+from controller.tracking.trip_orders import TripOrders
 from controller.tracking.window import Window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.messages.measurement import Measurement
@@ -25,7 +27,7 @@ from models.messages.plan import FeedState, PlanWarning, WarningCode
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from models.working_day.day import WorkingDay
-from models.working_day.edits import Edit, Schedule, Withdraw
+from models.working_day.edits import Assign, Edit, TakeOver, Withdraw
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,17 +56,19 @@ class Tracked:
     warnings: list[PlanWarning]
 
     def remember(self, now_s: float, planned_s: Floats) -> tuple[Positions, tuple[Edit, ...]]:
-        """With the edits that still matter. A trip that runs at other times is remembered until its
-        own have passed too, or it would seem to have them still to run."""
+        """With the edits that still matter. A trip that has left its published times or its train
+        is remembered until well after those times, or it would seem to have run to them."""
         times_s = self.progress.times_s.copy()
         times_s[self.window.events] = planned_s
         published = self.progress.day.scenario.network
-        keep = {edit.run for edit in self.ordered} | {
+        keep = {edit.run for edit in self.ordered}
+        keep |= {edit.after for edit in self.ordered if isinstance(edit, TakeOver)}
+        keep |= {
             edit.run
             for edit in self.edits
-            if isinstance(edit, Schedule)
+            if not isinstance(edit, Assign)
             and (trip := published.run_index.get(edit.run)) is not None
-            and published.trips[trip].departures_s[-1] >= now_s - MEMORY_S
+            and published.trips[trip].departures_s[-1] >= now_s - 2 * MEMORY_S
         }
         kept = replace(self.progress, times_s=times_s).remember(now_s, keep | self.heard)
         runs = set(kept.runs)
@@ -98,11 +102,15 @@ def track(
     restrictions = replace(read_orders(progress.day, progress.scenario, orders, now_s), paced=paced)
     restrictions.cancelled.update(map(scenario.name_of, _noticed_off(progress.day)))
     outlook.predict(progress, restrictions, ~reported & ~unstarted, were_at, then_s, now_s)
+    progress, seen, ordered = allocate(progress, changes.day, roll.ordered, restrictions, now_s)
     outlook.replan_released(progress, restrictions, now_s)
-    window, _ = outlook.open_ahead(
+    window, expected_ahead_s = outlook.open_ahead(
         progress, restrictions, progress.next_event, reported, now_s, now_s
     )
-    stalled, stalls = anomalies.find_stalls(progress, window.timetable, reported, expected_s, now_s)
+    kept = anomalies.find_kept(progress, window, expected_ahead_s, now_s)
+    progress.due_s[kept] = np.nan
+    free = reported & ~kept
+    stalled, stalls = anomalies.find_stalls(progress, window.timetable, free, expected_s, now_s)
     standing = progress.next_event[stalled]
     next_step_s = now_s + scenario.settings.control.step_s
     window = window.behind(standing[standing % 2 == 1] // 2, next_step_s)
@@ -118,8 +126,8 @@ def track(
         progress=progress,
         window=window,
         restrictions=restrictions,
-        edits=changes.day.edits,
-        ordered=roll.ordered,
+        edits=seen.edits,
+        ordered=ordered,
         sightings=changes.sightings,
         heard=changes.heard,
         doubts=changes.warnings,
@@ -159,9 +167,11 @@ def _call_the_roll(
     """Which trains work which trips. The day is laid out again after each kind of edit."""
     now_s = scenario.day.seconds(measurement.time)
     known, reach_s = memory.positions if memory else None, outlook.reach_s(scenario, now_s)
+    trip_orders, ignored = TripOrders(memory, now_s, measurement.trains), list[PlanWarning]()
 
     def recalled(day: WorkingDay, *also: str) -> tuple[Progress, tuple[Edit, ...]]:
-        ordered = edits_ordered(day, orders, now_s)
+        ordered, ignored[:] = trip_orders.edits(day, orders)
+        ordered = (*still_allocated(day, memory.ordered if memory else ()), *ordered)
         return recall(day.edited(ordered), known, then_s, reach_s, also), ordered
 
     day = WorkingDay(scenario, memory.edits if memory else ())
@@ -171,8 +181,8 @@ def _call_the_roll(
     claims, refused = read_claims(day, measurement)
     claims, beyond = notices.in_service(day, claims)
     progress, ordered = recalled(day, *(claim.own for claim in claims if claim.own))
-    cancelled = {e.run for e in ordered if isinstance(e, Withdraw)} | _noticed_off(day)
-    reserved = Reserved(cancelled, notices.off, notices.added)
+    cancelled = {e.run for e in ordered if isinstance(e, Withdraw) and not e.lapsed}
+    reserved = Reserved(cancelled | _noticed_off(day), notices.off, notices.added)
     changes = find_changes(day, progress, claims, reserved, now_s)
     changes.heard |= beyond
     unsure, feed = health.may_be_freezing(changes.sightings), FeedState.LIVE
@@ -204,6 +214,7 @@ def _call_the_roll(
         changes.day = changes.day.edited(map(Withdraw, dropped))
         progress, ordered = recalled(changes.day, *changes.heard)
         feed = FeedState.EMPTY if said and not changes.sightings else feed
+    changes.warnings += ignored
     return _Roll(progress, changes, ordered, missing & progress.live, feed)
 
 

@@ -24,12 +24,14 @@ class _AtPlatform(Message):
 
 class _ForATime(Message):
     start: Moment | None = Field(default=None, description="Absent: from now.")
-    until: Moment
+    until: Moment | None = Field(default=None, description="Absent: until the order is revoked.")
 
     @model_validator(mode="after")
     def _runs_forwards(self) -> Self:
-        if self.start is not None and self.until <= self.start:
-            raise ValueError("until must be after start")
+        for name in ("until", "expected_until"):
+            end = getattr(self, name, None)
+            if self.start is not None and end is not None and end <= self.start:
+                raise ValueError(f"{name} must be after start")
         return self
 
 
@@ -38,12 +40,16 @@ class Block(_AtPlatform, _ForATime):
 
     kind: Literal["block"] = "block"
     place: Literal["platform", "section"] = "platform"
+    expected_until: Moment | None = Field(
+        default=None, description="A guess, for a block with no `until`. It does not end the block."
+    )
 
 
 class SpeedRestriction(_AtPlatform, _ForATime):
     """Limit the speed on the section that follows the platform."""
 
     kind: Literal["speed"] = "speed"
+    until: Moment
     max_speed_kmh: float = Field(ge=5, le=400)
 
 
@@ -59,6 +65,7 @@ class Surge(_ForATime):
 
     kind: Literal["surge"] = "surge"
     start: Moment
+    until: Moment
     stop_id: Id = Field(description="A stop or a station.")
     passengers: float = Field(gt=0, le=1e6)
 
@@ -71,6 +78,56 @@ class Mode(Message):
     mode: Literal["optimised", "timetable", "headway"]
 
 
+class ShortTurn(Message):
+    """End a trip at a turnback. Its riders get off, and its train goes back as an added trip."""
+
+    kind: Literal["short_turn"] = "short_turn"
+    trip_id: Id
+    stop_id: Id = Field(description="A stop or a station.")
+
+
+class Skip(_ForATime):
+    """Run one train through a station without stopping; or every train, if it is closed."""
+
+    kind: Literal["skip"] = "skip"
+    stop_id: Id = Field(description="A stop or a station.")
+    trip_id: Id | None = Field(default=None, description="Absent: the station is closed.")
+    route_id: Id | None = Field(default=None, description="Closes it for one route only.")
+    direction_id: Annotated[int, Field(ge=0, le=1)] | None = None
+
+    @model_validator(mode="after")
+    def _names_one_thing(self) -> Self:
+        closing = self.route_id, self.direction_id, self.start, self.until
+        if self.trip_id is not None and any(value is not None for value in closing):
+            raise ValueError("with trip_id, leave out route_id, direction_id, start and until")
+        return self
+
+
+class Extra(_AtPlatform):
+    """Put another train into service, from a terminus or a turnback."""
+
+    kind: Literal["extra"] = "extra"
+    departure: Moment
+    trip_id: Id | None = Field(default=None, description="Absent, one is made up.")
+
+
+class Reallocate(Message):
+    """Let a route's trips take spare trains, and cancel those that cannot start within ten minutes.
+    A short turn implies this."""
+
+    kind: Literal["reallocate"] = "reallocate"
+    route_id: Id
+    until: Moment
+
+
 Order = Annotated[
-    Hold | Block | SpeedRestriction | Cancel | Surge | Mode, Field(discriminator="kind")
+    Hold | Block | SpeedRestriction | Cancel | Surge | Mode | ShortTurn | Skip | Extra | Reallocate,
+    Field(discriminator="kind"),
 ]
+
+
+def replaces(new: Order, old: Order) -> bool:
+    """A line has one mode, and a trip turns at one place."""
+    if isinstance(new, Mode) and isinstance(old, Mode):
+        return new.route_id == old.route_id
+    return isinstance(new, ShortTurn) and isinstance(old, ShortTurn) and new.trip_id == old.trip_id

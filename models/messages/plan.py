@@ -5,6 +5,8 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from models.messages.orders import Order
+
 
 class WarningCode(StrEnum):
     """The closed list of things that a step set aside, or accepted with doubt."""
@@ -80,6 +82,35 @@ OBSERVE = "observe"
 """The controller of shadow mode. Its plans are forecasts, which nobody is to follow."""
 
 
+class TripChange(_Reply):
+    """How the orders in force change a trip that is not over."""
+
+    trip_id: str
+    route_id: str
+    direction_id: int
+    like_trip_id: str | None = Field(default=None, description="An added trip copies this one.")
+    shift_s: int | None = Field(default=None, description="And runs this much later than it.")
+    begins_at: str | None = Field(default=None, description="A stop.")
+    ends_at: str | None = Field(default=None, description="The stop at which it turns short.")
+    passes: list[str] = Field(default=[], description="The stops that it runs through.")
+    after_trip_id: str | None = Field(default=None, description="It gets the train of this trip.")
+    lapsed: bool = Field(default=False, description="No train can start it in time.")
+
+
+class Proposal(_Reply):
+    """What the controller would do about a blocked line. Nothing changes until it is accepted."""
+
+    id: str
+    route_id: str
+    summary: str
+    accept_by: AwareDatetime = Field(description="Later, a train may have passed its turnback.")
+    saves_passenger_hours: float = Field(
+        description="Expected, if this and the turns that are to follow are made, against none."
+    )
+    orders: list[Order] = Field(description="What accepting it gives.")
+    accepted: bool = Field(default=False, description='Under control.recovery = "automatic".')
+
+
 class Plan(_Reply):
     step: int
     time: AwareDatetime
@@ -95,4 +126,6 @@ class Plan(_Reply):
         description="Under `observe`: the mean absolute error of recent forecasts of departures, "
         "by how many minutes ahead they were made.",
     )
+    changes: list[TripChange] = []
+    proposals: list[Proposal] = []
     departures: list[Departure] = Field(description="Every planned call, soonest first.")

@@ -40,12 +40,13 @@ def through_sections(platform: Ints, is_first: Bools, order_s: Floats) -> Passag
     return Passages(place[entering], calls[entering] - 1, calls[leaving])
 
 
-def through_turnbacks(station: Ints, turned: Ints, turns_from: Ints, order_s: Floats) -> Passages:
-    """`turned` holds the first calls of the trips whose trains come from a turnback."""
+def through_turnbacks(platform: Ints, turned: Ints, turns_from: Ints, order_s: Floats) -> Passages:
+    """`turned` holds the first calls of the trips whose trains come from a turnback. Each way has
+    its own, or two trains could each stand at the platform that the other needs."""
     calls = turned[~np.isnan(order_s[turned])]
     entered_s = np.nan_to_num(order_s[turns_from[calls]], nan=-np.inf)
-    calls = calls[np.lexsort((entered_s, station[calls]))]
-    return Passages(station[calls], turns_from[calls], calls)
+    calls = calls[np.lexsort((entered_s, platform[calls]))]
+    return Passages(platform[calls], turns_from[calls], calls)
 
 
 def section_trains(

@@ -90,6 +90,12 @@ class Timetable:
         passed = np.bincount(self.trip.repeat(2), self.times_s < time_s, len(self.withdrawn))
         return 2 * self.first_call[:-1] + passed.astype(np.int64)
 
+    def calls_in(self, other: "Timetable") -> Ints:
+        """By call: the same one in a layout whose trips have the same indices, or NONE."""
+        ours, theirs = ((t.trip << 32) + t.stop_sequence for t in (self, other))
+        found = np.minimum(np.searchsorted(theirs, ours), len(theirs) - 1)
+        return np.where(theirs[found] == ours, found, NONE)
+
     def trip_id(self, call: int) -> str:
         return self.network.trips[self.trip[call]].id
 
@@ -135,7 +141,7 @@ class Timetable:
         order, room = self.succession, np.full(len(self), NONE)
         for passages in (
             through_sections(self.platform, self.is_first, order.order_s),
-            through_turnbacks(self.station, order.turned, order.turns_from, order.order_s),
+            through_turnbacks(self.platform, order.turned, order.turns_from, order.order_s),
         ):
             room[passages.enters] = passages.making_room(self.section_trains[passages.enters])
         return room

@@ -7,6 +7,10 @@ call by its `stop_sequence`. So it means the same under any layout, and on eithe
 from dataclasses import asdict, dataclass
 from typing import Any, get_args
 
+LAPSE_S = 600.0
+"""Trains that start this late still catch up within the hour on a busy line, and carry people while
+they do. Later ones would keep the line off its timetable for the rest of the peak."""
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -27,6 +31,8 @@ class Withdraw:
     run: str
     notice: str | None = None
     """`cancelled` or `deleted`, if that is what the operator has said."""
+    lapsed: bool = False
+    """Whether that is because no train can start it within `LAPSE_S`."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,14 @@ class TakeOver:
     run: str
     after: str
     turn_s: float | None = None
-    """Absent, the usual turnaround."""
+    """Given for a short turn; absent, the usual turnaround."""
+
+
+@dataclass(frozen=True)
+class Spare:
+    """The train that ends the trip has no other to go to."""
+
+    run: str
 
 
 @dataclass(frozen=True)
@@ -74,7 +87,7 @@ class Assign:
     """As reported. It tells the trains of one trip in frequencies.txt apart."""
 
 
-Edit = Schedule | Withdraw | CutShort | BeginAt | Pass | TakeOver | Assign
+Edit = Schedule | Withdraw | CutShort | BeginAt | Pass | TakeOver | Spare | Assign
 
 _KINDS = {kind.__name__: kind for kind in get_args(Edit)}
 

@@ -17,7 +17,17 @@ from models.railway.network import Trip, split_run
 from models.railway.timetable import Succession, Timetable, link_blocks, link_platforms
 from models.scenario import Scenario
 from models.working_day.day import WorkingDay
-from models.working_day.edits import Assign, BeginAt, CutShort, Pass, Schedule, TakeOver, Withdraw
+from models.working_day.edits import (
+    Assign,
+    BeginAt,
+    CutShort,
+    Edit,
+    Pass,
+    Schedule,
+    Spare,
+    TakeOver,
+    Withdraw,
+)
 
 
 def lay_out(
@@ -39,7 +49,7 @@ def lay_out(
     for run in runs:
         trip, schedule = day.whole_trip(run), day.edit_of(run, Schedule)
         stops = _stops_made(day, run, trip)
-        withdrawn.append(len(stops) < 2 or day.edit_of(run, Withdraw) is not None)
+        withdrawn.append(run in day.by_run and _is_withdrawn(day, run))
         on_slot.append(schedule is None or _fills_slot(day, schedule))
         stops = stops if len(stops) > 1 else range(len(trip.stop_ids))
         trips.append(_named(day, run, trip.part(stops)))
@@ -49,7 +59,15 @@ def lay_out(
     timetable = _passing(day, replace(timetable, withdrawn=np.array(withdrawn, bool)))
     ends_early = timetable.is_last & ~published.is_last[routed]
     routing = reroute(scenario.routing, timetable, routed, ends_early)
-    return _derived(scenario, timetable, _link_trains(day, timetable, routed), routing=routing)
+    return _derived(scenario, timetable, _link_trains(day, timetable), routing=routing)
+
+
+def relink(day: WorkingDay, laid_out: Scenario) -> Scenario:
+    """The same layout, for a day that differs only in which trips run, and with which trains."""
+    runs = laid_out.network.runs
+    withdrawn = np.array([run in day.by_run and _is_withdrawn(day, run) for run in runs], bool)
+    timetable = replace(laid_out.timetable, withdrawn=withdrawn)
+    return _derived(laid_out, timetable, _link_trains(day, timetable))
 
 
 def span_days(scenario: Scenario, neighbours: Sequence[Scenario]) -> Scenario:
@@ -84,6 +102,11 @@ def _fills_slot(day: WorkingDay, schedule: Schedule) -> bool:
     """Whether a trip has exactly the times of one that has left them."""
     left = day.edit_of(schedule.like, Withdraw) or day.edit_of(schedule.like, Schedule)
     return (schedule.slot, schedule.shift_s) == (schedule.like, 0) and left is not None
+
+
+def _is_withdrawn(day: WorkingDay, run: str) -> bool:
+    stops = _stops_made(day, run, day.whole_trip(run))
+    return len(stops) < 2 or day.edit_of(run, Withdraw) is not None
 
 
 def _stops_made(day: WorkingDay, run: str, trip: Trip) -> range:
@@ -170,24 +193,34 @@ def _passing(day: WorkingDay, timetable: Timetable) -> Timetable:
     )
 
 
-def _link_trains(day: WorkingDay, timetable: Timetable, rows: Ints) -> tuple[Ints, Floats]:
-    """`turns_from` and `turnaround_s`. A timetabled turnaround holds while both trips are there for
-    it, and are not known to have different trains."""
+def _link_trains(day: WorkingDay, timetable: Timetable) -> tuple[Ints, Floats, Ints]:
+    """`turns_from`, `turnaround_s` and `turned`. A timetabled turnaround holds while both trips are
+    there for it, and are not known to have different trains."""
     published, network = day.scenario.timetable, timetable.network
     first, last = timetable.first_call[:-1], timetable.first_call[1:] - 1
-    usual = np.array([day.edit_of(run, Schedule) is None for run in network.runs], bool)
-    usual &= ~timetable.withdrawn
-    ending = dict(zip(rows[last[usual]].tolist(), np.flatnonzero(usual).tolist(), strict=True))
-    follows: dict[int, tuple[int, float]] = {}
+
+    def usual(*unless: type[Edit]) -> dict[int, int]:
+        """By timetabled trip, the same one here."""
+        edited = {edit.run for edit in day.edits if isinstance(edit, (Schedule, *unless))}
+        return {
+            published.network.run_index[run]: trip
+            for trip, run in enumerate(network.runs)
+            if run not in edited and not timetable.withdrawn.item(trip)
+        }
+
+    ending, follows = usual(CutShort, Spare), dict[int, tuple[int, float]]()
     """By trip: its train's next trip, and the least time between them."""
-    handed = [e for e in day.edits if isinstance(e, TakeOver) and e.run in network.run_index]
-    usual[[network.run_index[edit.run] for edit in handed]] = False
-    for trip in np.flatnonzero(usual).tolist():
-        row = rows.item(first.item(trip))
-        if (earlier := ending.get(published.succession.turns_from.item(row))) is not None:
+    for model, trip in usual(BeginAt, TakeOver).items():
+        row = published.first_call.item(model)
+        ends = published.succession.turns_from.item(row)
+        if ends != NONE and (earlier := ending.get(published.trip.item(ends))) is not None:
             vehicle_id = network.trips[trip].vehicle_id
             if vehicle_id is None or network.trips[earlier].vehicle_id in (None, vehicle_id):
-                follows[earlier] = trip, published.succession.turnaround_s.item(row)
+                # If the terminus is closed, the train runs there and back empty.
+                empty_s = published.departure_s[ends] - timetable.departure_s[last[earlier]]
+                empty_s += timetable.arrival_s[first[trip]] - published.arrival_s[row]
+                follows[earlier] = trip, published.succession.turnaround_s.item(row) + empty_s
+    handed = [e for e in day.edits if isinstance(e, TakeOver) and e.run in network.run_index]
     for edit in handed:
         trip, earlier = network.run_index[edit.run], network.run_index.get(edit.after)
         if earlier is None or timetable.withdrawn[[trip, earlier]].any():
@@ -202,11 +235,12 @@ def _link_trains(day: WorkingDay, timetable: Timetable, rows: Ints) -> tuple[Int
     turns_from, turnaround_s = np.full(len(timetable), NONE), np.zeros(len(timetable))
     for earlier, (trip, least_s) in follows.items():
         turns_from[first[trip]], turnaround_s[first[trip]] = last[earlier], least_s
-    return turns_from, turnaround_s
+    turned = first[[network.run_index[edit.run] for edit in handed if edit.turn_s is not None]]
+    return turns_from, turnaround_s, turned[turns_from[turned] != NONE]
 
 
 def _derived(
-    scenario: Scenario, timetable: Timetable, turns: tuple[Ints, Floats], **changes: object
+    scenario: Scenario, timetable: Timetable, turns: tuple[np.ndarray, ...], **changes: object
 ) -> Scenario:
     order_s = np.where(timetable.withdrawn[timetable.trip], np.nan, timetable.departure_s)
     links = link_platforms(

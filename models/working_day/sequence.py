@@ -2,8 +2,9 @@
 
 Departures are taken in the order wanted, but each waits for those that must physically come first:
 a train that stands at its platform, the trains ahead in its section, and its own train's last trip.
-Trains pass each other only where the timetable has the same two do so. Every departure is given a
-place in one sequence, so the platforms' orders cannot contradict each other.
+A train that turns short also waits for the turnback. Trains pass each other only where the
+timetable has the same two do so. Every departure is given a place in one sequence, so the
+platforms' orders cannot contradict each other.
 """
 
 import heapq
@@ -19,6 +20,8 @@ from models.settings import Limits
 _PAST_S = 1e7
 """Taken off the time of a departure that has been made, to put it before all that have not."""
 _NEXT_S = 1e-6
+_SLACK_S = 0.5
+"""More than the `_NEXT_S` that can pile up."""
 
 
 def in_sequence(
@@ -81,6 +84,10 @@ class _Sequencer:
         """By section: the calls that its trains are heading for, the leading train's first."""
         self._turning: dict[int, int] = {}
         """By first call: the last call of its train, while that is still to be made."""
+        self._turns_into: dict[int, int] = {}
+        """By the last call of a train that turns short: the first of its next trip."""
+        self._in_turnback: dict[int, int] = {}
+        """By platform: the first call of the last train to turn towards it."""
 
         live = (next_event < 2 * timetable.first_call[1:]) & ~timetable.withdrawn
         events, turns_from = next_event[live], timetable.succession.turns_from
@@ -98,17 +105,31 @@ class _Sequencer:
             elif (last := turns_from.item(call)) != NONE and live[timetable.trip[last]]:
                 self._turning[call] = last
             self._book(call, -np.inf)
+        for call in timetable.succession.turned.tolist():
+            if call in self._turning:
+                self._turns_into[self._turning[call]] = call
+            elif next_event[timetable.trip[call]] == 2 * call:
+                self._in_turnback[self._platform[call]] = call
 
     def run(self) -> list[tuple[int, float]]:
         """Each departure still to be made, with a time that rises along the sequence."""
         placed: dict[int, float] = {}
         waiting: dict[int, list[int]] = {}
-        is_last, clock_s = self._timetable.is_last.tolist(), -np.inf
+        timetable, clock_s = self._timetable, -np.inf
+        is_last, least_s = timetable.is_last.tolist(), timetable.min_dwell_s.copy()
+        least_s += np.roll(timetable.min_run_s, 1) + timetable.succession.turnaround_s
+        after_s: list[float] = least_s.tolist()
+        """The least time to each departure from the same train's last."""
         while self._agenda:
             wanted_s, _, call = heapq.heappop(self._agenda)
             if (other := self._must_follow(call, placed)) != NONE:
                 waiting.setdefault(other, []).append(call)
                 continue
+            if (last := self._turning.pop(call, NONE)) != NONE:
+                self._book(call, max(wanted_s, placed[last] + after_s[call] - _SLACK_S))
+                continue
+            if (then := self._turns_into.get(call)) is not None:
+                self._in_turnback[self._platform[then]] = then
             placed[call] = clock_s = max(wanted_s, clock_s + _NEXT_S)
             for trains in (
                 self._standing.get(self._platform[call]),
@@ -118,7 +139,7 @@ class _Sequencer:
                     trains.remove(call)
             if not is_last[call]:
                 self._heading.setdefault(self._section(call + 1), []).append(call + 1)
-                self._book(call + 1, wanted_s)
+                self._book(call + 1, wanted_s + after_s[call + 1])
             for released in waiting.pop(call, ()):
                 self._book(released, wanted_s)
         return list(placed.items())
@@ -134,6 +155,10 @@ class _Sequencer:
         """A departure that has to come before this one, and has no place yet; or NONE."""
         if (last := self._turning.get(call, NONE)) != NONE and last not in placed:
             return last
+        if (then := self._turns_into.get(call)) is not None:
+            other = self._in_turnback.get(self._platform[then], NONE)
+            if other != NONE and other not in placed:
+                return other
         timetable = self._timetable
         if standing := self._standing.get(self._platform[call]):
             if call in standing:

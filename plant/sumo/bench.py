@@ -11,6 +11,7 @@ from models.errors import InputError
 from models.people.demand import Demand
 from models.scenario import Scenario
 from plant.bench import Ask, Conditions, close_loop, describe, true_day
+from plant.dispatcher import Desk
 from plant.disturbances import Draws
 from plant.results import Run, calls_made
 from plant.sumo import outputs
@@ -30,11 +31,12 @@ def run_sumo(
     conditions: Conditions,
     on_step: Callable[[float], None] = lambda done: None,
     truth: TrueDay | None = None,
+    desk: Desk | None = None,
     scale: float = 1.0,
 ) -> Run:
     """As `run_bench`. SUMO gets this share of the people, and of the places on a train."""
     check_scale(scenario, scale)
-    scenario, reported_ids = true_day(scenario, conditions, truth)
+    scenario, truth = true_day(scenario, conditions, truth)
     inflow = scenario.inflow(actual.scaled(conditions.demand_factor))
     draws = Draws(scenario, conditions.disturbance, conditions.seed)
     travellers = draw_travellers(scenario, inflow, scale, conditions.walk_factor, conditions.seed)
@@ -50,7 +52,7 @@ def run_sumo(
             model = SumoRailway(scenario, tracks, scale, draws.slip_s)
             people = len(travellers) / scale
             steps, changes_s = close_loop(
-                scenario, model, people, draws, ask, conditions, reported_ids, on_step
+                scenario, model, people, draws, ask, conditions, truth, on_step, desk
             )
         written = outputs.read_outputs(folder)
     flows = read_calls(model, written, scale)

@@ -5,13 +5,15 @@ gets anywhere, and who is on it, is read back from SUMO.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import libsumo
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints
+from models.errors import InputError
 from models.railway.events import DEPARTURES
+from models.railway.sections import Closure
 from models.scenario import Scenario
 from plant.sumo.signaller import Signaller
 from plant.sumo.tracks import STEP_S, Tracks, least_stop_s
@@ -102,6 +104,12 @@ class SumoRailway:
 
     def reorder(self, wanted_s: Floats) -> None:
         """In SUMO, the train that gets to a platform first takes it."""
+
+    def shut(self, closures: Sequence[Closure]) -> None:
+        raise InputError("SUMO does not take the blockage disturbance")
+
+    def rework(self, scenario: Scenario, slip_s: Callable[[int], float]) -> None:
+        raise InputError("SUMO does not carry out orders that change trips")
 
     def advise(self, events: Ints, times_s: Floats) -> None:
         self.advice_s[events] = times_s

@@ -4,7 +4,19 @@ from datetime import datetime
 
 import numpy as np
 
-from models.messages.orders import Block, Cancel, Hold, Mode, Order, SpeedRestriction, Surge
+from models.messages.orders import (
+    Block,
+    Cancel,
+    Extra,
+    Hold,
+    Mode,
+    Order,
+    Reallocate,
+    ShortTurn,
+    Skip,
+    SpeedRestriction,
+    Surge,
+)
 from service.console.diagram import Line
 from service.console.figure import TimeDistanceFigure
 from service.console.snapshot import Snapshot
@@ -17,40 +29,68 @@ _MODES = {
 
 
 def describe(snapshot: Snapshot, order: Order) -> str:
-    def clock(moment: datetime) -> str:
-        return snapshot.clock(snapshot.scenario.day.seconds(moment))
+    names = {route.id: route.name for route in snapshot.scenario.network.routes}
 
-    if isinstance(order, Cancel):
-        return f"Cancel {order.trip_id}"
-    if isinstance(order, Mode):
-        names = {route.id: route.name for route in snapshot.scenario.network.routes}
-        return f"Line {names.get(order.route_id, order.route_id)} {_MODES[order.mode]}"
-    when = f"until {clock(order.until)}"
-    if isinstance(order, Hold):
-        place = f" at {snapshot.station(order.stop_id).name}" if order.stop_id else ""
-        return f"Hold {order.trip_id}{place} {when}"
-    if order.start is not None and order.start > snapshot.plan.time:
-        when = f"from {clock(order.start)} {when}"
-    station = snapshot.station(order.stop_id).name
-    if isinstance(order, Surge):
-        return f"Expect {order.passengers:,.0f} more people at {station} {when}"
+    def station(place: str) -> str:
+        return snapshot.station(place).name
+
+    match order:
+        case Cancel():
+            return f"Cancel {order.trip_id}"
+        case Mode():
+            return f"Line {names.get(order.route_id, order.route_id)} {_MODES[order.mode]}"
+        case ShortTurn():
+            return f"Turn {order.trip_id} short at {station(order.stop_id)}"
+        case Skip(trip_id=str(trip_id)):
+            return f"Run {trip_id} through {station(order.stop_id)}"
+        case Skip():
+            return f"Close {station(order.stop_id)} {_when(snapshot, order)}"
+        case Hold():
+            place = f" at {station(order.stop_id)}" if order.stop_id else ""
+            return f"Hold {order.trip_id}{place} until {_clock(snapshot, order.until)}"
+        case Reallocate():
+            line = names.get(order.route_id, order.route_id)
+            return f"Reallocate the trains of line {line} until {_clock(snapshot, order.until)}"
+        case Surge():
+            place = f"at {station(order.stop_id)} {_when(snapshot, order)}"
+            return f"Expect {order.passengers:,.0f} more people {place}"
     title = next((line.title for line in snapshot.lines if _is_on(order, line)), order.route_id)
+    place = f"{station(order.stop_id)} ({title})"
+    if isinstance(order, Extra):
+        return f"Run an extra train from {place} at {_clock(snapshot, order.departure)}"
     if isinstance(order, SpeedRestriction):
-        return f"{order.max_speed_kmh:g} km/h after {station} ({title}) {when}"
+        return f"{order.max_speed_kmh:g} km/h after {place} {_when(snapshot, order)}"
     what = "platform at" if order.place == "platform" else "section after"
-    return f"Block the {what} {station} ({title}) {when}"
+    guess = order.expected_until and f", expected at {_clock(snapshot, order.expected_until)}"
+    return f"Block the {what} {place} {_when(snapshot, order)}{guess or ''}"
+
+
+def _clock(snapshot: Snapshot, moment: datetime) -> str:
+    return snapshot.clock(snapshot.scenario.day.seconds(moment))
+
+
+def _when(snapshot: Snapshot, order: Block | SpeedRestriction | Surge | Skip) -> str:
+    until = f"until {_clock(snapshot, order.until) if order.until else 'revoked'}"
+    if order.start is not None and order.start > snapshot.plan.time:
+        return f"from {_clock(snapshot, order.start)} {until}"
+    return until
 
 
 def mark_orders(figure: TimeDistanceFigure, snapshot: Snapshot, line: Line) -> None:
     for order in (kept.order for kept in snapshot.orders):
-        if isinstance(order, Block | SpeedRestriction) and _is_on(order, line):
-            seconds = snapshot.scenario.day.seconds
-            figure.add_closure(
-                snapshot.station(order.stop_id).id,
-                snapshot.now_s if order.start is None else seconds(order.start),
-                seconds(order.until),
-                "blocked" if isinstance(order, Block) else f"{order.max_speed_kmh:g} km/h",
-            )
+        if isinstance(order, Block | SpeedRestriction | Skip) and _is_on(order, line):
+            seconds, label = snapshot.scenario.day.seconds, "blocked"
+            if isinstance(order, SpeedRestriction):
+                label = f"{order.max_speed_kmh:g} km/h"
+            elif isinstance(order, Skip):
+                label = "" if order.trip_id else "closed"
+            if label:
+                figure.add_closure(
+                    snapshot.station(order.stop_id).id,
+                    snapshot.now_s if order.start is None else seconds(order.start),
+                    np.inf if order.until is None else seconds(order.until),
+                    label,
+                )
         elif isinstance(order, Hold) and (call := _held_call(snapshot, line, order)) is not None:
             figure.add_closure(
                 snapshot.station(snapshot.scenario.timetable.stop_id(call)).id,
@@ -60,8 +100,11 @@ def mark_orders(figure: TimeDistanceFigure, snapshot: Snapshot, line: Line) -> N
             )
 
 
-def _is_on(order: Block | SpeedRestriction, line: Line) -> bool:
-    return (order.route_id, order.direction_id) == (line.route.id, line.direction_id)
+def _is_on(order: Block | SpeedRestriction | Skip | Extra, line: Line) -> bool:
+    return order.route_id in (None, line.route.id) and order.direction_id in (
+        None,
+        line.direction_id,
+    )
 
 
 def _held_call(snapshot: Snapshot, line: Line, order: Hold) -> int | None:

@@ -5,10 +5,21 @@ from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
 from fastapi import HTTPException
+from pydantic import BaseModel
 
 from controller.tracking.orders import check_order
 from models.errors import InputError
-from models.messages.orders import Cancel, Hold, Mode, Order
+from models.messages.orders import (
+    Block,
+    Cancel,
+    Extra,
+    Hold,
+    Order,
+    ShortTurn,
+    Skip,
+    replaces,
+)
+from models.messages.plan import Proposal
 from models.working_day.day import OVER_S, WorkingDay
 from service.networks.registry import Network, Networks
 from service.store import Change, Store
@@ -35,23 +46,32 @@ def in_force(network: Network) -> list[StoredOrder]:
 def bearing_on(
     orders: Sequence[StoredOrder], day: WorkingDay, moment: datetime
 ) -> list[StoredOrder]:
-    """What a step at this moment needs. A cancellation given before any step gets its day."""
-    dated = (
-        kept if kept.expires else kept.model_copy(update={"expires": _end(kept.order, day, moment)})
-        for kept in orders
-    )
-    return [kept for kept in dated if not _over(kept, moment - _AFTERMATH)]
+    """What a step at this moment needs. An order that was given before any step gets its day."""
+
+    def dated(kept: StoredOrder) -> StoredOrder:
+        expires = kept.expires or _end(kept.order, day, moment)
+        given = kept.given or (moment if isinstance(kept.order, Block) else None)
+        return kept.model_copy(update={"expires": expires, "given": given})
+
+    return [kept for kept in map(dated, orders) if not _over(kept, moment - _AFTERMATH)]
 
 
 def for_controller(orders: Sequence[StoredOrder], moment: datetime) -> list[Order]:
-    """Without those that would be taken to mean their trip's run on another day."""
+    """Without those that would be taken to mean their trip's run on another day. A block with no
+    known end gets its start, since how long it has lasted says how long it will."""
+
+    def started(kept: StoredOrder) -> Order:
+        order = kept.order
+        if isinstance(order, Block) and order.start is None and order.until is None:
+            return order.model_copy(update={"start": min(kept.given or moment, moment)})
+        return order
 
     def for_another_run(kept: StoredOrder) -> bool:
         if isinstance(kept.order, Hold):
             return kept.order.until > moment + _ANOTHER_RUN
-        return isinstance(kept.order, Cancel) and _over(kept, moment)
+        return isinstance(kept.order, Cancel | ShortTurn | Skip | Extra) and _over(kept, moment)
 
-    return [kept.order for kept in orders if not for_another_run(kept)]
+    return [started(kept) for kept in orders if not for_another_run(kept)]
 
 
 def admit(network: Network, order: Order) -> StoredOrder:
@@ -60,13 +80,14 @@ def admit(network: Network, order: Order) -> StoredOrder:
     The network must have been found with its `state`.
     """
     day, now = network.working_day(network.scenario), network.last.time if network.last else None
-    check_order(day, order, day.scenario.day.seconds(now) if now else 0)
-    kept = StoredOrder(id=secrets.token_hex(6), order=order, expires=_end(order, day, now))
+    memory = network.memory(network.scenario)
+    check_order(day, memory, order, day.scenario.day.seconds(now) if now else 0)
+    kept = _stored(order, day, now)
     if now and _over(kept, now):
-        what = (
-            "trip_id: the trip has ended" if isinstance(order, Cancel) else "until: it has passed"
-        )
+        what = "trip_id: the trip has ended" if _trip_of(order) else "until: it has passed"
         raise InputError(f"{what}; the last step was at {now.isoformat()}")
+    if now and isinstance(order, Extra) and order.departure < now:
+        raise InputError(f"departure: it has passed; the last step was at {now.isoformat()}")
     if now and not for_controller([kept], now):
         date = day.scenario.day.date
         raise InputError(f"until: the trip's run of {date} is nowhere near that time")
@@ -74,13 +95,25 @@ def admit(network: Network, order: Order) -> StoredOrder:
 
 
 def with_order(orders: Sequence[StoredOrder], new: StoredOrder) -> list[StoredOrder]:
-    """A line has one mode, so a new one replaces the old."""
+    return [*(kept for kept in orders if not replaces(new.order, kept.order)), new]
 
-    def replaced(old: Order) -> bool:
-        order = new.order
-        return isinstance(old, Mode) and isinstance(order, Mode) and old.route_id == order.route_id
 
-    return [*(kept for kept in orders if not replaced(kept.order)), new]
+def with_proposal(
+    orders: Sequence[StoredOrder], proposal: Proposal, day: WorkingDay, now: datetime
+) -> list[StoredOrder]:
+    """An order that stands already is not given again."""
+    orders, mark = list(orders), {"proposal_id": proposal.id}
+    for order in proposal.orders:
+        same = next((kept for kept in orders if kept.order == order), _stored(order, day, now))
+        orders = with_order([kept for kept in orders if kept != same], same.model_copy(update=mark))
+    return orders
+
+
+class _Offer(BaseModel):
+    """The part of a plan that is needed, which is much quicker to read."""
+
+    time: datetime
+    proposals: list[Proposal] = []
 
 
 class OrderBook:
@@ -94,11 +127,31 @@ class OrderBook:
             standing = in_force(network)
             if any(kept.order == order for kept in standing):
                 return stored_orders(network)
-            if len(standing) >= MAX_ORDERS:
-                raise HTTPException(409, f"the limit of {MAX_ORDERS} orders is reached; revoke one")
+            _refuse_if_full(network)
             return with_order(stored_orders(network), admit(network, order))
 
         return [kept for kept in self._edit(network_id, added) if kept.order == order][-1]
+
+    def accept(self, network_id: str, proposal_id: str) -> list[StoredOrder]:
+        """Its orders, which are the same however often it is accepted."""
+
+        def accepted(network: Network) -> list[StoredOrder]:
+            orders = stored_orders(network)
+            if any(kept.proposal_id == proposal_id for kept in orders):
+                return orders
+            offer = _Offer.model_validate_json(network.current_reply())
+            proposal = next((p for p in offer.proposals if p.id == proposal_id), None)
+            if proposal is None:
+                raise HTTPException(
+                    409, f'the last plan does not offer "{proposal_id}"; see its `proposals`'
+                )
+            _refuse_if_full(network)
+            return with_proposal(
+                orders, proposal, network.working_day(network.scenario), offer.time
+            )
+
+        orders = self._edit(network_id, accepted, "plan")
+        return [kept for kept in orders if kept.proposal_id == proposal_id]
 
     def revoke(self, network_id: str, order_id: str) -> None:
         def without(network: Network) -> list[StoredOrder]:
@@ -110,24 +163,40 @@ class OrderBook:
         self._edit(network_id, without)
 
     def _edit(
-        self, network_id: str, edit: Callable[[Network], list[StoredOrder]]
+        self, network_id: str, edit: Callable[[Network], list[StoredOrder]], *also: str
     ) -> list[StoredOrder]:
         while True:
-            network = self._networks.find(network_id, "orders", "state")
+            network = self._networks.find(network_id, "orders", "state", *also)
             orders = edit(network)
             values = {"orders": OrderList(orders=orders).to_bytes()}
             if self._store.write(network_id, Change(values, network.unchanged("orders"))):
                 return orders
 
 
+def _refuse_if_full(network: Network) -> None:
+    if len(in_force(network)) >= MAX_ORDERS:
+        raise HTTPException(409, f"the limit of {MAX_ORDERS} orders is reached; revoke one")
+
+
+def _stored(order: Order, day: WorkingDay, now: datetime | None) -> StoredOrder:
+    return StoredOrder(
+        id=secrets.token_hex(6), order=order, expires=_end(order, day, now), given=now
+    )
+
+
+def _trip_of(order: Order) -> str | None:
+    """For an order that changes one trip."""
+    return order.trip_id if isinstance(order, Cancel | ShortTurn | Skip) else None
+
+
 def _end(order: Order, day: WorkingDay, now: datetime | None) -> datetime | None:
-    """A cancellation lasts until its trip's id comes to mean the next day's run."""
-    if not isinstance(order, Cancel | Mode):
-        return order.until
-    if isinstance(order, Mode) or now is None:
-        return None
+    """An order that changes a trip lasts until its id comes to mean the next day's run."""
+    if isinstance(order, Extra):
+        return order.departure + timedelta(seconds=OVER_S)
+    if (trip_id := _trip_of(order)) is None or now is None:
+        return getattr(order, "until", None)
     now_s = day.scenario.day.seconds(now)
-    run = day.find(order.trip_id, now_s)
+    run = day.find(trip_id, now_s)
     return day.scenario.day.moment((day.whole_trip(run).arrivals_s[-1] if run else now_s) + OVER_S)
 
 

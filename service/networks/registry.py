@@ -10,11 +10,12 @@ from typing import Any
 
 from fastapi import HTTPException
 
-from controller.state import State
+from controller.state import Memory, State
 from formats.scenario.loading import load_scenario
 from models.errors import InputError
 from models.scenario import Scenario
 from models.working_day.day import WorkingDay
+from models.working_day.edits import BeginAt, Schedule
 from service.config import DEFAULT_NETWORK, Config
 from service.networks.days import Days
 from service.networks.uploads import load_upload
@@ -72,10 +73,16 @@ class Network:
     def reset_hint(self) -> str:
         return f"To start again, DELETE /v1/networks/{self.id}/state"
 
+    def memory(self, scenario: Scenario) -> Memory | None:
+        """The network must have been found with its `state`."""
+        return self.state.memory.on_day_of(scenario) if self.state and self.state.memory else None
+
     def working_day(self, scenario: Scenario) -> WorkingDay:
-        """As the reports have shown it. The network must have been found with its `state`."""
-        memory = self.state.memory if self.state else None
-        return WorkingDay(scenario, memory.edits if memory else ())
+        """As the reports have shown it, with the trips that orders have added."""
+        if self.state is None or (memory := self.state.memory) is None:
+            return WorkingDay(scenario)
+        added = (edit for edit in memory.ordered if isinstance(edit, Schedule | BeginAt))
+        return WorkingDay(scenario, memory.edits).edited(added)
 
     def current_reply(self) -> bytes:
         """The network must have been found with its `plan`."""

@@ -18,7 +18,7 @@ from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from models.scenario import Scenario
 from service.monitoring.metrics import Metrics
-from service.networks.orders import bearing_on, for_controller, stored_orders
+from service.networks.orders import bearing_on, for_controller, stored_orders, with_proposal
 from service.networks.registry import Network, Networks
 from service.store import Change, Entry, Store
 from service.store.records import Head, OrderList, StepRecord, StoredOrder, pack, reply_at
@@ -97,9 +97,14 @@ class Stepper:
             head = _head(record, network, digest)
             values = {"head": head.to_bytes(), "state": state.to_bytes(), "plan": reply}
             entry = Entry(plan.step, pack(record), self._keep)
-            if self._store.write(network_id, Change(values, network.unchanged("head"), entry)):
+            for proposal in (taken := [p for p in plan.proposals if p.accepted]):
+                orders = with_proposal(orders, proposal, day, measurement.time)
+                values["orders"] = OrderList(orders=orders).to_bytes()
+            provided = network.unchanged("head", *["orders"] * bool(taken))
+            if self._store.write(network_id, Change(values, provided, entry)):
                 self._report(network_id, plan, arrival.spent_s)
-                self._tidy_orders(network, orders)
+                if not taken:
+                    self._tidy_orders(network, orders)
                 return reply
 
     def _tidy_orders(self, network: Network, orders: list[StoredOrder]) -> None:

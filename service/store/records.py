@@ -71,6 +71,10 @@ class StoredOrder(BaseModel):
     expires: AwareDatetime | None = Field(
         description="When it runs out, in the measurements' time. Null: it holds until revoked."
     )
+    given: AwareDatetime | None = Field(
+        default=None, description="The time of the last step before it."
+    )
+    proposal_id: str | None = Field(default=None, description="If accepting one gave it.")
 
 
 class OrderList(_Record):

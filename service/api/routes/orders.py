@@ -24,6 +24,10 @@ _EXAMPLES = {
     "cancel": {"trip_id": "9-U24"},
     "surge": {"stop_id": "QLZ", "passengers": 3000, "start": _START, "until": _UNTIL},
     "mode": {"route_id": "9", "mode": "headway"},
+    "short_turn": {"trip_id": "9-U21", "stop_id": "QLZ"},
+    "skip": {"stop_id": "KYL", "until": _UNTIL},
+    "extra": _PLATFORM | {"stop_id": "GGZ", "departure": _UNTIL},
+    "reallocate": {"route_id": "9", "until": _UNTIL},
 }
 AnOrder = Annotated[
     Order,
@@ -68,6 +72,19 @@ def revoke_order(
     network_id: NetworkId, order_id: Annotated[str, Path(max_length=64)], service: Service
 ) -> None:
     service.orders.revoke(network_id, order_id)
+
+
+@router.post(
+    "/{network_id}/proposals/{proposal_id}/accept",
+    dependencies=[MayWrite],
+    responses=refusals(403, 404, 409),
+)
+def accept_proposal(
+    network_id: NetworkId, proposal_id: Annotated[str, Path(max_length=64)], service: Service
+) -> Orders:
+    """Give the orders of one of the last plan's proposals. Accepting it again returns the same
+    orders. One that the last plan no longer offers is refused with 409, and changes nothing."""
+    return Orders(orders=service.orders.accept(network_id, proposal_id))
 
 
 @router.post(

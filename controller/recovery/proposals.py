@@ -1,0 +1,151 @@
+"""Puts the best way round an obstacle to the dispatcher, if it wins by a clear margin."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+
+import numpy as np
+
+from controller.recovery.crowding import expect_demand
+from controller.recovery.search import AFTERMATH_S, Search, Turn, Verdict
+from controller.recovery.sites import find_obstacles, find_sides, routes_at
+from controller.tracking.allocation import find_fleet, is_allocated
+from controller.tracking.orders import Obstacle
+from controller.tracking.tracker import Tracked
+from models.messages.orders import Order, Reallocate, ShortTurn
+from models.messages.plan import Proposal
+from models.people.passengers import Passengers
+from models.phrases import counted
+from models.railway.clock import format_clock
+from models.working_day.circulation import Fleet
+from models.working_day.day import OVER_S, WorkingDay
+from models.working_day.edits import LAPSE_S, BeginAt
+
+_MARGIN_S = 25 * 3600.0
+"""In passenger-seconds. Setting down a train is a nuisance, and the model is rough."""
+_CALLS_PER_DEADLINE_S = 20_000
+"""About a fifth of the step's time."""
+
+
+def propose(
+    tracked: Tracked, passengers: Passengers, now_s: float, allowed_s: float, deadline: float
+) -> list[Proposal]:
+    """At most one for each line that is blocked. `deadline` is on `time.monotonic`."""
+    scenario = tracked.progress.day.scenario
+    control = scenario.settings.control
+    if control.controller != "journey" or control.recovery == "off":
+        return []
+    groups, proposals = find_obstacles(tracked, now_s), list[Proposal]()
+    for obstacles in groups:
+        routes = routes_at(scenario, obstacles)
+        if any(tracked.restrictions.modes.get(r, "optimised") != "optimised" for r in routes):
+            continue
+        until_s = max(o.stoppage.ends_s(now_s)[-1][0] for o in obstacles) + AFTERMATH_S
+        fleet = _loaded_fleet(tracked, passengers, routes, now_s, until_s)
+        lines = enumerate(platform.lines for platform in scenario.timetable.platforms)
+        platforms = [index for index, here in lines if any(r in routes for r, _ in here)]
+        demand = expect_demand(passengers, platforms, now_s, until_s)
+        most_calls = _CALLS_PER_DEADLINE_S * allowed_s / len(groups)
+        search = Search(fleet, demand, obstacles, most_calls, deadline)
+        nothing = search.judge((), reallocating=routes <= tracked.restrictions.reallocated)
+        start = min(nothing, search.judge(()), key=lambda verdict: verdict.cost_s)
+        best = search.best(find_sides(scenario, obstacles), start)
+        if nothing.cost_s - best.cost_s > _MARGIN_S:
+            writer = _Writer(tracked, obstacles, now_s)
+            proposals += writer.proposal(best, nothing, search.commit_s)
+    return proposals
+
+
+def _loaded_fleet(
+    tracked: Tracked, passengers: Passengers, routes: set[str], now_s: float, until_s: float
+) -> Fleet:
+    progress, allocated = tracked.progress, list(filter(is_allocated, tracked.ordered))
+    ordered = (edit for edit in tracked.ordered if not is_allocated(edit))
+    day = WorkingDay(progress.day.scenario, tracked.edits).edited(ordered)
+    fleet = find_fleet(progress, day, allocated, routes, now_s, until_s)
+    for duty in fleet.duties:
+        duty.load = passengers.load(progress.scenario.network.run_index.get(duty.run, -1))
+    return fleet
+
+
+class _Writer:
+    def __init__(self, tracked: Tracked, obstacles: Sequence[Obstacle], now_s: float) -> None:
+        self._tracked, self._obstacles, self._now_s = tracked, obstacles, now_s
+        self._scenario = tracked.progress.day.scenario
+        self._timetable = self._scenario.timetable
+
+    def proposal(self, best: Verdict, nothing: Verdict, commit_s: float) -> Iterator[Proposal]:
+        """Only the turns that cannot wait are ordered. The next step weighs the rest again."""
+        day, routes = self._scenario.day, sorted(routes_at(self._scenario, self._obstacles))
+        now = [turn for turn in best.turns if turn.time_s < commit_s and self._is_open(turn)]
+        orders: list[Order] = [
+            ShortTurn(trip_id=self._trip_id(turn), stop_id=self._timetable.stop_id(turn.call))
+            for turn in now
+        ]
+        words = [f"Turn {self._train(turn)} at {self._station(turn.call)}." for turn in now]
+        if not now and not best.policy and not nothing.reallocating:
+            until = day.moment((self._now_s + OVER_S) // 3600 * 3600)
+            orders = [Reallocate(route_id=route_id, until=until) for route_id in routes]
+        if not orders:
+            return
+        words += self._outlook([turn for turn in best.turns if turn.time_s >= commit_s])
+        if not nothing.reallocating:
+            words.append(
+                "At each terminus, give a trip whose train is late to a spare one, and cancel it "
+                f"if it cannot start within {LAPSE_S / 60:.0f} min."
+            )
+        step_s = self._scenario.settings.control.step_s
+        first_s = min((turn.time_s for turn in now), default=commit_s)
+        accept_by = day.moment(self._now_s + max((first_s - self._now_s) // step_s, 1) * step_s)
+        saves_h = round((nothing.cost_s - best.cost_s) / 3600)
+        yield Proposal(
+            id=_identify(orders, day.moment(0)),
+            route_id=routes[0],
+            summary=" ".join((f"{self._cause()}.", *words)),
+            accept_by=accept_by,
+            saves_passenger_hours=saves_h,
+            orders=orders,
+            accepted=self._scenario.settings.control.recovery == "automatic",
+        )
+
+    def _is_open(self, turn: Turn) -> bool:
+        """Whether the trip is one that can be given an order, and does not begin there."""
+        progress = self._tracked.progress
+        begins = BeginAt(turn.run, self._timetable.stop_sequence.item(turn.call))
+        laid_out = turn.run in progress.scenario.network.run_index
+        return laid_out and begins != progress.day.edit_of(turn.run, BeginAt)
+
+    def _outlook(self, later: Sequence[Turn]) -> Iterator[str]:
+        for station in dict.fromkeys(self._station(turn.call) for turn in later):
+            times_s = [turn.time_s for turn in later if self._station(turn.call) == station]
+            yield (
+                f"Expect to turn {counted(len(times_s), 'more train')} at {station}, until about "
+                f"{format_clock(max(times_s) % 86_400)[:5]}."
+            )
+        if not later:
+            yield "Let the trains that follow wait for the line."
+
+    def _cause(self) -> str:
+        stations, platforms = self._scenario.network.stations, self._timetable.platforms
+        names = [stations[platforms[o.platform].station].name for o in self._obstacles]
+        for obstacle, name in zip(self._obstacles, names, strict=True):
+            if obstacle.stalled:
+                return f"{obstacle.stalled} is stalled at {name}"
+        return f"The line is blocked at {' and '.join(dict.fromkeys(names))}"
+
+    def _trip_id(self, turn: Turn) -> str:
+        network = self._tracked.progress.scenario.network
+        return network.trips[network.run_index[turn.run]].id
+
+    def _train(self, turn: Turn) -> str:
+        last = self._timetable.first_call[self._timetable.trip[turn.call] + 1] - 1
+        return f"{self._trip_id(turn)}, bound for {self._station(last)},"
+
+    def _station(self, call: int | np.integer) -> str:
+        return self._scenario.network.stations[self._timetable.station[call]].name
+
+
+def _identify(orders: Sequence[Order], day: datetime) -> str:
+    """The same orders get the same id, at every step and on every replica."""
+    text = "\n".join((day.isoformat(), *(order.model_dump_json() for order in orders)))
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
