@@ -79,6 +79,8 @@ class Followed:
     runs: tuple[str, ...] = ()
     made_s: Floats = field(default_factory=lambda: np.empty(0))
     """When each made its last event, as well as can be told."""
+    guessed: Floats = field(default_factory=lambda: np.empty(0))
+    """1 where nothing bounds that time, since the train was first seen after it; else 0."""
     missed_s: Floats = field(default_factory=lambda: np.empty(0))
     """When its next was planned, if that time has passed; else NaN."""
     slowness: Floats = field(default_factory=lambda: np.empty(0))

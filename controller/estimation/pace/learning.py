@@ -53,7 +53,9 @@ def learn(
     sightings = {network.run_index[s.run]: s for s in tracked.sightings if s.mark != NONE}
     seen = [trip for trip in sightings if progress.running[trip]]
     trips = np.array(seen, np.int64)
-    since_s = np.array([sightings[trip].time_s for trip in seen], float)
+    when_s = np.array([(sightings[t].time_s, sightings[t].seen_s) for t in seen], float).reshape(
+        -1, 2
+    )
     last = _shifted(memory.followed, then_s) if memory else Followed()
     row_of = {run: row for row, run in enumerate(last.runs)}
     rows = [NONE if sightings[t].joins else row_of.get(network.runs[t], NONE) for t in seen]
@@ -63,11 +65,12 @@ def learn(
     moved = np.flatnonzero(known & (ahead > 0))
     capacity = progress.scenario.settings.trains.capacity
     full, before = people.departed[people.departed_load > _FULL * capacity], _rows(followed, moved)
-    spans = find_spans(usual, tracked, before, trips[moved], since_s[moved], (then_s, now_s), full)
+    spans = find_spans(usual, tracked, before, trips[moved], when_s[moved], (then_s, now_s), full)
 
     errors = accuracy.score(usual.pace, followed, moved, spans, timetable, now_s - then_s)
     pace = replace(_take_in(usual, spans, timetable), errors=errors)
     followed.made_s[~known] = progress.times_s[progress.next_event[trips[~known]] - 1]
+    followed.guessed[~known], followed.guessed[moved] = np.isnan(when_s[~known, 0]), 0
     followed.made_s[moved], followed.missed_s[moved] = spans.end_s, np.nan
     planned_s = tracked.last_s[progress.next_event[trips]]
     missed_s = np.fmin(followed.missed_s, np.where(known & (planned_s < now_s), planned_s, np.nan))

@@ -20,6 +20,8 @@ _OBEYED_S = 5.0
 """A train that is this close to its advice has kept to it."""
 _STALL_S = 300.0
 """A train that loses more between two sightings has broken down or been stopped."""
+_LATENCY_S = 30.0
+"""An event may be reported this late. An older `since` is not believed."""
 _CLOSE_BEHIND_S = 10.0
 _DWELL_SPREAD_S = 20.0
 _RUN_SPREAD = 0.12
@@ -69,11 +71,13 @@ def find_spans(
     tracked: Tracked,
     last: Followed,
     trip: Ints,
-    since_s: Floats,
+    sighted_s: Floats,
     step: tuple[float, float],
     left_full: Ints,
 ) -> Spans:
-    """`last` has a row for each `trip`, with times of the day. `since_s` is as reported, or NaN."""
+    """`last` has a row for each `trip`, with times of the day. So has `sighted_s`: the report's
+    `since` or NaN, and when its position was measured."""
+    since_s, seen_s = sighted_s.T
     (then_s, now_s), progress, timetable = step, tracked.progress, tracked.window.timetable
     count = progress.next_event[trip] - tracked.were_at[trip]
     made = np.arange(_MOST_LEGS) < count[:, None]
@@ -100,27 +104,28 @@ def find_spans(
         next_s = np.fmax(next_s, tracked.last_s[following] - tracked.last_s[following - 1])
     end_s = _likely_s(
         (unheld_s + held_s)[:, -1],
-        np.sqrt(variance.sum(axis=1) + _UNTIMED_SPREAD_S**2),
-        then_s + (now_s - then_s) * _MOMENTS,
+        np.sqrt(variance.sum(axis=1) + _UNTIMED_SPREAD_S**2) + last.guessed * _LAYOVER_SPREAD_S,
+        seen_s[:, None] - np.maximum(seen_s - then_s, _OBEYED_S)[:, None] * _MOMENTS,
         now_s - next_s,
         spread_s(next_s, legs[following], following),
     )
-    timed = (since_s >= then_s - _OBEYED_S) & (since_s <= now_s)
-    end_s = np.where(timed, since_s, end_s)
+    end_s = np.where(since_s >= np.minimum(seen_s, then_s) - _LATENCY_S, since_s, end_s)
     late_s = end_s - np.fmax.reduce(advice_s, axis=1)
     held_s[late_s < -_OBEYED_S] = 0
     expected_s = unheld_s + held_s
     error_s = end_s - expected_s[:, -1]
 
     share = np.cumsum(variance, axis=1) / variance.sum(axis=1, keepdims=True)
-    certain_s = then_s - expected_s[:, 0]
+    certain_s = np.minimum(then_s, end_s) - expected_s[:, 0]
     first_s = np.where(count > 1, np.maximum(share[:, 0] * error_s, certain_s), error_s)[:, None]
     rest = (share - share[:, :1]) / np.maximum(1 - share[:, :1], 1e-9)
     times_s = np.minimum(expected_s + first_s + rest * (error_s[:, None] - first_s), end_s[:, None])
     times_s = np.maximum.accumulate(times_s, axis=1)
 
     obeyed = (np.abs(late_s) <= _OBEYED_S) | ((held_s[:, -1] > 0) & (error_s <= _OBEYED_S))
-    hindered = made & ((leg == NONE) | _hindered(tracked, events, times_s, then_s))
+    hindered = (last.guessed[:, None] > 0) | made & (
+        (leg == NONE) | _hindered(tracked, events, times_s, then_s)
+    )
     return Spans(
         trip=trip,
         events=events,
@@ -146,7 +151,7 @@ def _likely_s(
     yet, as it usually would have if this one was before `still_s`. The tails are Student's."""
     weight = (1 + ((moments_s - expected_s[:, None]) / spread[:, None]) ** 2 / 4) ** -2.5
     weight *= expit(1.7 * (moments_s - still_s[:, None]) / next_spread[:, None]) + 1e-3
-    return weight @ moments_s / weight.sum(axis=1)
+    return (weight * moments_s).sum(axis=1) / weight.sum(axis=1)
 
 
 def _hindered(tracked: Tracked, events: Ints, times_s: Floats, then_s: float) -> Bools:

@@ -20,8 +20,7 @@ SURE_TRAINS = 3
 _ZONE_TRAINS = 5
 _LIMIT_TRAINS = 9
 _TRIM = 0.15
-_PRIOR_TRAINS = 2.0
-_WRONG_S = 20.0
+_PRIOR_TRAINS = 0.3
 _FADE = 0.92
 _MARGIN_S = 6.0
 _ZONE_MARGIN = 0.15
@@ -50,9 +49,7 @@ class Usual:
         mean_s, trains = _trimmed_mean(took_s)
         mean_s, trains = of_legs(mean_s, leg, 0), of_legs(trains, leg, 0)
         scheduled_s = scheduled_legs_s(timetable)
-        # The further the trains are from the timetable, the less it counts.
-        prior = _PRIOR_TRAINS / (1 + trains * ((mean_s - scheduled_s) / _WRONG_S) ** 2)
-        return (trains * mean_s + prior * scheduled_s) / (trains + prior)
+        return (trains * mean_s + _PRIOR_TRAINS * scheduled_s) / (trains + _PRIOR_TRAINS)
 
     @cached_property
     def slow(self) -> Bools:

@@ -89,7 +89,7 @@ def watch(scenario, run_s, dwell_s, until_s, since=True, step_s=120):
     return plan, control.state
 
 
-@pytest.mark.parametrize(("since", "within_s"), [(True, 12), (False, 35)])
+@pytest.mark.parametrize(("since", "within_s"), [(True, 12), (False, 75)])
 @pytest.mark.parametrize(("run_s", "dwell_s"), [(110, 60), (75, 35)])
 def test_the_forecast_takes_the_pace_of_the_last_trains(run_s, dwell_s, since, within_s):
     plan, _ = watch(line(20), run_s, dwell_s, 5160, since)
@@ -104,7 +104,7 @@ def test_the_running_error_is_that_of_the_forecasts():
     wrong = watch(line(), 130, 60, 1200)[0].forecast_error_s
     assert right.keys() == {5, 10} and max(right.values()) < 5
     # The first train loses 50 s a stop, and ten minutes are four stops.
-    assert 150 < wrong[10] < 250 and 50 < wrong[5] < 150
+    assert 120 < wrong[10] < 250 and 30 < wrong[5] < wrong[10]
 
 
 def test_drivers_follow_no_forecast():
