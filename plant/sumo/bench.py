@@ -80,9 +80,9 @@ def _simulation(folder: Path, inputs: dict[str, Path]) -> Iterator[None]:
         "statistic-output": folder / outputs.TOTALS,
         "error-log": folder / outputs.LOG,
         "step-length": STEP_S,
-        # With no signals, a whole line would otherwise be one block.
-        "railsignal-moving-block": "true",
-        "railsignal.max-block-length": 1e7,
+        # Trains keep a braking distance apart. With no signals, SUMO would otherwise take a whole
+        # line as one block, and let no train onto it while another is there.
+        "railsignal.default-classes": "",
         # A train that is held for long is not stuck.
         "time-to-teleport": -1,
         "xml-validation": "never",
