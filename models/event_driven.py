@@ -10,21 +10,20 @@ from collections.abc import Callable, Sequence
 from dataclasses import fields
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from models.arrays import NONE, Bools, Floats, Ints
+from models.arrays import NONE, Floats, Ints
 from models.people.inflow import Inflow
 from models.people.passengers import Flows, Passengers, boarding_time_s
-from models.railway.events import ARRIVALS, DEPARTURES, by_event
 from models.railway.sections import Closure
 from models.scenario import Scenario
+from models.working_day.log import TrainLog, carried
 from models.working_day.sequence import in_sequence
 
 _DOORS_CLOSE_S = 0.05
 """Boarding that would take less than this does not hold a train."""
 
 
-class EventModel:
+class EventModel(TrainLog):
     """Before `start_s` every train ran on time and empty."""
 
     def __init__(
@@ -35,23 +34,15 @@ class EventModel:
         slip_s: Callable[[int], float] = lambda call: 0.0,
     ) -> None:
         self._scenario = scenario
-        self.timetable = timetable = scenario.timetable
+        timetable = scenario.timetable
+        super().__init__(timetable, timetable.next_events(start_s))
         self._slip_s = slip_s
         self.now_s = start_s
         self.passengers = Passengers(scenario, inflow, start_s)
         self.flows = Flows.empty(len(timetable))
         self.riding_s = 0.0
         """Passenger-seconds on board: Wang 2015 (37)."""
-        self.advice_s: Floats = timetable.times_s.copy()
-        self.withdrawn = timetable.withdrawn[timetable.trip]
-        """By call."""
         self.passengers.withdrawn = self.withdrawn
-        made = (self.advice_s < start_s) & ~self.withdrawn.repeat(2)
-        self.times_s: Floats = np.where(made, self.advice_s, np.nan)
-        """By event; NaN until it has happened."""
-        self._end_event: Ints = 2 * timetable.first_call[1:]
-        self.next_event = timetable.next_events(start_s)
-        self.next_event[timetable.withdrawn] = self._end_event[timetable.withdrawn]
         self._agenda: list[tuple[float, int, int]] = []
         self._ticket = [0] * len(self.next_event)
         self._waiting_on: dict[int, set[int]] = {}
@@ -65,24 +56,6 @@ class EventModel:
         self._shut: dict[int, list[Closure]] = {}
         for trip in range(len(self.next_event)):
             self._book(trip)
-
-    def running(self) -> Ints:
-        """The trips that have reached their first stop and not left their last."""
-        started = self.next_event > 2 * self.timetable.first_call[:-1]
-        return np.flatnonzero(started & (self.next_event < self._end_event))
-
-    def to_make(self) -> Bools:
-        """By call: its departure is still to come."""
-        return np.isnan(self.times_s[DEPARTURES]) & ~self.withdrawn
-
-    def train_of(self, trip: int) -> int:
-        """The first trip of the train that works a trip. A withdrawn trip's next has a spare."""
-        timetable = self.timetable
-        while (last := timetable.succession.turns_from.item(timetable.first_call[trip])) != NONE:
-            if self.withdrawn[last]:
-                break
-            trip = timetable.trip.item(last)
-        return trip
 
     def load(self, trip: int) -> float:
         return self.passengers.load(trip)
@@ -124,31 +97,17 @@ class EventModel:
         the calls that were made. Closures and holds lapse; then `reorder` must be called."""
         old, new, people = self.timetable, scenario.timetable, self.passengers
         stayed = people.scenario.routing.stays, people.scenario.routing.stage
-        was = new.calls_in(old)
+        was = self._take_up(new)
         self._scenario = people.scenario = scenario
-        self.timetable, self._slip_s = new, slip_s
-
-        def carried(by_call: np.ndarray, default: ArrayLike) -> np.ndarray:
-            return np.where(was == NONE, default, by_call[was])
-
-        taken_out = carried(self.withdrawn & ~old.withdrawn[old.trip], False)
-        self.withdrawn = new.withdrawn[new.trip] | taken_out
-        self.times_s, self.advice_s = (
-            by_event(*(carried(times_s[e], default_s[e]) for e in (ARRIVALS, DEPARTURES)))
-            for times_s, default_s in (
-                (self.times_s, np.full(2 * len(new), np.nan)),
-                (self.advice_s, new.times_s),
-            )
-        )
+        self._slip_s, people.withdrawn = slip_s, self.withdrawn
         counts = {f.name: getattr(self.flows, f.name) for f in fields(Flows) if f.name != "groups"}
         now_at = old.calls_in(new).tolist()
         groups = [group._replace(feeder=now_at[group.feeder]) for group in self.flows.groups]
-        self.flows = Flows(**{name: carried(c, 0) for name, c in counts.items()}, groups=groups)
-        self._end_event = 2 * new.first_call[1:]
-        made = np.bincount(new.trip.repeat(2), ~np.isnan(self.times_s)).astype(np.int64)
-        out = self.withdrawn[new.first_call[1:] - 1]
-        self.next_event = np.where(out, self._end_event, 2 * new.first_call[:-1] + made)
-        self._agenda, self._ticket, self._held_s, self._shut = [], [0] * len(made), {}, {}
+        self.flows = Flows(
+            **{name: carried(c, was, 0) for name, c in counts.items()}, groups=groups
+        )
+        self._ticket = [0] * len(self.next_event)
+        self._agenda, self._held_s, self._shut = [], {}, {}
         for trip in self.running().tolist():
             call, stands = divmod(self.next_event.item(trip), 2)
             stays = scenario.routing.stays[scenario.routing.stage[call]]

@@ -11,10 +11,10 @@ import libsumo
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints
-from models.errors import InputError
 from models.railway.events import DEPARTURES
 from models.railway.sections import Closure
 from models.scenario import Scenario
+from models.working_day.log import TrainLog, carried
 from plant.sumo.signaller import Signaller
 from plant.sumo.tracks import STEP_S, Tracks, least_stop_s
 from plant.sumo.train import Train, bound_for, cruising_speed, waiting_at
@@ -35,7 +35,7 @@ def warm_up_s(scenario: Scenario) -> float:
     return math.floor(first_s - 2 * _ENTERING_S)
 
 
-class SumoRailway:
+class SumoRailway(TrainLog):
     """SUMO's clock reads zero at `warm_up_s`. Each trip is a vehicle of its own."""
 
     def __init__(
@@ -43,17 +43,12 @@ class SumoRailway:
     ) -> None:
         self._scenario, self._tracks, self._scale, self._slip_s = scenario, tracks, scale, slip_s
         self._least_stop_s = least_stop_s(scenario.settings.trains, scale)
-        self.timetable = timetable = scenario.timetable
-        self.zero_s = warm_up_s(scenario)
+        timetable, self.zero_s = scenario.timetable, warm_up_s(scenario)
         self.now_s = self.zero_s - STEP_S
-        self.advice_s: Floats = timetable.times_s.copy()
-        self.withdrawn = timetable.withdrawn[timetable.trip]
-        """By call."""
-        upcoming, end = timetable.next_events(scenario.settings.period.start), self._end_event
+        upcoming = timetable.next_events(scenario.settings.period.start)
         reached = np.maximum((upcoming - 1) // 2, timetable.first_call[:-1])
-        self.next_event = np.where((upcoming == end) | timetable.withdrawn, end, 2 * reached)
-        made = np.arange(2 * len(timetable)) < self.next_event[timetable.trip].repeat(2)
-        self.times_s: Floats = np.where(made & ~self.withdrawn.repeat(2), self.advice_s, np.nan)
+        over = upcoming == 2 * timetable.first_call[1:]
+        super().__init__(timetable, np.where(over, upcoming, 2 * reached))
         self.left_behind, self.run_kwh = np.zeros((2, len(timetable)))
         """By call."""
         self.stops_left: dict[str, list[tuple[int, int]]] = {}
@@ -63,31 +58,12 @@ class SumoRailway:
         """By trip."""
         self._vehicles: dict[str, Train] = {}
         """By id, with those that are going out of service."""
-        self._signaller = Signaller(timetable)
+        self.shut(())
         self._held_s: dict[int, float] = {}
         self._aside = _overlapping(scenario.origin)
         self._entering: list[tuple[float, int]] = []
         self._list_entries()
         self.run_until(scenario.settings.period.start)
-
-    @property
-    def _end_event(self) -> Ints:
-        return 2 * self.timetable.first_call[1:]
-
-    def running(self) -> Ints:
-        started = self.next_event > 2 * self.timetable.first_call[:-1]
-        return np.flatnonzero(started & (self.next_event < self._end_event))
-
-    def to_make(self) -> Bools:
-        return np.isnan(self.times_s[DEPARTURES]) & ~self.withdrawn
-
-    def train_of(self, trip: int) -> int:
-        timetable = self.timetable
-        while (last := timetable.succession.turns_from.item(timetable.first_call[trip])) != NONE:
-            if self.withdrawn[last]:
-                break
-            trip = timetable.trip.item(last)
-        return trip
 
     def load(self, trip: int) -> float:
         return self._trains[trip].load() / self._scale if trip in self._trains else 0.0
@@ -106,10 +82,26 @@ class SumoRailway:
         """In SUMO, the train that gets to a platform first takes it."""
 
     def shut(self, closures: Sequence[Closure]) -> None:
-        raise InputError("SUMO does not take the blockage disturbance")
+        self.closures, self._signaller = closures, Signaller(self.timetable, closures)
 
     def rework(self, scenario: Scenario, slip_s: Callable[[int], float]) -> None:
-        raise InputError("SUMO does not carry out orders that change trips")
+        old, next_calls = self.timetable, self.next_event // 2
+        was, now_at = self._take_up(scenario.timetable), old.calls_in(scenario.timetable)
+        self._scenario, self._slip_s, self._held_s = scenario, slip_s, {}
+        self.left_behind, self.run_kwh = (
+            carried(self.left_behind, was, 0),
+            carried(self.run_kwh, was, 0),
+        )
+        for stops in self.stops_left.values():
+            stops[:] = [(NONE if call == NONE else now_at.item(call), at) for call, at in stops]
+        self.shut(())
+        for trip, train in list(self._trains.items()):
+            call, event = now_at[next_calls[trip]], self.next_event[trip]
+            if call == event // 2 and event + 2 * train.passing < self._end_event[trip]:
+                self._set_stops(train)
+            else:
+                self._retire(trip)
+        self._list_entries()
 
     def advise(self, events: Ints, times_s: Floats) -> None:
         self.advice_s[events] = times_s
@@ -146,8 +138,12 @@ class SumoRailway:
                     self._watch_signal(train)
 
     def _drive_all(self) -> None:
-        for train in self._trains.values():
-            self._drive(train)
+        for trip, train in list(self._trains.items()):
+            put_back = self.advice_s[self.next_event[trip]] > self.now_s + _GLANCE_S
+            if put_back and train.is_queued():
+                self._retire(trip)
+            else:
+                self._drive(train)
         self._list_entries()
 
     def _list_entries(self) -> None:
@@ -177,12 +173,18 @@ class SumoRailway:
 
     def _retire(self, trip: int) -> None:
         """Its train goes out of service at its present or next stop, where everyone gets off."""
-        if train := self._trains.pop(trip, None):
-            train.trip = NONE
-            train.stop_at([], self._least_stop_s)
-            if train.standing:
-                train.put_off()
-                train.stand_for(self._least_stop_s)
+        if (train := self._trains.pop(trip, None)) is None:
+            return
+        if train.is_queued():
+            libsumo.vehicle.remove(self._vehicles.pop(train.id).id)
+            return
+        train.trip = NONE
+        train.stop_at([], self._least_stop_s)
+        if train.standing:
+            train.put_off()
+            train.stand_for(self._least_stop_s)
+        elif train.top_speed:
+            libsumo.vehicle.setSpeed(train.id, train.top_speed)
 
     def _stopping_call(self, train: Train) -> int:
         """Where it stands, or will next."""
@@ -216,7 +218,12 @@ class SumoRailway:
         elif train.top_speed:
             # SUMO takes a train to have stopped a step after it gets there.
             time_s = self.advice_s[2 * call] - self.now_s - STEP_S
-            train.aim(self._scenario.settings.trains, time_s)
+            slowest_s = timetable.max_run_s[call - 1 - train.passing : call].sum()
+            kept_out = (
+                self.advice_s[2 * call]
+                > self.times_s[2 * (call - train.passing) - 1] + slowest_s + _GLANCE_S
+            )
+            train.aim(self._scenario.settings.trains, time_s, kept_out)
 
     def _watch_signal(self, train: Train) -> None:
         call = self._stopping_call(train)

@@ -14,7 +14,7 @@ from models.people.passengers import Flows
 from models.railway.events import DEPARTURES
 from models.railway.timetable import Succession, Timetable, link_platforms
 from models.scenario import Scenario
-from plant.indicators import counted_runs, score_running
+from plant.indicators import counted_runs, mean_stopped_s, score_running
 from plant.punctuality import JUST_MISSED_S
 from plant.results import StepOutcome
 from plant.sumo.outputs import Outputs
@@ -52,17 +52,18 @@ def summarise(
     """The means are over those who got home."""
     parts_s = _parts_s(written, travellers, inflow.walk_in_s / (inflow.total or 1))
     first_wait_s, later_wait_s, on_board_s, getting_off_s, between_s, street_s = parts_s.mean(0)
-    journeys_s = parts_s.sum(axis=1)
+    journeys_s, people = parts_s.sum(axis=1), len(travellers) / scale
     ran = counted_runs(scenario, model.timetable, model.times_s)
     timetable = _as_run(scenario, model.timetable, model.times_s[DEPARTURES])
     return {
-        "passengers": round(len(travellers) / scale, 2),
+        "passengers": round(people, 2),
         "stranded": round((len(travellers) - len(written.journeys)) / scale, 2),
         "mean_journey_s": float(journeys_s.mean()),
         "p95_journey_s": float(np.percentile(journeys_s, 95)),
         "mean_wait_s": first_wait_s + later_wait_s,
         "mean_on_board_s": on_board_s + getting_off_s,
         "mean_walk_s": between_s + street_s,
+        "mean_stopped_s": mean_stopped_s(timetable, model.times_s, flows, people or 1.0),
         "journey_parts_s": {
             "waiting": first_wait_s,
             "riding": on_board_s,
@@ -71,7 +72,14 @@ def summarise(
         "missed_connections": round(_missed(scenario, model, written, travellers) / scale, 2),
         "energy_kwh": float(model.run_kwh[ran].sum()),
         **score_running(
-            scenario, timetable, model.times_s, flows, steps, advice_changes_s, 2 * STEP_S
+            scenario,
+            timetable,
+            model.times_s,
+            flows,
+            steps,
+            advice_changes_s,
+            2 * STEP_S,
+            model.closures,
         ),
         "sumo": {
             "version": libsumo.__version__,

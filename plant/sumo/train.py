@@ -11,7 +11,9 @@ from plant.sumo.tracks import DOORS_M, STEP_S, STOP_M, edge_of
 
 _RIDING = 3
 """SUMO's number for that stage of a person's plan."""
-_CRAWL_M_S = 0.5
+_DRAWN_UP_M = STOP_M + 30
+_DRAWING_UP_S = 40.0
+"""Its speed would take it there in this time, so it slows gently."""
 
 
 def cruising_speed(trains: Trains, distance_m: float, time_s: float, speed: float = 0.0) -> float:
@@ -79,14 +81,17 @@ class Train:
     def stand_for(self, duration_s: float) -> None:
         libsumo.vehicle.setStopParameter(self.id, 0, "duration", f"{duration_s:.3f}")
 
-    def aim(self, trains: Trains, time_s: float) -> None:
-        """To reach the next stop in this time. A train that is about to brake is let be."""
+    def aim(self, trains: Trains, time_s: float, kept_out: bool) -> None:
+        """To reach the next stop in this time. A train that is about to brake is let be, and one
+        that is `kept_out` for longer than any run takes draws up short of the platform."""
         # One that is still leaving a second track has no speed and no position, only negatives.
         speed = max(libsumo.vehicle.getSpeed(self.id), 0)
         distance_m = libsumo.vehicle.getDrivingDistance(self.id, self._next_edge, STOP_M)
         if distance_m > speed**2 / (2 * trains.braking_m_s2) + 4 * STEP_S * speed:
             wanted = cruising_speed(trains, distance_m, time_s, speed)
-            libsumo.vehicle.setSpeed(self.id, max(min(wanted, self.top_speed), _CRAWL_M_S))
+            if kept_out:
+                wanted = max(wanted, (distance_m - _DRAWN_UP_M) / _DRAWING_UP_S)
+            libsumo.vehicle.setSpeed(self.id, min(wanted, self.top_speed))
 
     def stop_at(self, later: list[int], duration_s: float) -> None:
         """Changes the stops after the present or next one."""
@@ -101,6 +106,10 @@ class Train:
 
     def calls_at(self) -> set[str]:
         return {edge_of(self.pattern[place]) for place in self.stops}
+
+    def is_queued(self) -> bool:
+        """Whether SUMO has yet to find room for it at its first platform."""
+        return not (self.standing or self.top_speed or libsumo.vehicle.getRoadID(self.id))
 
     def is_at(self, platform: int) -> bool:
         return libsumo.vehicle.getRoadID(self.id) == edge_of(platform)
