@@ -16,7 +16,7 @@ import numpy as np
 
 from models.arrays import NONE, Floats, Ints
 from models.errors import InputError
-from models.people.pace import PRIOR
+from models.people.changing import PRIOR
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from models.working_day.edits import Edit, from_json, to_json

@@ -10,8 +10,8 @@ import numpy as np
 from models.event_driven import EventModel
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan
+from models.people.changing import ChangeTimes
 from models.people.demand import Demand
-from models.people.pace import Pace
 from models.scenario import Scenario
 from models.settings import Period
 from models.working_day.day import WorkingDay
@@ -67,7 +67,9 @@ def run_bench(
     inflow = scenario.inflow(actual.scaled(conditions.demand_factor))
     draws = Draws(scenario, conditions.disturbance, conditions.seed)
     model = EventModel(scenario, inflow, scenario.settings.period.start, draws.slip_s)
-    model.passengers.pace = Pace.known(len(scenario.timetable.platforms), conditions.walk_factor)
+    model.passengers.change_times = ChangeTimes.known(
+        len(scenario.timetable.platforms), conditions.walk_factor
+    )
     steps, changes_s = close_loop(
         scenario, model, inflow.total, draws, ask, conditions, truth, on_step, desk
     )

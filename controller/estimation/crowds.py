@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.estimation.counts import Counts, read_counts
-from controller.estimation.walks import Walks, pace_from
+from controller.estimation.walks import Walks, change_times_from
 from controller.state import Crowds, platform_names, same_platforms
 from controller.tracking.progress import Progress
 from controller.tracking.tracker import Tracked
 from models.arrays import NONE, Floats, Ints
 from models.messages.measurement import Measurement
 from models.messages.plan import PlanWarning
-from models.people.pace import PRIOR, Change
+from models.people.changing import PRIOR, Change
 from models.people.passengers import EARLIER, Group, Passengers
 from models.railway.events import DEPARTURES, events_of
 from models.scenario import Scenario
@@ -79,7 +79,7 @@ def estimate(
     walks = Walks(np.zeros((platforms, len(PRIOR))), np.zeros((0, 6)), np.zeros(platforms))
     if crowds is not None:
         _restore(passengers, walks, crowds)
-    passengers.pace = pace_from(walks.evidence)
+    passengers.change_times = change_times_from(walks.evidence)
     for surge in tracked.restrictions.surges:
         passengers.walking[surge.platform].append(surge)
     calls = np.unique(tracked.made // 2)
@@ -99,10 +99,10 @@ def estimate(
     alighted = dict(zip(calls.tolist(), flows.alighted.tolist(), strict=True))
     counts = read_counts(passengers, tracked, measurement, then_s, alighted)
     departed = made[DEPARTURES]
-    walks.move_on(then_s, now_s, flows.groups, passengers.pace)
+    walks.move_on(then_s, now_s, flows.groups, passengers.change_times)
     walks.weigh_queues(passengers, counts, then_s, now_s)
     walks.weigh_loads(passengers, counts, progress, calls[departed])
-    passengers.pace = pace_from(walks.evidence)
+    passengers.change_times = change_times_from(walks.evidence)
 
     _blend_queues(passengers, counts, then_s, now_s)
     surplus = _blend_loads(passengers, counts, progress)

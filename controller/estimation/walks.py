@@ -13,7 +13,7 @@ from scipy.special import softmax
 from controller.estimation.counts import Counts
 from controller.tracking.progress import Progress
 from models.arrays import NONE, Floats, Ints
-from models.people.pace import DOORS, PRIOR, STRETCH, Pace
+from models.people.changing import DOORS, PRIOR, STRETCH, ChangeTimes
 from models.people.passengers import INSTANT_S, Group, Passengers
 from models.railway.events import DEPARTURES
 
@@ -36,11 +36,11 @@ _DEGREES = 4
 """Of Student's t, whose long tails keep one wild count from settling the matter."""
 
 
-def pace_from(evidence: Floats) -> Pace:
+def change_times_from(evidence: Floats) -> ChangeTimes:
     """`evidence` is the log-likelihood, by platform and possible pace."""
     elsewhere = softmax(np.log(PRIOR) + evidence.sum(axis=0) - evidence, axis=1)
     before = _ALIKE * elsewhere + (1 - _ALIKE) * PRIOR
-    return Pace.likeliest(softmax(np.log(before) + evidence, axis=1), _SETTLING_S)
+    return ChangeTimes.likeliest(softmax(np.log(before) + evidence, axis=1), _SETTLING_S)
 
 
 @dataclass(eq=False)
@@ -53,11 +53,11 @@ class Walks:
     left: Floats
     """By platform: how many the last train left there."""
 
-    def move_on(self, then_s: float, now_s: float, groups: list[Group], pace: Pace) -> None:
-        """`groups` have set out since the last step, at `pace`."""
+    def move_on(self, then_s: float, now_s: float, groups: list[Group], times: ChangeTimes) -> None:
+        """`groups` have set out since the last step, under `times`."""
         self.evidence = self.evidence * np.exp((then_s - now_s) / _MEMORY_S)
         new = [
-            (g.platform, g.start_s - pace.span_s(g.platform, g.change)[0], g.size, *g.change)
+            (g.platform, g.start_s - times.span_s(g.platform, g.change)[0], g.size, *g.change)
             for g in groups
             if g.change.last_s
         ]
@@ -70,7 +70,7 @@ class Walks:
         """A platform holds those whom the last train left, and those who have come since."""
         for platform in np.unique(self.changes[:, 0]).astype(int).tolist():
             since_s = counts.last_left_s[platform]
-            changed = self._reaching(platform, since_s, now_s, passengers.pace)
+            changed = self._reaching(platform, since_s, now_s, passengers.change_times)
             entered = passengers.inflow.between(platform, since_s, now_s).sum()
             entered *= passengers.demand_factor[platform]
             if since_s >= then_s:
@@ -96,18 +96,18 @@ class Walks:
             since_s = (
                 left_s[before] if before != NONE and left_s[before] < left_s[call] else -np.inf
             )
-            caught = self._reaching(platform, since_s, left_s[call], passengers.pace)
+            caught = self._reaching(platform, since_s, left_s[call], passengers.change_times)
             expected = np.minimum(load + caught - caught[-1], capacity)
             self._weigh(platform, count, expected, _COUNT_ERROR * load)
 
-    def _reaching(self, platform: int, start_s: float, end_s: float, pace: Pace) -> Floats:
+    def _reaching(self, platform: int, start_s: float, end_s: float, times: ChangeTimes) -> Floats:
         """How many reach a platform from other trains in a span of time: at each possible pace,
-        and last at `pace`."""
+        and last under `times`."""
         _, arrived_s, size, first_s, last_s, alighting_s = self.changes[
             self.changes[:, 0] == platform
         ].T
-        stretch = np.append(STRETCH, pace.stretch[platform])[:, None]
-        doors = np.append(DOORS, pace.doors[platform])[:, None]
+        stretch = np.append(STRETCH, times.stretch[platform])[:, None]
+        doors = np.append(DOORS, times.doors[platform])[:, None]
         from_s = arrived_s + stretch * first_s
         spread_s = np.maximum(stretch * (last_s - first_s) + doors * alighting_s, INSTANT_S)
         by_start, by_end = (np.clip((s - from_s) / spread_s, 0, 1) for s in (start_s, end_s))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints
+from models.people.changing import Change, ChangeTimes
 from models.people.inflow import Inflow
-from models.people.pace import Change, Pace
 from models.people.routing import Walk
 from models.scenario import Scenario
 from models.settings import Trains
@@ -99,7 +99,7 @@ class Passengers:
         """By trip."""
         self.walking: list[list[Group]] = [[] for _ in range(platforms)]
         self.demand_factor: Floats = np.ones(platforms)
-        self.pace = Pace.known(platforms)
+        self.change_times = ChangeTimes.known(platforms)
         self.totals = Totals()
         self.withdrawn: Bools | None = None
         """By call, for a plant that withdraws trains as it goes."""
@@ -113,7 +113,7 @@ class Passengers:
         twin.queues = self.queues.copy()
         twin.on_board = dict(self.on_board)
         twin.walking = [list(groups) for groups in self.walking]
-        twin.demand_factor, twin.pace = self.demand_factor, self.pace
+        twin.demand_factor, twin.change_times = self.demand_factor, self.change_times
         twin.clock_s = list(self.clock_s)
         return twin
 
@@ -153,7 +153,7 @@ class Passengers:
         if walk.walk_s:
             alighting_s = settings.trains.dwell_per_alighting_s * alighted
             change = Change(*settings.transfers.span_s(walk.walk_s, size), alighting_s)
-        first_s, last_s = self.pace.span_s(walk.platform, change)
+        first_s, last_s = self.change_times.span_s(walk.platform, change)
         start_s, end_s = time_s + first_s, time_s + max(last_s, first_s + INSTANT_S)
         group = Group(walk.platform, start_s, end_s, riders * walk.share, size, call, change)
         self.walking[walk.platform].append(group)

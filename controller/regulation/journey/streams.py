@@ -173,8 +173,8 @@ def _find_connections(
     # A surge has no feeder, and a group that is all there has nothing left to miss.
     table = table[(table[:, 1] != NONE) & (table[:, 4] > situation.now_s)]
     joins, feeder = table[:, 0].astype(int), window.find(table[:, 1].astype(int))
-    pace, ahead_s = situation.passengers.pace, table[:, 4] - situation.now_s
-    late_chance, late_s = pace.overrun(table[:, 7].astype(int), table[:, 5], table[:, 6], ahead_s)
+    times, ahead_s = situation.passengers.change_times, table[:, 4] - situation.now_s
+    late_chance, late_s = times.overrun(table[:, 7].astype(int), table[:, 5], table[:, 6], ahead_s)
     connections = Connections(
         feeder=np.where(window.pending[ARRIVALS][feeder], feeder, NONE),
         size=table[:, 2],

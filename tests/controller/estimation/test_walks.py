@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from controller.estimation.walks import pace_from
+from controller.estimation.walks import change_times_from
 from controller.local import LocalController
 from controller.state import State
 from controller.step import observe
-from models.people.pace import DOORS, STRETCH, Change, Pace
+from models.people.changing import DOORS, STRETCH, Change, ChangeTimes
 from tests.networks import (
     at,
     call,
@@ -35,7 +35,7 @@ def learnt(scenario, **conditions):
 
     closed_loop(scenario, "timetable", ask=ask, **conditions)
     platform = scenario.timetable.platform[call(scenario, "L0", 1)]
-    return pace_from(controller.state.memory.crowds.evidence), np.array([platform])
+    return change_times_from(controller.state.memory.crowds.evidence), np.array([platform])
 
 
 def test_the_walk_factor_stretches_a_change_and_nothing_else():
@@ -49,10 +49,14 @@ def test_the_walk_factor_stretches_a_change_and_nothing_else():
 
 @pytest.mark.parametrize("factor", [0.8, 1, 1.5])
 def test_counts_show_how_long_the_walk_takes_and_the_doubt_goes(factor):
-    pace, platform = learnt(interchange(), walk_factor=factor)
-    assert pace.span_s(platform[0], Change(30, 90, 14)) == pytest.approx((30 * factor, 90 * factor))
+    times, platform = learnt(interchange(), walk_factor=factor)
+    assert times.span_s(platform[0], Change(30, 90, 14)) == pytest.approx(
+        (30 * factor, 90 * factor)
+    )
     group = platform, np.array([90.0]), np.array([14.0]), np.zeros(1)
-    before, after = (np.prod(p.overrun(*group)) for p in (Pace.unseen(platform[0] + 1), pace))
+    before, after = (
+        np.prod(p.overrun(*group)) for p in (ChangeTimes.unseen(platform[0] + 1), times)
+    )
     assert after < 5 < 10 < before
 
 
@@ -66,15 +70,15 @@ def test_loads_alone_show_that_people_miss_their_train():
         return controller(measurement.model_copy(update={"platforms": []}))
 
     closed_loop(scenario, "timetable", ask=ask, walk_factor=1.5)
-    pace = pace_from(controller.state.memory.crowds.evidence)
+    times = change_times_from(controller.state.memory.crowds.evidence)
     platform = scenario.timetable.platform[call(scenario, "L0", 1)]
-    assert pace.span_s(platform, Change(30, 90, 14))[1] == pytest.approx(135, abs=12)
+    assert times.span_s(platform, Change(30, 90, 14))[1] == pytest.approx(135, abs=12)
 
 
 def test_a_larger_crowd_gets_a_larger_margin():
     chances = 0.5 * ((STRETCH == 1) & (DOORS == 0)) + 0.5 * ((STRETCH == 1.1) & (DOORS == 1))
-    pace, platform = Pace.likeliest(chances[None]), np.zeros(2, int)
-    chance, late_s = pace.overrun(platform, np.full(2, 90.0), np.array([5, 50.0]), np.zeros(2))
+    times, platform = ChangeTimes.likeliest(chances[None]), np.zeros(2, int)
+    chance, late_s = times.overrun(platform, np.full(2, 90.0), np.array([5, 50.0]), np.zeros(2))
     assert (chance.tolist(), late_s.tolist()) == ([0.5, 0.5], pytest.approx([9 + 5, 9 + 50]))
 
 

@@ -20,10 +20,16 @@ from tests.service import tiny
 from tests.service.rig import service_in_thread
 
 
-def in_sumo(scenario, ask=lambda measurement: None, edits=(), scale=1.0, **conditions):
+def in_sumo(scenario, ask=lambda measurement: None, edits=(), scale=1.0, desk=None, **conditions):
     truth = TrueDay(WorkingDay(scenario).edited(edits)) if edits else None
     run = run_sumo(
-        scenario, scenario.forecast, ask, Conditions(**conditions), truth=truth, scale=scale
+        scenario,
+        scenario.forecast,
+        ask,
+        Conditions(**conditions),
+        truth=truth,
+        desk=desk,
+        scale=scale,
     )
     assert run.summary["sumo"]["first_warnings"] == []
     return run
@@ -197,3 +203,40 @@ def test_a_cancelled_train_sets_its_riders_down_at_its_next_stop():
     run = in_sumo(scenario, ask)
     assert made(run, "L0", 1, "boarded") == made(run, "L1", 2, "boarded") == 140
     assert run.summary["stranded"] == 0
+
+
+def test_trains_turn_short_of_a_blockage_and_that_beats_waiting_it_out():
+    trips = []
+    for k in range(24):
+        block, out = f"b{k % 6}", 100 + 300 * k
+        trips.append(trip(f"L{k}", "ABCDE", out, block=block))
+        trips.append(trip(f"L{k}r", "EDCBA", out + 900, direction=1, block=block))
+    blockage = {"route": "L", "between": ["D", "E"], "at": "00:20", "duration_s": 1500}
+    scenario = scenario_of(
+        trips,
+        {"AC": 0.5, "CA": 0.5, "BC": 0.2, "AE": 0.05, "EA": 0.05},
+        period=(0, 3600),
+        turnbacks={"stations": {"L": ["C"]}},
+        blockages=[blockage | {"announced_s": 1500}],
+    )
+    runs = {}
+    for name in ("timetable", "journey"):
+        desk = LocalController(scenario.with_control(controller=name))
+        runs[name] = run = in_sumo(
+            scenario, desk, scale=0.2, desk=desk, disturbance=Disturbance.BLOCKAGE
+        )
+        timetable, calls = run.made.timetable, run.made.calls
+        stops = np.array([timetable.stop_id(c) for c in range(len(timetable))] + [""])
+        enters = np.isin(np.char.add(stops[calls], stops[calls + 1]), ["DE", "ED"])
+        left_s = run.made.departure[enters & ~timetable.is_last[calls]]
+        assert not ((left_s >= 1200) & (left_s < 2700)).any()
+        assert run.summary["stranded"] == 0
+
+    order = timetable.succession
+    assert len(order.turned) >= 2
+    for first in order.turned.tolist():
+        (left_s,) = run.made.departure[calls == order.turns_from[first]]
+        assert run.made.load[calls == order.turns_from[first]] == 0
+        assert run.made.arrival[calls == first] >= left_s + 180 - 1
+    waited_s, turned_s = (run.summary["mean_journey_s"] for run in runs.values())
+    assert turned_s < 0.8 * waited_s

@@ -33,7 +33,7 @@ class Change(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Pace:
+class ChangeTimes:
     """By the platform that people walk to."""
 
     stretch: Floats
