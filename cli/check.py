@@ -178,7 +178,7 @@ def _busiest(scenario: "Scenario") -> list[dict[str, Any]]:
             "station": network.stations[timetable.platforms[timetable.platform[call]].station].name,
             "departure": format_clock(timetable.departure_s[call]),
             "load": round(load[call]),
-            "load_factor": round(load[call] / scenario.settings.trains.capacity, 3),
+            "load_factor": round(load[call] / scenario.train(call).capacity, 3),
         }
         for route_id, call in fullest.items()
     ]

@@ -75,10 +75,7 @@ class EventModel(TrainLog):
 
     def reorder(self, wanted_s: Floats) -> None:
         """Trains take each platform in the order of these times by call, as far as they can."""
-        limits = self._scenario.settings.limits
-        self.timetable = in_sequence(
-            self.timetable, limits, self.next_event, self.times_s, wanted_s
-        )
+        self.timetable = in_sequence(self.timetable, self.next_event, self.times_s, wanted_s)
         self._waiting_on.clear()
         for trip in np.flatnonzero(self.next_event < self._end_event).tolist():
             self._book(trip)
@@ -120,7 +117,7 @@ class EventModel(TrainLog):
         self.riding_s += alighted * (self.now_s - self.times_s[2 * call])
         self.flows.alighted[call] += alighted
         self.flows.groups.extend(groups)
-        needed_s = float(boarding_time_s(self._scenario.settings.trains, alighted, 0, 0))
+        needed_s = float(boarding_time_s(self._scenario.train(call), alighted, 0, 0))
         self._emptied_s[trip] = self.now_s + min(needed_s, self.timetable.max_dwell_s.item(call))
 
     def advise(self, events: Ints, times_s: Floats) -> None:
@@ -236,6 +233,6 @@ class EventModel(TrainLog):
         if self.timetable.passes[call]:
             return 0.0
         _, crowd, boarded = self.passengers.offer(call, self.now_s)
-        trains = self._scenario.settings.trains
+        trains = self._scenario.train(call)
         needed_s = boarding_time_s(trains, self.flows.alighted[call], boarded, crowd)
         return float(min(needed_s, self.timetable.max_dwell_s[call]))

@@ -37,9 +37,9 @@ def with_times(scenario: Scenario, times_s: Floats) -> Scenario:
     dwell_s = new.departure_s - new.arrival_s
     timetable = replace(
         new,
-        min_run_s=np.minimum(original.min_run_s, new.run_s),
+        min_run_s=np.minimum(original.min_run_s, np.maximum(new.run_s, new.min_run_s)),
         max_run_s=np.maximum(original.max_run_s, new.run_s),
-        min_dwell_s=np.minimum(original.min_dwell_s, dwell_s),
+        min_dwell_s=np.minimum(original.min_dwell_s, np.maximum(dwell_s, new.min_dwell_s)),
         max_dwell_s=np.maximum(original.max_dwell_s, dwell_s),
         section_trains=np.maximum(original.section_trains, new.section_trains),
     )

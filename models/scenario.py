@@ -8,14 +8,16 @@ from weakref import WeakKeyDictionary
 
 from pydantic import ValidationError
 
+from models.arrays import Ints
 from models.errors import InputError
 from models.people.demand import Demand
 from models.people.inflow import Inflow
 from models.people.routing import Routing
 from models.railway.clock import ServiceDay
 from models.railway.network import Network, split_run
+from models.railway.places import trains_by_route
 from models.railway.timetable import Timetable
-from models.settings import Control, Settings
+from models.settings import Control, Settings, Train
 
 _Result = TypeVar("_Result")
 
@@ -69,6 +71,19 @@ class Scenario:
     @cached_property
     def forecast_inflow(self) -> Inflow:
         return self.published.forecast_inflow if self.published else self.inflow(self.forecast)
+
+    def train(self, call: int) -> Train:
+        trains = self.settings.trains
+        if not trains.routes:
+            return trains
+        return trains.on(self.network.trips[self.timetable.trip[call]].route_id)
+
+    def trains(self, calls: Ints | slice = slice(None)) -> Train:
+        """Each figure broadcasts like `calls`."""
+        trains = self.settings.trains
+        if not trains.routes:
+            return trains
+        return trains_by_route(trains, self.network, self.timetable.route[calls])
 
     def inflow(self, demand: Demand) -> Inflow:
         return Inflow(demand, self.routing, len(self.timetable.platforms), self.settings.transfers)

@@ -48,7 +48,7 @@ class Period(Section):
         return (times_s >= self.start) & (times_s < self.end)
 
 
-class Trains(Section):
+class Train(Section):
     """Wang 2015 Table 3, with the air resistance of Wang 2013b."""
 
     capacity: Positive = 1500
@@ -67,6 +67,69 @@ class Trains(Section):
     """Switches on the cubic crowding term of the dwell time."""
 
 
+class Trains(Train):
+    routes: dict[Name, Train] = Field(default_factory=dict)
+    """A route's own train. What it leaves out is as for the others."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, given: object) -> object:
+        if not isinstance(given, dict) or not isinstance(given.get("routes"), dict):
+            return given
+        usual = {key: value for key, value in given.items() if key in Train.model_fields}
+        routes = given["routes"].items()
+        return given | {"routes": {r: usual | t if isinstance(t, dict) else t for r, t in routes}}
+
+    def on(self, route_id: str) -> Train:
+        return self.routes.get(route_id, self)
+
+
+class AtPlatforms(Section):
+    """A station's platforms, or those of one route or direction."""
+
+    station: Name
+    route: Name | None = None
+    direction: Direction | None = None
+
+
+class OnSections(Section):
+    """From a station to the next, one way, for every route or for one."""
+
+    start: Name = Field(alias="from")
+    to: Name
+    route: Name | None = None
+
+
+Duration = Annotated[float, Field(ge=0, le=7200)]
+
+
+def _refuse_crossed(least_s: float | None, most_s: float | None, what: str) -> None:
+    if least_s is not None and most_s is not None and least_s > most_s:
+        raise ValueError(f"min_{what}_s must not exceed max_{what}_s")
+
+
+class PlatformLimits(AtPlatforms):
+    min_dwell_s: Duration | None = None
+    max_dwell_s: Duration | None = None
+    min_headway_s: Duration | None = None
+    min_turnaround_s: Duration | None = None
+
+    @model_validator(mode="after")
+    def _leave_room(self) -> Self:
+        _refuse_crossed(self.min_dwell_s, self.max_dwell_s, "dwell")
+        return self
+
+
+class SectionLimits(OnSections):
+    min_run_s: Annotated[Duration, Field(ge=1)] | None = None
+    max_run_s: Annotated[Duration, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _leave_room(self) -> Self:
+        _refuse_crossed(self.min_run_s, self.max_run_s, "run")
+        return self
+
+
 class Limits(Section):
     min_dwell_s: NonNegative = 30
     max_dwell_s: Positive = 150
@@ -81,11 +144,13 @@ class Limits(Section):
     """Where a route's trains are further apart than this, people go by the timetable."""
     section_trains: Annotated[int, Field(ge=1, le=100)] = 2
     """The most trains between two stations, on one track."""
+    platforms: tuple[PlatformLimits, ...] = ()
+    sections: tuple[SectionLimits, ...] = ()
+    """A place's own least dwell or run holds even where the timetable allows less."""
 
     @model_validator(mode="after")
     def _leave_room(self) -> Self:
-        if self.min_dwell_s > self.max_dwell_s:
-            raise ValueError("min_dwell_s must not exceed max_dwell_s")
+        _refuse_crossed(self.min_dwell_s, self.max_dwell_s, "dwell")
         if not self.run_time_factor[0] <= 1 <= self.run_time_factor[1]:
             raise ValueError("run_time_factor must lie around 1, like [0.95, 1.2]")
         return self

@@ -33,7 +33,10 @@ def summarise(
     # Time beyond the slowest run is spent standing at a signal, which saves nothing.
     moving_s = np.minimum(run_s, timetable.max_run_s)[ran]
     energy = run_energy_kwh(
-        scenario.settings.trains, timetable.distance_m[ran], moving_s, model.flows.load[ran]
+        scenario.trains(np.flatnonzero(ran)),
+        timetable.distance_m[ran],
+        moving_s,
+        model.flows.load[ran],
     )
     _, journeys_s, first_waits_s = sample_journeys(model)
     first_wait_s = min(first_waits_s.sum() / max(len(journeys_s), 1), totals.waiting_s / people)
@@ -95,7 +98,7 @@ def score_running(
     violations += find_trespasses(closures, times_s)
     violations = [v for v in violations if v.by > resolution_s or v.limit == "missing_time"]
     violations += find_bad_turns(timetable, settings.turnbacks)
-    violations += find_overloads(flows.load, settings.trains.capacity)
+    violations += find_overloads(flows.load, scenario.trains().capacity)
     took_s = np.array([step.took_s for step in steps])
     changes_s = np.array(advice_changes_s or [0.0])
     return {

@@ -26,6 +26,12 @@ def assumptions(scenario: Scenario, summary: Mapping[str, Any]) -> Assumptions:
         mode="json", include={"trains", "limits", "transfers", "control"}, exclude_none=True
     )
     del settings["control"]["controller"]
+    settings |= {
+        f"trains.routes.{r}": train for r, train in settings["trains"].pop("routes").items()
+    }
+    for kind in ("platforms", "sections"):
+        if entries := settings["limits"].pop(kind):
+            settings["limits"][kind] = f"{len(entries)} with their own"
     settings["control"] |= {
         f"weights.{key}": value for key, value in settings["control"].pop("weights").items()
     }

@@ -73,7 +73,8 @@ def line_diagrams(scenario: Scenario, runs: Sequence[Run]) -> list[LineDiagrams]
         figures = []
         for run, made in zip(runs, movements, strict=True):
             diagram = lay_out(run.made.timetable, trips_of(line, run.made.timetable.network))
-            figure = TimeDistanceFigure(diagram, settings.trains.capacity, start_s, end_s)
+            capacity = settings.trains.on(line.route.id).capacity
+            figure = TimeDistanceFigure(diagram, capacity, start_s, end_s)
             figure.add_past(made, start_s, end_s)
             if incident is not None and has_incident(line):
                 station = scenario.network.station_of_stop.get(incident.station, incident.station)

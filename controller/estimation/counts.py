@@ -77,7 +77,7 @@ def _read_queues(
 
 def _read_loads(counts: Counts, tracked: Tracked) -> None:
     progress, scenario = tracked.progress, tracked.progress.scenario
-    capacity, running = scenario.settings.trains.capacity, progress.running
+    running = progress.running
     for sighting in tracked.sightings:
         report, trip = sighting.report, scenario.network.run_index[sighting.run]
         if report.load is None or not running[trip]:
@@ -85,7 +85,7 @@ def _read_loads(counts: Counts, tracked: Tracked) -> None:
         at, event = report.counted_at, progress.seen_event[trip]
         if at is not None and scenario.day.seconds(at) < progress.times_s[event]:
             continue
-        if report.load > capacity:
+        if report.load > (capacity := scenario.train(event // 2).capacity):
             message = f"a load of {report.load:.0f} is above the capacity of {capacity:.0f}"
             code = WarningCode.OVER_CAPACITY
             counts.warnings.append(PlanWarning(code=code, message=message, trip_id=report.trip_id))
@@ -98,7 +98,7 @@ def _allow_for_open_doors(
 ) -> None:
     """Those who are both missing from the platform and too many on the train have boarded. A load
     says nothing while people may still be getting off."""
-    timetable, trains = passengers.scenario.timetable, passengers.scenario.settings.trains
+    timetable, trains = passengers.scenario.timetable, passengers.scenario.train(call)
     trip, platform = timetable.trip.item(call), timetable.platform.item(call)
     boarded = passengers.offer(call, now_s)[2]
     if trip in counts.loads:

@@ -166,6 +166,7 @@ def _blend_loads(passengers: Passengers, counts: Counts, progress: Progress) -> 
     scenario, model = passengers.scenario, 0.0
     capacity = scenario.settings.trains.capacity
     for trip, count in counts.loads.items():
+        capacity = scenario.train(progress.seen_event[trip] // 2).capacity
         expected = passengers.load(trip)
         model += expected
         if expected >= 1:

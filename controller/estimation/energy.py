@@ -49,7 +49,7 @@ def update_account(account: Account, tracked: Tracked, estimate: Estimate) -> Ac
         found_s = np.where(np.isnan(found_s), timetable.run_s[calls], found_s)
         return np.clip(found_s, timetable.min_run_s[calls], timetable.max_run_s[calls])
 
-    trains, distance_m = scenario.settings.trains, timetable.distance_m[calls]
+    trains, distance_m = scenario.trains(calls), timetable.distance_m[calls]
     used = run_energy_kwh(trains, distance_m, run_s(tracked.progress.times_s), load)
     # A run that began and ended between two measurements slipped too, though nobody saw it.
     unseen = _after_slips_kwh(scenario, account, calls, run_s(planned_s), load)
@@ -65,7 +65,7 @@ def _after_slips_kwh(
     timetable = scenario.timetable
     hurried_s = np.maximum(run_s - account.slip_s * _SLIP_QUANTILES, timetable.min_run_s[calls])
     distance_m = timetable.distance_m[calls]
-    return run_energy_kwh(scenario.settings.trains, distance_m, hurried_s, load).mean(axis=0)
+    return run_energy_kwh(scenario.trains(calls), distance_m, hurried_s, load).mean(axis=0)
 
 
 def _slip_s(

@@ -86,9 +86,9 @@ class Walks:
     ) -> None:
         """A train that has just left, with room to spare, holds those who came in time for it."""
         timetable = passengers.scenario.timetable
-        capacity = passengers.scenario.settings.trains.capacity
         for call in departed[np.isin(timetable.platform[departed], self.changes[:, 0])].tolist():
             trip, platform = timetable.trip.item(call), timetable.platform.item(call)
+            capacity = passengers.scenario.train(call).capacity
             count, load = counts.loads.get(trip), passengers.load(trip)
             if count is None or progress.next_event[trip] != 2 * call + 2 or load > capacity - 1:
                 continue

@@ -71,9 +71,8 @@ class Crowding(Riders):
 
     def __init__(self, track: Track, demand: Demand, until_s: float) -> None:
         super().__init__(track)
-        settings = demand.scenario.settings
         self._demand, self._until_s = demand, until_s
-        self._trains, self._max_dwell_s = settings.trains, settings.limits.max_dwell_s
+        self._trains, self._max_dwell_s = track.trains, track.max_dwell_s
         self._gone = dict.fromkeys(demand.come, 0.0)
         """By platform: those who have boarded, less those who were set down."""
         self._left_behind = dict.fromkeys(demand.come, 0.0)
@@ -93,9 +92,9 @@ class Crowding(Riders):
         if call == duty.last:
             return max(track.min_dwell_s[call], self.set_down(duty, time_s, off))
         crowd = self._waiting(platform, time_s + track.min_dwell_s[call])
-        boarding = min(crowd, self._trains.capacity - duty.load)
-        needed_s = float(boarding_time_s(self._trains, off, boarding, crowd))
-        return max(track.min_dwell_s[call], min(needed_s, self._max_dwell_s))
+        boarding = min(crowd, self._trains[duty.call].capacity - duty.load)
+        needed_s = float(boarding_time_s(self._trains[duty.call], off, boarding, crowd))
+        return max(track.min_dwell_s[call], min(needed_s, self._max_dwell_s[call]))
 
     def leave(self, duty: Duty, time_s: float) -> None:
         if duty.call == duty.last:
@@ -103,7 +102,7 @@ class Crowding(Riders):
             return
         platform = self._track.platform[duty.call]
         crowd = self._waiting(platform, time_s)
-        boarding = min(crowd, self._trains.capacity - duty.load)
+        boarding = min(crowd, self._trains[duty.call].capacity - duty.load)
         duty.load += boarding
         self._gone[platform] += boarding
         self._left_behind[platform] = crowd - boarding
@@ -111,7 +110,9 @@ class Crowding(Riders):
     def set_down(self, duty: Duty, time_s: float, besides: float = 0.0) -> float:
         self._gone[self._track.platform[duty.call]] -= duty.load
         off, duty.load = duty.load + besides, 0.0
-        return min(float(boarding_time_s(self._trains, off, 0, 0)), self._max_dwell_s)
+        return min(
+            float(boarding_time_s(self._trains[duty.call], off, 0, 0)), self._max_dwell_s[duty.call]
+        )
 
     def _waiting(self, platform: int, time_s: float) -> float:
         come = self._demand.come[platform]

@@ -62,7 +62,7 @@ class Situation:
 
     def boarding_time_s(self, flows: Flows) -> Floats:
         """By call: the dwell that those people need."""
-        trains = self.scenario.settings.trains
+        trains = self.scenario.trains(self.window.calls)
         # For a train that stands at its stop, the usual number stands in for those who got off.
         usual = nominal_flows(self.scenario).alighted[self.window.sources]
         alighted = np.where(self.window.pending[ARRIVALS], flows.alighted, usual)

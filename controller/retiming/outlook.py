@@ -30,7 +30,7 @@ class Outlook:
         situation = self.stretch.situation
         timetable, rows = situation.window.timetable, situation.window.calls[calls, None]
         return run_energy_kwh(
-            situation.scenario.settings.trains,
+            situation.scenario.trains(rows),
             timetable.distance_m[rows],
             np.minimum(run_s, timetable.max_run_s[rows]),
             self.forecast.flows.load[calls, None],

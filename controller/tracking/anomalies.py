@@ -43,7 +43,7 @@ def find_stalls(
         ahead = timetable.succession.ahead[onward]
         if ahead != NONE and timetable.platform[ahead - 1] == timetable.platform[onward - 1]:
             has_left = 2 * ahead + 1 < progress.next_event[timetable.trip[ahead]]
-            recently_s = now_s - settings.control.step_s - settings.limits.min_headway_s
+            recently_s = now_s - settings.control.step_s - timetable.succession.headway_s[onward]
             if not has_left or times_s[2 * ahead + 1] > recently_s:
                 continue
         name = timetable.network.stations[timetable.station[call]].name

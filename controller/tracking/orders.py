@@ -145,7 +145,7 @@ def _apply(
             start_s = -np.inf if order.start is None else scenario.day.seconds(order.start)
             calls, until_s = _place(scenario, order)[1], scenario.day.seconds(order.until)
             calls = calls[~timetable.is_last[calls]]
-            trains, distance_m = scenario.settings.trains, timetable.distance_m[calls]
+            trains, distance_m = scenario.trains(calls), timetable.distance_m[calls]
             run_s = np.ceil(run_below_speed_s(trains, distance_m, order.max_speed_kmh / 3.6))
             restrictions.slow_runs.append(SlowRuns(calls, run_s, start_s, until_s))
         case Cancel() if day.find(order.trip_id, now_s):

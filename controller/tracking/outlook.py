@@ -105,5 +105,4 @@ def _order_trains(
         caught = (timetable.platform == platform) & ~timetable.is_last
         caught &= np.maximum(wanted_s, time_s) >= stoppage.start_s
         wanted_s[caught] = np.maximum(wanted_s[caught], until_s)
-    limits = progress.scenario.settings.limits
-    return in_sequence(timetable, limits, next_event, progress.times_s, wanted_s, time_s)
+    return in_sequence(timetable, next_event, progress.times_s, wanted_s, time_s)

@@ -84,7 +84,7 @@ class _Reader:
         for position in usable:
             place = by_position(self._network, entry, position, self._now_s)
             vehicle_id = position.vehicle_id or (assigned if len(usable) == 1 else None)
-            report = self._report(entry, place, vehicle_id, self._load(position))
+            report = self._report(entry, place, vehicle_id, self._load(entry, position))
             self._trains.append(report)
             route_id = entry.trip.route_id if entry.trip else report.route_id
             if route_id in self._network.lines and place.stop_id in self._network.station_of_stop:
@@ -120,10 +120,12 @@ class _Reader:
             return f"its position is over {OVER_S // 3600} hours old"
         return None
 
-    def _load(self, position: Part) -> float | None:
+    def _load(self, entry: FeedTrip, position: Part) -> float | None:
         if (percentage := optional(position.body, "occupancy_percentage")) is None:
             return None
-        return min(percentage / 100 * self._day.scenario.settings.trains.capacity, 1e7)
+        route_id = entry.trip.route_id if entry.trip else entry.named.route_id
+        capacity = self._day.scenario.settings.trains.on(route_id or "").capacity
+        return min(percentage / 100 * capacity, 1e7)
 
     def _notice(self, entry: FeedTrip) -> TripNotice:
         update, trip = entry.update.body if entry.update else pb.TripUpdate(), entry.trip

@@ -42,8 +42,8 @@ def scaled_to_service(trial: Scenario, load: float, source: str) -> Demand:
     times_s = timetable.times_s.copy()
     times_s[(times_s < period.start) | (times_s > period.end + _LONGEST_JOURNEY_S)] = np.nan
     # So few people that no train fills, and loads are in proportion to them.
-    capacity = trial.settings.trains.capacity
-    few = trial.forecast.scaled(capacity / 2)
+    capacity = trial.trains().capacity
+    few = trial.forecast.scaled(np.min(capacity) / 2)
     passengers = Passengers(trial, trial.inflow(few), period.start)
     flows = passengers.follow(np.arange(len(timetable)), times_s)
     if not flows.load.any():
@@ -55,8 +55,8 @@ def scaled_to_service(trial: Scenario, load: float, source: str) -> Demand:
     # At the close of service every journey is cut off, and leaving them all out would not help.
     if 2 * served.sum() > few.total:
         few = replace(few, passengers=served)
-    busiest, fullest = np.quantile(flows.load[flows.load > 0], (_BUSIEST, _FULLEST))
-    return few.scaled(float(load * capacity / max(busiest, fullest / _OVERLOAD)))
+    busiest, fullest = np.quantile((flows.load / capacity)[flows.load > 0], (_BUSIEST, _FULLEST))
+    return few.scaled(float(load / max(busiest, fullest / _OVERLOAD)))
 
 
 def _cut_off(routing: Routing, stranded: Bools, groups: list[Group]) -> Bools:

@@ -15,7 +15,7 @@ from models.phrases import counted
 from models.railway.clock import ServiceDay, format_clock
 from models.railway.energy import fastest_run_s, run_below_speed_s
 from models.railway.network import Network, Route, Station, Trip
-from models.settings import Settings, Trains
+from models.settings import Settings, Train
 
 _DEFAULT_DAY = date(2026, 1, 7)
 _MARGIN = 1.07
@@ -25,7 +25,7 @@ _MARGIN = 1.07
 def build_line(
     line: LineSection, settings: Settings, day: date | None, source: str, notebook: Notebook
 ) -> Network:
-    runs_s = [round(run_s) for run_s in line.run_s or _runs_s(line, settings.trains)]
+    runs_s = [round(run_s) for run_s in line.run_s or _runs_s(line, settings.trains.on(line.route))]
     dwell_s, turnaround_s = round(line.dwell_s), ceil(settings.limits.min_turnaround_s)
     leg_s = sum(runs_s) + dwell_s * len(line.stations) + turnaround_s
 
@@ -70,7 +70,7 @@ def build_line(
     )
 
 
-def _runs_s(line: LineSection, trains: Trains) -> list[float]:
+def _runs_s(line: LineSection, trains: Train) -> list[float]:
     distance_m, speed_m_s = np.array(line.distances_m), line.speed_kmh / 3.6
     flat_out_s = np.maximum(
         fastest_run_s(trains, distance_m), run_below_speed_s(trains, distance_m, speed_m_s)

@@ -61,6 +61,8 @@ def load_scenario(
             check_turnbacks(timetable, settings.turnbacks)
             for number, blockage in enumerate(settings.blockages):
                 entering(timetable, blockage, f"blockages[{number}]")
+        if day is None and not file.timetable.routes:
+            timetable.places.check(settings)
         routing = build_routing(timetable, settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
@@ -135,7 +137,7 @@ def _ridership_reader(
         file.period,
         timetable,
         routing.journey_s,
-        file.trains.capacity,
+        max(file.trains.on(route).capacity for route in timetable.network.lines),
         labels,
         str(path),
         notebook,

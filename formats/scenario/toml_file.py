@@ -131,7 +131,7 @@ def _keys(annotation: Any, section: tuple[str, ...]) -> Iterator[tuple[str, ...]
         yield from _keys(inner, section)
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         for name, field in annotation.model_fields.items():
-            yield (*section, name)
+            yield (*section, field.alias or name)
             yield from _keys(field.annotation, (*section, name))
 
 

@@ -23,5 +23,5 @@ def nominal_flows(scenario: Scenario) -> Flows:
 @once_per_scenario
 def nominal_boarding_s(scenario: Scenario) -> Floats:
     """By call of the published timetable: the dwell that those people need."""
-    flows, trains = nominal_flows(scenario), scenario.settings.trains
+    flows, trains = nominal_flows(scenario), scenario.trains()
     return np.asarray(boarding_time_s(trains, flows.alighted, flows.boarded, flows.crowd))

@@ -13,7 +13,7 @@ from models.people.changing import Change, ChangeTimes
 from models.people.inflow import Inflow
 from models.people.routing import Walk
 from models.scenario import Scenario
-from models.settings import Trains
+from models.settings import Train
 
 INSTANT_S = 1e-3
 """The least time over which a group reaches its platform."""
@@ -64,11 +64,11 @@ class Flows:
 
 
 def boarding_time_s(
-    trains: Trains, alighted: Floats | float, boarded: Floats | float, crowd: Floats | float
+    trains: Train, alighted: Floats | float, boarded: Floats | float, crowd: Floats | float
 ) -> Floats | float:
     """The dwell that people need: the second term of Wang 2015 (49)."""
     per_boarder_s: Floats | float = trains.dwell_per_boarding_s
-    if trains.doors:
+    if trains.doors is not None:
         per_boarder_s = per_boarder_s + trains.dwell_crowding_s * (crowd / trains.doors) ** 3
     return trains.dwell_base_s + trains.dwell_per_alighting_s * alighted + per_boarder_s * boarded
 
@@ -151,7 +151,7 @@ class Passengers:
             return None
         change = Change()
         if walk.walk_s:
-            alighting_s = settings.trains.dwell_per_alighting_s * alighted
+            alighting_s = self.scenario.train(call).dwell_per_alighting_s * alighted
             change = Change(*settings.transfers.span_s(walk.walk_s, size), alighting_s)
         first_s, last_s = self.change_times.span_s(walk.platform, change)
         start_s, end_s = time_s + first_s, time_s + max(last_s, first_s + INSTANT_S)
@@ -219,7 +219,7 @@ class Passengers:
         self.advance(platform, time_s)
         wanting = self.queues[platform] * routing.boards[routing.stage.item(call)]
         crowd = float(wanting.dot(self._ones))
-        room = self.scenario.settings.trains.capacity - self.load(timetable.trip.item(call))
+        room = self.scenario.train(call).capacity - self.load(timetable.trip.item(call))
         return wanting, crowd, min(crowd, max(room, 0.0))
 
     def board(self, call: int, time_s: float) -> tuple[float, float]:

@@ -117,7 +117,7 @@ def _board(
     """Moves people from `queues` to `riders`. Returns how many, the crowds, and the loads."""
     boarding = queues * scenario.routing.boards[scenario.routing.stage[calls]]
     crowd, load = boarding.sum(axis=1), riders.sum(axis=1)
-    boarded = np.minimum(crowd, np.maximum(scenario.settings.trains.capacity - load, 0))
+    boarded = np.minimum(crowd, np.maximum(scenario.trains(calls).capacity - load, 0))
     full = np.flatnonzero(boarded < crowd)
     boarding[full] *= (boarded[full] / crowd[full])[:, None]
     queues -= boarding

@@ -137,6 +137,6 @@ def find_bad_turns(timetable: Timetable, turnbacks: Turnbacks) -> list[Violation
 def find_overloads(load: Floats, capacity: float) -> list[Violation]:
     """`load` is by call of the day."""
     return [
-        Violation("capacity", int(call), float(load[call] - capacity))
+        Violation("capacity", int(call), float((load - capacity)[call]))
         for call in np.flatnonzero(load > capacity + _TOLERANCE_S)
     ]

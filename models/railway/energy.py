@@ -4,29 +4,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.arrays import Floats
-from models.settings import Trains
+from models.settings import Train
 
 JOULES_PER_KWH = 3.6e6
 
 
-def _ramp_s2_m(trains: Trains) -> float:
+def _ramp_s2_m(trains: Train) -> float:
     """The k of: run time = distance / speed + k · speed."""
     return 0.5 / trains.acceleration_m_s2 + 0.5 / trains.braking_m_s2
 
 
-def fastest_run_s(trains: Trains, distance_m: ArrayLike) -> Floats:
+def fastest_run_s(trains: Train, distance_m: ArrayLike) -> Floats:
     """The run that brakes as soon as it has stopped accelerating."""
     return 2 * np.sqrt(_ramp_s2_m(trains) * np.asarray(distance_m, dtype=float))
 
 
-def run_below_speed_s(trains: Trains, distance_m: Floats, speed_m_s: float) -> Floats:
+def run_below_speed_s(trains: Train, distance_m: Floats, speed_m_s: float) -> Floats:
     """The fastest run that keeps below a speed, or zero where no run could reach that speed."""
     ramp = _ramp_s2_m(trains)
     return np.where(distance_m > ramp * speed_m_s**2, distance_m / speed_m_s + ramp * speed_m_s, 0)
 
 
 def run_energy_kwh(
-    trains: Trains, distance_m: ArrayLike, run_s: ArrayLike, load: ArrayLike
+    trains: Train, distance_m: ArrayLike, run_s: ArrayLike, load: ArrayLike
 ) -> Floats:
     """Energy drawn less energy recovered, on level track. The arguments broadcast.
 

@@ -2,7 +2,7 @@
 
 A *call* is one trip's stop at one platform. A trip's calls have consecutive indices. Where the
 timetable is tighter than a limit, its own value is the limit at that call, so the timetable itself
-is always feasible.
+is feasible, unless a platform or a section is stated to need longer.
 """
 
 import hashlib
@@ -17,6 +17,7 @@ from models.errors import InputError
 from models.railway.energy import fastest_run_s
 from models.railway.events import by_event
 from models.railway.network import Network
+from models.railway.places import Places, trains_by_route
 from models.railway.platforms import Platform, find_platforms
 from models.railway.sections import section_trains, through_sections, through_turnbacks
 from models.settings import ON_TIME_S, Limits, Trains
@@ -75,6 +76,9 @@ class Timetable:
     min_dwell_s: Floats
     max_dwell_s: Floats
     earliest_departure_s: Floats
+    min_headway_s: Floats
+    min_turnaround_s: Floats
+    """These two are by platform."""
     section_trains: Ints
     """How many trains fit between the call and the next."""
     succession: Succession
@@ -128,6 +132,15 @@ class Timetable:
     def times_s(self) -> Floats:
         """The scheduled times, by event."""
         return by_event(self.arrival_s, self.departure_s)
+
+    @cached_property
+    def route(self) -> Ints:
+        """By call: its number among the network's routes."""
+        return _route_numbers(self.network)[self.trip]
+
+    @cached_property
+    def places(self) -> Places:
+        return Places(self.network, self.trip, self.station, self.is_last)
 
     @cached_property
     def station(self) -> Ints:
@@ -184,16 +197,38 @@ def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetab
     is_first = np.diff(trip, prepend=-1) != 0
     is_last = np.roll(is_first, -1)
     run = np.where(is_last, 0, np.roll(arrival, -1) - departure)
-    fastest = np.maximum(limits.run_time_factor[0] * run, fastest_run_s(trains, distance))
+    route = _route_numbers(network)[trip]
+    fastest = fastest_run_s(trains_by_route(trains, network, route), distance)
+    fastest = np.minimum(run, np.maximum(limits.run_time_factor[0] * run, fastest))
 
-    route_number = {route.id: index for index, route in enumerate(network.routes)}
-    route = np.array([route_number[t.route_id] for t in trips])[trip]
-    service = np.where(is_last, NONE, platform * len(route_number) + route)
+    places = Places(network, trip, np.array([p.station for p in platforms])[platform], is_last)
+    dwell, stops = departure - arrival, ~is_first & ~is_last
+
+    def own(key: str, otherwise: Floats | float, where: Bools | bool = True) -> Floats:
+        stated = places.stated(limits.sections if "run" in key else limits.platforms, key)
+        return np.where(where & ~np.isnan(stated), stated, otherwise)
+
+    def by_platform(key: str) -> Floats:
+        """Where routes share one and differ, the longest time."""
+        found = np.full(len(platforms), np.nan)
+        np.fmax.at(found, platform, own(key, np.nan))
+        return np.nan_to_num(found, nan=getattr(limits, key))
+
+    min_run, headway = own("min_run_s", fastest), by_platform("min_headway_s")
+    min_dwell = own("min_dwell_s", np.minimum(limits.min_dwell_s, dwell), stops)
+    max_dwell = np.maximum(own("max_dwell_s", limits.max_dwell_s), np.maximum(dwell, min_dwell))
+    max_run = np.maximum(
+        own("max_run_s", limits.run_time_factor[1] * run), np.maximum(run, min_run)
+    )
+    turnaround = by_platform("min_turnaround_s")
+    turns = link_blocks(network, first_call, turnaround[platform])
+
+    service = np.where(is_last, NONE, platform * len(network.routes) + route)
     sparse = ~is_last & (_widest_gap_s(service, departure) > limits.never_early_above_s)
     early_s = min(limits.max_early_s, np.inf if limits.max_late_s is None else -ON_TIME_S[0])
 
     on_slot = np.ones(len(trip), bool)
-    links = link_platforms(platform, arrival, departure, limits, departure, on_slot)
+    links = link_platforms(platform, arrival, departure, headway, departure, on_slot)
     return Timetable(
         network=network,
         platforms=platforms,
@@ -211,23 +246,30 @@ def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetab
         withdrawn=np.zeros(len(trips), bool),
         distance_m=distance,
         run_s=run,
-        min_run_s=np.minimum(run, fastest),
-        max_run_s=limits.run_time_factor[1] * run,
-        min_dwell_s=np.minimum(limits.min_dwell_s, departure - arrival),
-        max_dwell_s=np.maximum(limits.max_dwell_s, departure - arrival),
+        min_run_s=min_run,
+        max_run_s=max_run,
+        min_dwell_s=min_dwell,
+        max_dwell_s=max_dwell,
+        min_headway_s=headway,
+        min_turnaround_s=turnaround,
         earliest_departure_s=departure - np.where(sparse, 0, early_s),
         section_trains=section_trains(
             platform, is_first, arrival, departure, limits.section_trains
         ),
-        succession=Succession(departure, *links, *link_blocks(network, first_call, limits)),
+        succession=Succession(departure, *links, *turns),
     )
+
+
+def _route_numbers(network: Network) -> Ints:
+    number = {route.id: index for index, route in enumerate(network.routes)}
+    return np.array([number[trip.route_id] for trip in network.trips], np.int64)
 
 
 def link_platforms(
     platform: Ints,
     arrival_s: Floats,
     departure_s: Floats,
-    limits: Limits,
+    min_headway_s: Floats,
     order_s: Floats,
     on_slot: Bools,
 ) -> tuple[Ints, Floats, Ints, Floats]:
@@ -248,8 +290,8 @@ def link_platforms(
     ahead = before.copy()
     while (overlaps := timetabled_gap_s(ahead, arrival_s) < 0).any():
         ahead[overlaps] = before[ahead[overlaps]]
-    spacing = np.minimum(limits.min_headway_s, timetabled_gap_s(before, departure_s))
-    headway = np.minimum(limits.min_headway_s, timetabled_gap_s(ahead, arrival_s))
+    spacing = np.minimum(min_headway_s[platform], timetabled_gap_s(before, departure_s))
+    headway = np.minimum(min_headway_s[platform], timetabled_gap_s(ahead, arrival_s))
     return before, spacing, ahead, headway
 
 
@@ -262,7 +304,7 @@ def _widest_gap_s(service: Ints, departure_s: Floats) -> Floats:
     return np.nan_to_num(widest, nan=np.inf)
 
 
-def link_blocks(network: Network, first_call: Ints, limits: Limits) -> tuple[Ints, Floats]:
+def link_blocks(network: Network, first_call: Ints, least_s: Floats) -> tuple[Ints, Floats]:
     """`turns_from` and `turnaround_s`."""
     trips = network.trips
     blocks: dict[str, list[int]] = {}
@@ -275,5 +317,5 @@ def link_blocks(network: Network, first_call: Ints, limits: Limits) -> tuple[Int
             # Trips that overlap cannot be one train, whatever the feed says.
             if (gap_s := trips[later].arrivals_s[0] - trips[earlier].departures_s[-1]) >= 0:
                 turns_from[first_call[later]] = first_call[earlier + 1] - 1
-                turnaround_s[first_call[later]] = min(limits.min_turnaround_s, gap_s)
+                turnaround_s[first_call[later]] = min(least_s[first_call[later]], gap_s)
     return turns_from, turnaround_s

@@ -38,7 +38,9 @@ class Track:
         self.dwell_s: list[float] = np.maximum(boarding_s, timetable.min_dwell_s).tolist()
         self.headway_s: list[float] = timetable.succession.headway_s.tolist()
         self.holds: list[int] = timetable.section_trains.tolist()
-        self.turnaround_s = settings.limits.min_turnaround_s
+        self.turnaround_s = timetable.min_turnaround_s[timetable.platform].tolist()
+        self.max_dwell_s: list[float] = timetable.max_dwell_s.tolist()
+        self.trains = list(map(scenario.train, range(len(timetable))))
         self.turn_s = settings.turnbacks.turn_s
 
 
@@ -256,7 +258,7 @@ class Circulation:
             self._outcome.on_time_from_s = time_s
         if onward is None:
             train = Idle(duty.run, track.station[call], time_s, duty.spare_after)
-            self._book(time_s + track.turnaround_s, self._finish, train)
+            self._book(time_s + track.turnaround_s[call], self._finish, train)
         else:
             self._inside[passage] += 1
             onward.passage, onward.ready_s = passage, time_s

@@ -93,7 +93,8 @@ def span_days(scenario: Scenario, neighbours: Sequence[Scenario]) -> Scenario:
                 found[run] = moved, alike.get((trip.pattern, trip.runs_on), row_of[trip.stop_ids])
     trips, rows = zip(*found.values(), strict=True)
     timetable, routed = _gather(scenario, trips, rows, np.ones(len(trips), bool))
-    turns = link_blocks(timetable.network, timetable.first_call, scenario.settings.limits)
+    least_s = timetable.min_turnaround_s[timetable.platform]
+    turns = link_blocks(timetable.network, timetable.first_call, least_s)
     routing = reroute(scenario.routing, timetable, routed, np.zeros(len(routed), bool))
     return _derived(scenario, timetable, turns, routing=routing, agency_ids=True)
 
@@ -148,6 +149,7 @@ def _gather(
     is_first = np.diff(trip, prepend=-1) != 0
     is_last = np.roll(is_first, -1)
     run_s = np.where(is_last, 0, np.roll(arrival_s, -1) - departure_s)
+    short_s = np.maximum(like.min_dwell_s[rows] - like.departure_s[rows] + like.arrival_s[rows], 0)
     pace = run_s / np.maximum(like.run_s[rows], 1)
     timetable = replace(
         like,
@@ -168,7 +170,7 @@ def _gather(
         run_s=run_s,
         min_run_s=like.min_run_s[rows] * pace,
         max_run_s=like.max_run_s[rows] * pace,
-        min_dwell_s=np.minimum(like.min_dwell_s[rows], departure_s - arrival_s),
+        min_dwell_s=np.minimum(like.min_dwell_s[rows], departure_s - arrival_s + short_s),
         max_dwell_s=np.maximum(like.max_dwell_s[rows], departure_s - arrival_s),
         earliest_departure_s=like.earliest_departure_s[rows]
         + (departure_s - like.departure_s[rows]),
@@ -229,7 +231,7 @@ def _link_trains(day: WorkingDay, timetable: Timetable) -> tuple[Ints, Floats, I
         while later != earlier and later in follows:
             later = follows[later][0]
         if later != earlier:  # No train can work a trip after one that comes after it.
-            usual_s = day.scenario.settings.limits.min_turnaround_s
+            usual_s = timetable.min_turnaround_s.item(timetable.platform[first[trip]])
             follows[earlier] = trip, usual_s if edit.turn_s is None else edit.turn_s
 
     turns_from, turnaround_s = np.full(len(timetable), NONE), np.zeros(len(timetable))
@@ -247,7 +249,7 @@ def _derived(
         timetable.platform,
         timetable.arrival_s,
         timetable.departure_s,
-        scenario.settings.limits,
+        timetable.min_headway_s,
         order_s,
         timetable.on_slot,
     )

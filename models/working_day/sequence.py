@@ -15,7 +15,6 @@ import numpy as np
 from models.arrays import NONE, Floats, Ints
 from models.railway.events import DEPARTURES
 from models.railway.timetable import Timetable, link_platforms
-from models.settings import Limits
 
 _PAST_S = 1e7
 """Taken off the time of a departure that has been made, to put it before all that have not."""
@@ -26,7 +25,6 @@ _SLACK_S = 0.5
 
 def in_sequence(
     timetable: Timetable,
-    limits: Limits,
     next_event: Ints,
     times_s: Floats,
     wanted_s: Floats,
@@ -46,7 +44,7 @@ def in_sequence(
         timetable.platform,
         timetable.arrival_s,
         timetable.departure_s,
-        limits,
+        timetable.min_headway_s,
         order_s,
         timetable.on_slot,
     )

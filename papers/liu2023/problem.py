@@ -128,7 +128,7 @@ def nearby_costs(cycles: Cycles, times_s: Floats) -> Floats:
             before += transfer.share * feeding
         wanting = before * cycles.boards[cycle]
         wanted = cycles.stays[cycle] * arriving(cycle) + wanting
-        after = np.maximum(wanted.sum(axis=1) - cycles.capacity, 0)
+        after = np.maximum(wanted.sum(axis=1) - cycles.capacity[cycle], 0)
         left = after[:, None] * cycles.left_shares[cycle]
         load[cycle] = wanted - left
         later = (cycles.end_s[cycle] - leaves_s) * rates

@@ -64,6 +64,8 @@ def run_sumo(
 
 
 def check_scale(scenario: Scenario, scale: float) -> None:
+    if scenario.settings.trains.routes:
+        raise InputError("trains.routes: SUMO runs one kind of train here; remove the others")
     least = min(_FEWEST_PLACES / scenario.settings.trains.capacity, 1)
     if not least <= scale <= 1:
         raise InputError(

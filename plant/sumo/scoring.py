@@ -54,7 +54,7 @@ def summarise(
     first_wait_s, later_wait_s, on_board_s, getting_off_s, between_s, street_s = parts_s.mean(0)
     journeys_s, people = parts_s.sum(axis=1), len(travellers) / scale
     ran = counted_runs(scenario, model.timetable, model.times_s)
-    timetable = _as_run(scenario, model.timetable, model.times_s[DEPARTURES])
+    timetable = _as_run(model.timetable, model.times_s[DEPARTURES])
     return {
         "passengers": round(people, 2),
         "stranded": round((len(travellers) - len(written.journeys)) / scale, 2),
@@ -132,13 +132,13 @@ def _missed(
     return missed
 
 
-def _as_run(scenario: Scenario, timetable: Timetable, departure_s: Floats) -> Timetable:
+def _as_run(timetable: Timetable, departure_s: Floats) -> Timetable:
     """With the trains in the order in which they took each platform."""
     links = link_platforms(
         timetable.platform,
         timetable.arrival_s,
         timetable.departure_s,
-        scenario.settings.limits,
+        timetable.min_headway_s,
         departure_s,
         timetable.on_slot,
     )

@@ -98,7 +98,7 @@ def _line(snapshot: Snapshot, line: Line, coming: _Coming) -> Json:
 
 def _figure(snapshot: Snapshot, line: Line, diagram: Diagram) -> Json:
     movements, now_s = snapshot.movements, snapshot.now_s
-    capacity = snapshot.scenario.settings.trains.capacity
+    capacity = snapshot.scenario.settings.trains.on(line.route.id).capacity
     figure = TimeDistanceFigure(diagram, capacity, *snapshot.span_s)
     since = snapshot.loads.since
     figure.add_past(movements, snapshot.scenario.day.seconds(since) if since else -inf, now_s)
@@ -121,7 +121,7 @@ def _departures(snapshot: Snapshot, lines: list[Line], coming: _Coming) -> list[
             "leaves": snapshot.clock(scenario.day.seconds(entry.departure)),
             "station": snapshot.station(entry.stop_id).name,
             "heading": line.heading,
-            "load_share": entry.expected_load / scenario.settings.trains.capacity,
+            "load_share": entry.expected_load / scenario.settings.trains.on(line.route.id).capacity,
             "left_behind": entry.expected_left_behind,
         }
         for entry, line in found

@@ -64,8 +64,7 @@ def foresee(tracked: Tracked, lesson: Lesson, now_s: float) -> Floats:
     # At a junction the first to come goes first, whatever the timetable says.
     wanted_s = np.full(len(timetable), np.inf)
     wanted_s[calls] = run_through(timetable, alone=True)[DEPARTURES]
-    limits = progress.scenario.settings.limits
-    timetable = in_sequence(timetable, limits, progress.next_event, times_s, wanted_s, now_s)
+    timetable = in_sequence(timetable, progress.next_event, times_s, wanted_s, now_s)
     return run_through(timetable, alone=False)
 
 

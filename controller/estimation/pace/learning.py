@@ -63,7 +63,7 @@ def learn(
     followed = _rows(last, np.where(ahead < 0, NONE, np.array(rows, np.int64)))
     known = ~np.isnan(followed.made_s)
     moved = np.flatnonzero(known & (ahead > 0))
-    capacity = progress.scenario.settings.trains.capacity
+    capacity = progress.scenario.trains(people.departed).capacity
     full, before = people.departed[people.departed_load > _FULL * capacity], _rows(followed, moved)
     spans = find_spans(usual, tracked, before, trips[moved], when_s[moved], (then_s, now_s), full)
 

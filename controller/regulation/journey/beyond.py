@@ -50,8 +50,8 @@ def find_savings(scenario: Scenario) -> Savings:
         timetable.run_s[runs],
     )
     choices_s = np.linspace(timetable.min_run_s[runs], timetable.max_run_s[runs], _RUN_CHOICES)
-    extra_kwh = run_energy_kwh(settings.trains, distance_m, choices_s, load)
-    scheduled_kwh = run_energy_kwh(settings.trains, distance_m, scheduled_s, load)
+    extra_kwh = run_energy_kwh(scenario.trains(runs), distance_m, choices_s, load)
+    scheduled_kwh = run_energy_kwh(scenario.trains(runs), distance_m, scheduled_s, load)
     extra_kwh -= scheduled_kwh
     longer = (choices_s - scheduled_s) * load * settings.control.weights.on_board
 

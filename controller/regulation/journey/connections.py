@@ -71,7 +71,8 @@ def add_connections(
     rows, late_rows = add_misses(1 - doubt, 0), add_misses(doubt, groups.late_s)
 
     short_s = np.maximum(groups.end_s + doubt * groups.late_s - departure_s[groups.missed], 1)
-    room = settings.trains.capacity - flows.load[groups.missed]
+    trains = forecast.situation.scenario.trains(forecast.situation.window.calls[groups.missed])
+    room = trains.capacity - flows.load[groups.missed]
     sooner_s = departure_s[groups.target] - departure_s[groups.missed] - short_s / 2
     gain = weight * np.minimum(groups.size, room) * sooner_s
     may_catch = (groups.missed != NONE) & (left_before != arrives) & (gain > _LEAST_GAIN)

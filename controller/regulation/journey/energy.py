@@ -36,7 +36,7 @@ def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts, budget_kwh:
     breaks_s = np.clip(_RUN_BREAKS_S, shorter_s[:, None], longer_s[:, None])
     distance_m = timetable.distance_m[calls, None]
     kwh = run_energy_kwh(
-        scenario.settings.trains, distance_m, run_s[:, None] + breaks_s, load[:, None]
+        scenario.trains(calls[:, None]), distance_m, run_s[:, None] + breaks_s, load[:, None]
     )
     widths_s = np.diff(breaks_s, axis=1)
     slopes = np.where(widths_s > 0, np.diff(kwh, axis=1) / np.maximum(widths_s, 1e-9), -np.inf)

@@ -70,9 +70,10 @@ def add_loads(
     """
     flows, settings = forecast.flows, forecast.situation.scenario.settings
     leaves = np.append(moves[DEPARTURES], NONE)
+    capacity = forecast.situation.scenario.trains(forecast.situation.window.calls).capacity
     carries = part & (flows.load > 1)
-    may_fill = carries & (flows.load > _CROWDED * settings.trains.capacity) & (flows.crowd > 1)
-    room = np.where(may_fill, np.maximum(settings.trains.capacity - flows.load, 0), np.inf)
+    may_fill = carries & (flows.load > _CROWDED * capacity) & (flows.crowd > 1)
+    room = np.where(may_fill, np.maximum(capacity - flows.load, 0), np.inf)
     load = builder.columns_where(carries, -np.inf, room)
     left = builder.columns_where(may_fill, -flows.left_behind, np.inf)
 
@@ -104,8 +105,8 @@ def add_loads(
 
 def add_dwells(builder: Builder, forecast: Forecast, moves: Ints, load: Ints) -> None:
     """least ≤ dwell ≤ longest, and dwell ≥ the time to alight and board: Wang 2015 (48), (49)."""
-    window, trains = forecast.situation.window, forecast.situation.scenario.settings.trains
-    calls = np.flatnonzero(forecast.free)
+    window, calls = forecast.situation.window, np.flatnonzero(forecast.free)
+    trains = forecast.situation.scenario.trains(window.calls[calls])
     shorter_s, longer_s = own_gap_room_s(window, forecast.times_s, 2 * calls + 1)
     dwell_s = (forecast.times_s[DEPARTURES] - forecast.times_s[ARRIVALS])[calls]
     boarding_s = np.minimum(forecast.boarding_s[calls] - dwell_s, 0)

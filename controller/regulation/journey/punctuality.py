@@ -64,14 +64,14 @@ def add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     an incident and the life of its queue grow with the hours left, so the cost is their square.
     """
     scenario, calls = forecast.situation.scenario, forecast.situation.window.sources
-    cost = scenario.settings.control.weights.reserve * scenario.settings.trains.capacity
+    cost = scenario.settings.control.weights.reserve * scenario.origin.trains(calls).capacity
     builder.add_cost(shifts.column[DEPARTURES], cost * _hours_of_peak_left(scenario)[calls] ** 2)
 
 
 @once_per_scenario
 def _hours_of_peak_left(scenario: Scenario) -> Floats:
     """By call: for how long its platform will be a bottleneck within the next two hours."""
-    timetable, trains, flows = scenario.timetable, scenario.settings.trains, nominal_flows(scenario)
+    timetable, trains, flows = scenario.timetable, scenario.trains(), nominal_flows(scenario)
     order = timetable.succession
     gap_s = timetable.departure_s - timetable.departure_s[order.before]
     needed_s = order.headway_s + nominal_boarding_s(scenario)

@@ -45,7 +45,7 @@ def find_ranges(cycles: Cycles, limits_s: Floats, with_capacity: bool, slack: fl
     before, load, carried = np.zeros((3, 2, *cycles.rates.shape))
     after = np.zeros((2, len(cycles.calls)))
     leaves_s = limits_s[:, DEPARTURES]
-    capacity = cycles.capacity if with_capacity else np.inf
+    capacity = np.where(with_capacity, cycles.capacity, np.inf)
 
     def widened(counts: Floats) -> Floats:
         return counts + np.outer([-slack, slack], np.abs(counts).max(axis=0) > 1e-9)
@@ -73,11 +73,11 @@ def find_ranges(cycles: Cycles, limits_s: Floats, with_capacity: bool, slack: fl
             before[:, cycle] = crowd = widened(crowd)
             boarding = crowd * cycles.boards[cycle]
             remain = cycles.stays[cycle] * arriving(cycle)
-            after[:, cycle] = np.maximum((remain + boarding).sum(axis=1) - capacity, 0)
+            after[:, cycle] = np.maximum((remain + boarding).sum(axis=1) - capacity[cycle], 0)
             left = np.outer(after[:, cycle], cycles.left_shares[cycle])
             load[:, cycle] = widened(remain + boarding - left[::-1])
             # No destination's load can stray far from what a train holds.
-            load[:, cycle] = np.clip(load[:, cycle], -capacity, 2 * capacity)
+            load[:, cycle] = np.clip(load[:, cycle], -capacity[cycle], 2 * capacity[cycle])
             later = np.outer(cycles.end_s[cycle] - leaves_s[::-1, cycle], cycles.rates[cycle])
             carried[:, cycle] = crowd - boarding + left + later
         if np.allclose(load, earlier, rtol=0, atol=1e-9):

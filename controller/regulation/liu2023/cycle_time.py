@@ -63,7 +63,7 @@ class Cycles:
     """The destinations of those left behind. (12) takes these from the entry rates, which can be
     zero and ignore transfers, so they come from the forecast queue instead."""
     transfers: list[Transfer]
-    capacity: float
+    capacity: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +137,7 @@ def build_cycles(
         boards=routing.boards[stage].astype(float),
         left_shares=np.empty(0),
         transfers=transfers,
-        capacity=scenario.settings.trains.capacity,
+        capacity=np.full(len(calls), scenario.trains(calls).capacity),
     )
     wanting = simulate(cycles, times_s).before * cycles.boards + 1e-12 * cycles.boards
     return replace(cycles, left_shares=wanting / np.maximum(wanting.sum(axis=1), 1e-300)[:, None])
@@ -169,7 +169,7 @@ def simulate(cycles: Cycles, times_s: Floats) -> CycleFlows:
         remain = cycles.stays[cycle] * arriving(cycle)
         boarding = before[cycle] * cycles.boards[cycle]
         wanting = boarding.sum()
-        boarded[cycle] = min(cycles.capacity - remain.sum(), wanting)
+        boarded[cycle] = min(cycles.capacity[cycle] - remain.sum(), wanting)
         after[cycle] = wanting - boarded[cycle]
         if after[cycle] > 0:
             known = len(cycles.left_shares)

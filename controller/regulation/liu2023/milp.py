@@ -161,15 +161,16 @@ def add_capacity(
 ) -> dict[int, float]:
     """load ≤ capacity, and nobody is left behind unless the train is full: (9), (33)-(35)."""
     may_fill = np.flatnonzero(counts.after != NONE)
+    capacity = cycles.capacity[may_fill]
     builder.add_terms(
-        builder.rows([], upper=np.full(len(may_fill), cycles.capacity))[:, None],
+        builder.rows([], upper=capacity)[:, None],
         counts.load[may_fill],
         1,
     )
     full = builder.columns(ranges.after[0, may_fill] > 0, 1, integer=True)
     builder.rows([(counts.after[may_fill], 1), (full, -ranges.after[1, may_fill])], upper=0)
-    least = np.minimum(ranges.load[0, may_fill].sum(axis=1), cycles.capacity)
-    rows = builder.rows([(full, least - cycles.capacity)], lower=least)
+    least = np.minimum(ranges.load[0, may_fill].sum(axis=1), capacity)
+    rows = builder.rows([(full, least - capacity)], lower=least)
     builder.add_terms(rows[:, None], counts.load[may_fill], 1)
     left = simulate(cycles, times.reference_s).after[may_fill] > 0
     return dict(zip(full.tolist(), left.astype(float), strict=True))
