@@ -51,6 +51,7 @@ def find_changes(
     matched = {match.run for match in matches}
     had = {e.vehicle_id: e.run for e in day.edits if isinstance(e, Assign) and e.vehicle_id}
     edits: list[Edit] = []
+    reported = {claim.report.trip_id for claim in claims}
     dead = find_dead_radios(progress, matches, now_s)
     for match in matches:
         if follower := dead.get(match.run):
@@ -64,6 +65,8 @@ def find_changes(
         same_train = report.vehicle_id in (None, known.vehicle_id)
         trip_id = report.trip_id or (known.trip_id if same_train else None)
         vehicle_id = report.vehicle_id or known.vehicle_id
+        if report.trip_id is None and (trip_id or day.scenario.name_of(match.run)) in reported:
+            trip_id = f"extra-{match.trip.route_id}-{vehicle_id or match.run}"
         edits += [*match.edits, Assign(match.run, vehicle_id, trip_id, report.start_time)]
         old = had.get(report.vehicle_id or "", match.run)
         if old not in matched and old in progress.scenario.network.run_index:

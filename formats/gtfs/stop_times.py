@@ -133,6 +133,13 @@ def _build(row: dict[str, Any], distances: Distances, notebook: Notebook) -> Tri
         distances_m=tuple(np.diff(along[arriving]).round(1).tolist()),
         block_id=row["block_id"],
         lead_s=int(times[leaving[0], 1] - times[0, 1]),
+        closed=tuple(
+            (stop, number)
+            for stop, number, is_served in zip(
+                stop_ids, row["sequence"], row["served"], strict=True
+            )
+            if not is_served
+        ),
         no_pickup=frozenset(number for number, rows in calls[:-1] if not any(row["boards"][rows])),
         no_drop_off=frozenset(
             number for number, rows in calls[1:] if not any(row["alights"][rows])

@@ -22,6 +22,7 @@ class Part(NamedTuple):
     """A TripUpdate or a VehiclePosition that names a trip. Times are Unix times."""
 
     body: Any
+    entity_id: str
     listed: int
     """The time of its message."""
     measured: int
@@ -48,7 +49,7 @@ def read_messages(bodies: Sequence[bytes]) -> Parts:
             for body, found in zip((entity.trip_update, entity.vehicle), parts[1:], strict=True):
                 if body.HasField("trip") and not entity.is_deleted:
                     own = body.timestamp if body.timestamp in _YEARS_1971_TO_2999 else listed
-                    found.append(Part(body, listed, min(own, parts.time)))
+                    found.append(Part(body, entity.id, listed, min(own, parts.time)))
     refuse_above(max(len(parts.updates), len(parts.positions)), MAX_TRAINS)
     return parts
 
@@ -82,9 +83,10 @@ def id_of(value: str | bytes) -> str | None:
 
 def clock_of(value: str | bytes) -> str | None:
     try:
-        return format_clock(parse_clock(id_of(value) or ""))
+        clock_s = parse_clock(id_of(value) or "")
     except ValueError:
         return None
+    return format_clock(clock_s) if clock_s < 2 * 86_400 else None
 
 
 def date_of(value: str | bytes) -> date | None:

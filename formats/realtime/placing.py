@@ -6,7 +6,14 @@ from google.transit import gtfs_realtime_pb2 as pb
 
 from formats.realtime.locating import locate
 from formats.realtime.messages import Part, id_of, optional
-from formats.realtime.predictions import STOP, Prediction, find_stop, listed_stops, predict
+from formats.realtime.predictions import (
+    STOP,
+    Prediction,
+    find_stop,
+    listed_stops,
+    predict,
+    stop_after,
+)
 from formats.realtime.trips import FeedTrip
 from models.railway.network import Network, Trip
 
@@ -44,6 +51,8 @@ def by_position(network: Network, entry: FeedTrip, part: Part, now_s: float) -> 
         return as_it_came
     if (at := find_stop(network, trip, stop_id, sequence)) is not None:
         event: int | None = 2 * at + stands
+    elif (after := stop_after(trip, stop_id, sequence)) is not None:
+        event = min(2 * after, 2 * len(trip.stop_ids) - 1)
     elif network.station_of(stop_id or "") is not None:
         return as_it_came
     elif vehicle.HasField("position"):
@@ -84,6 +93,7 @@ def by_update(network: Network, entry: FeedTrip, now_s: float) -> Place | None:
         return None if network.runs_called(entry.named.trip_id or "") else Place(_UNSTATED)
     if (said := _prediction(network, entry)) is None:
         timed = [stop for stop in entry.served if stop.schedule_relationship != STOP.NO_DATA]
+        timed = [stop for stop in timed if stop_after(trip, id_of(stop.stop_id), None) is None]
         strange = timed and not listed_stops(network, trip, update.body)
         return Place(id_of(timed[0].stop_id) or _UNSTATED) if strange else None
     event = said.next_event(now_s)

@@ -3,6 +3,7 @@
 Events are counted along the trip: 0 is the arrival at its first stop, and 1 the departure.
 """
 
+from bisect import bisect
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -29,6 +30,12 @@ def find_stop(
         return None
     numbered = (at for at in there or later if trip.stop_sequences[at] == sequence)
     return next(chain(numbered, there), None)
+
+
+def stop_after(trip: Trip, stop_id: str | None, sequence: int | None) -> int | None:
+    """For a stop that the trip only runs through: the next that it serves, or one past its last."""
+    named = (n for stop, n in trip.closed if (stop == stop_id if stop_id else n == sequence))
+    return next((bisect(trip.stop_sequences, number) for number in named), None)
 
 
 def listed_stops(network: Network, trip: Trip, update: Any) -> dict[int, Any]:
@@ -93,6 +100,11 @@ def predict(network: Network, trip: Trip, update: Any, timetabled: bool) -> Pred
                     stated_s[event], delays_s[event] = time_s, time_s - scheduled_s[event]
                 elif timetabled and stated.HasField("delay") and abs(stated.delay) < 86_400:
                     delays_s[event] = stated.delay
+    for stop in update.stop_time_update if timetabled and trip.closed else ():
+        after = stop_after(trip, id_of(stop.stop_id), optional(stop, "stop_sequence"))
+        stated = stop.departure if stop.departure.HasField("delay") else stop.arrival
+        if after is not None and after < len(trip.stop_ids) and stated.HasField("delay"):
+            delays_s.setdefault(2 * after, stated.delay)
     rest = len(stops) > 1 and len(stops) == len(trip.stop_ids) - min(stops)
     own = timetabled and update.HasField("delay") and abs(update.delay) < 86_400
     if own and not (rest and delays_s):

@@ -37,7 +37,7 @@ class FeedTrip:
     model: Trip | None = None
     """That, or else a timetabled trip that has its stops."""
     update: Part | None = None
-    positions: dict[str | None, Part] = field(default_factory=dict)
+    positions: dict[str, Part] = field(default_factory=dict)
     """By vehicle."""
 
     @property
@@ -74,7 +74,8 @@ def gather(day: WorkingDay, parts: Parts) -> list[FeedTrip]:
         if isinstance(part.body, pb.TripUpdate):
             entry.update = _newer(entry.update, part)
         else:
-            entry.positions[part.vehicle_id] = _newer(entry.positions.get(part.vehicle_id), part)
+            vehicle = part.vehicle_id or f"entity {part.entity_id}"
+            entry.positions[vehicle] = _newer(entry.positions.get(vehicle), part)
     entries = [entry for same_id in found.values() for entry in same_id]
     for entry in entries:
         entry.model = entry.trip or _model_for(network, entry, now_s)

@@ -64,17 +64,30 @@ class _Writer:
         update = self._describe(run, trip, own)
         if trip.vehicle_id:
             update.vehicle.id = trip.vehicle_id
-        loose = update.trip.schedule_relationship == _TRIP.UNSCHEDULED
+        kind = _STOP.SCHEDULED
+        if update.trip.schedule_relationship == _TRIP.UNSCHEDULED:
+            kind = _STOP.UNSCHEDULED
+            if any(call is None for _, call in stops):
+                # Every stop of an UNSCHEDULED trip must be so too, which leaves no way to skip one.
+                update.trip.ClearField("schedule_relationship")
+                kind = _STOP.SCHEDULED
+        times = self._rising([call for _, call in stops if call is not None])
         for at, call in stops:
             stop = update.stop_time_update.add(
                 stop_id=listed.stop_ids[at], stop_sequence=listed.stop_sequences[at]
             )
-            if call is None:
-                stop.schedule_relationship = _STOP.SKIPPED
-            else:
-                stop.schedule_relationship = _STOP.UNSCHEDULED if loose else _STOP.SCHEDULED
-                stop.arrival.time = round(self._origin_s + self._times_s[2 * call])
-                stop.departure.time = round(self._origin_s + self._times_s[2 * call + 1])
+            stop.schedule_relationship = _STOP.SKIPPED if call is None else kind
+            if call is not None:
+                stop.arrival.time, stop.departure.time = times[call]
+
+    def _rising(self, calls: list[int]) -> dict[int, tuple[int, int]]:
+        """Unix times by call. Those of stops that were passed unseen are guesses, and give way."""
+        times, by = {}, np.inf
+        for call in reversed(calls):
+            leaves = min(round(self._origin_s + self._times_s[2 * call + 1]), by)
+            arrives = min(round(self._origin_s + self._times_s[2 * call]), leaves)
+            times[call], by = (int(arrives), int(leaves)), arrives - 1
+        return times
 
     def _cancel(self, own: int, run: str) -> None:
         """A train that only the headway promised is just left out."""
@@ -127,9 +140,9 @@ class _Writer:
     def _describe(self, run: str, trip: Trip, own: int | None) -> Any:
         """A timetabled trip's direction is left out, since one is made up for a feed with none."""
         published, assigned = self._published, self._day.edit_of(run, Assign)
-        name = run if own is None else published.runs[own]
-        trip_id, service_date = split_run(name)
-        update = self.feed.entity.add(id=name).trip_update
+        trip_id, service_date = split_run(run if own is None else published.runs[own])
+        entity_id = f"new:{run}" if own is None else published.runs[own]
+        update = self.feed.entity.add(id=entity_id).trip_update
         update.timestamp = self.feed.header.timestamp
         described, kind, start_s = update.trip, _TRIP.SCHEDULED, None
         train = trip.frequency if own is None else published.trips[own].frequency

@@ -66,6 +66,8 @@ class Trip:
     no_pickup: frozenset[int] = frozenset()
     no_drop_off: frozenset[int] = frozenset()
     """Both by `stop_sequence`."""
+    closed: tuple[tuple[str, int], ...] = ()
+    """The id and `stop_sequence` of each stop that it has in the feed, but only runs through."""
     runs_on: bool = False
     """Riders may stay aboard into the next trip of its block."""
 

@@ -86,7 +86,7 @@ def find_dead_radios(
         its_own = claim.report.stop_id in (stops[at], network.stations[claim.station].id)
         if claim.stands and (at == len(stops) - 1 or not its_own):
             continue
-        for other in matches:
+        for other in (other for other in matches if not other.claim.report.inferred):
             if any(_came_after(progress, match, other, there) for there in _reached(match, other)):
                 dead[match.run] = other
                 break

@@ -117,7 +117,8 @@ class Notices:
         edits: list[Edit] = [Schedule(run, network.runs[model], shift_s)]
         if first and notice.trip_id not in self._reported:
             edits.append(BeginAt(run, trip.stop_sequences[first]))
-        return day.without({run}, *(() if leaves_s > self._now_s else (BeginAt,))).edited(edits)
+        day = day.without({run}, Withdraw) if leaves_s > self._now_s else day
+        return day.without({run}, BeginAt).edited(edits)
 
 
 def _passes(day: WorkingDay, run: str, notice: TripNotice) -> Iterator[Pass]:

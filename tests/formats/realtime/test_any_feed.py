@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 from google.transit import gtfs_realtime_pb2 as pb
 
-from tests.formats.realtime.line import FREQUENCIES, STOPS, Line, every, message, stamp
+from tests.formats.realtime.line import FREQUENCIES, STOPS, Line, every, stamp
 
 RUNS = [*every(10), ("T", "06:00", "ABCD"), ("D0703", "07:03", "FEDCBA"), ("O", "07:06", "ABCA")]
 KINDS = [None] * 12 + list(pb.TripDescriptor.ScheduleRelationship.keys())

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.formats import metro
 from tests.formats.realtime.line import (
     Line,
     calls,
@@ -169,3 +170,23 @@ def test_a_feed_that_loses_most_trains_is_stale_and_drops_no_trip(tmp_path):
         assert (plan.feed, warned(plan, "trip_dropped")) == ("stale", set())
     assert next_call(plan, "U0707")[2:] == ("stale",)
     assert next_call(plan, "U0708")[2:] == ()
+
+
+def test_a_train_at_a_stop_that_is_closed_to_passengers_is_heading_for_the_next(tmp_path):
+    rows = metro.calls("U0700", "07:00", "ABCDEF").splitlines()
+    types = ("1,1", ",", "1,1", ",", ",", ",")
+    stop_times = metro.STOP_TIMES.replace("\n", ",pickup_type,drop_off_type\n")
+    stop_times += "".join(f"{row},{pair}\n" for row, pair in zip(rows, types, strict=True))
+    line = Line(tmp_path, [("U0700", "07:00", "AB")], stop_times=stop_times)
+    by_start = trip(None, route_id="R", direction_id=0, start_time="07:00:00")
+    for clock, entity, stop in [
+        ("07:00", standing(by_start, "A"), "B"),
+        ("07:04", heading("U0700", None, current_stop_sequence=3), "D"),
+        ("07:07", update("U0700", late("C", 200)), "D"),
+    ]:
+        assert places(line.read(message(clock, entity))) == {"U0700": ("in", stop)}
+
+
+def test_a_prediction_is_no_sign_of_a_dead_radio(line):
+    plan = line.post("07:15", standing("U0700", "C", seen="07:03:30"), update("U0710", delay=0))
+    assert (stops_of(plan, "U0700"), warned(plan, "stale_train")) == ("CDEF", set())

@@ -81,8 +81,9 @@ def test_new_yorks_short_ids_are_found_with_no_direction_and_their_own_numbering
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_of_two_vehicles_on_one_trip_the_newer_wins(line, order):
-    both = standing("U0700", "D", "07:05:45", "v1"), standing("U0700", "A", "07:01:30", "v2")
+@pytest.mark.parametrize("cars", [("v1", "v2"), (None, None)])
+def test_of_two_vehicles_on_one_trip_the_newer_wins(line, order, cars):
+    both = standing("U0700", "D", "07:05:45", cars[0]), standing("U0700", "A", "07:01:30", cars[1])
     plan = line.post("07:05:50", *both[::order])
     assert (next_call(plan, "U0700"), warned(plan, "duplicate_train")) == (
         ("D", "07:06:00"),
@@ -196,3 +197,11 @@ def test_an_unknown_id_takes_a_trip_that_makes_the_stops_listed_for_it(tmp_path,
     line, named = Line(tmp_path, [*every(10), ("S0703", "07:03", "ABCE")]), trip("X", route_id="R")
     plan = line.post("07:02:20", heading(named, "B"), update(named, *calls(stops, "07:03:30")))
     assert (stops_of(plan, "X"), stops_of(plan, slot)) == ("BCE" if "S" in slot else "BCDEF", "")
+
+
+def test_a_train_with_no_id_gives_up_its_slots_name_to_the_train_that_carries_it(line):
+    nameless = heading(trip(None, route_id="R"), "B", car="v")
+    assert stops_of(line.post("07:00:30", nameless), "U0700") == "BCDEF"
+    plan = line.post("07:01:30", nameless, standing("U0700", "A", car="w"))
+    names = {call.vehicle_id: call.trip_id for call in plan.departures if call.vehicle_id}
+    assert names == {"v": "extra-R-v", "w": "U0700"}
