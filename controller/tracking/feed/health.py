@@ -58,14 +58,20 @@ def is_at_a_standstill(progress: Progress, sightings: Sequence[Sighting], now_s:
 
 def find_losses(progress: Progress, heard: Bools, now_s: float) -> tuple[bool, Bools]:
     """Whether most of the trains that were being reported are gone; and by trip, whether that is
-    so on its route or everywhere."""
-    lost, kept = (
-        unfinished(progress, now_s) & (progress.seen_event != NONE) & ~heard,
-        heard & progress.live,
+    so on its route or everywhere. While such a loss is remembered, the trains that should have set
+    out since count as lost too."""
+    timetable, seen = progress.timetable, progress.seen_event != NONE
+    route = np.unique([t.route_id for t in timetable.network.trips], return_inverse=True)[1]
+    to_go_s = timetable.times_s[progress.end - 2] - timetable.times_s[progress.seen_event]
+    vanished = np.flatnonzero(seen & ~heard & ~timetable.withdrawn & (to_go_s > GRACE_S))
+    _, when, counts = np.unique(
+        progress.seen_at_s[vanished], return_inverse=True, return_counts=True
     )
+    struck = np.isin(route, route[vanished[counts[when] >= _SEVERAL]])
+    lost = unfinished(progress, now_s) & ~heard & (seen | (struck & progress.running))
+    kept = heard & progress.live
     if lost.sum() >= max(_SEVERAL, kept.sum() + 1):
         return True, np.ones(len(lost), bool)
-    route = np.unique([t.route_id for t in progress.scenario.network.trips], return_inverse=True)[1]
     most = np.bincount(route, lost) >= np.maximum(_SEVERAL, np.bincount(route, kept) + 1)
     return False, most[route]
 

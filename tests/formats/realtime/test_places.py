@@ -170,6 +170,12 @@ def test_a_feed_that_loses_most_trains_is_stale_and_drops_no_trip(tmp_path):
         assert (plan.feed, warned(plan, "trip_dropped")) == ("stale", set())
     assert next_call(plan, "U0707")[2:] == ("stale",)
     assert next_call(plan, "U0708")[2:] == ()
+    # Long after the lost trains would have ended their trips, one train still shows nothing.
+    for minute in range(14, 38, 4):
+        plan = line.post(f"07:{minute}:20", heading(f"U07{minute}", "B"))
+        assert (plan.feed, warned(plan, "trip_dropped")) == ("stale", set())
+    back = [heading(f"U07{40 - n}", "BBCCDDEEFF"[n]) for n in range(10)]
+    assert line.post("07:40:20", *back).feed == "live"
 
 
 def test_a_train_at_a_stop_that_is_closed_to_passengers_is_heading_for_the_next(tmp_path):
