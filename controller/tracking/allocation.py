@@ -196,7 +196,8 @@ class _Census:
         if not waits and run not in self._spare:
             return []
         last = self._end[index] - 1
-        ready_s = np.fmin(self._progress.times_s[last], self._now_s) + self._track.turnaround_s
+        turnaround_s = self._track.turnaround_s[self._progress.timetable.source.item(last // 2)]
+        ready_s = np.fmin(self._progress.times_s[last], self._now_s) + turnaround_s
         station = self._progress.timetable.station.item(last // 2)
         return [Idle(run, station, float(ready_s), self._is_spare_after(run))]
 
