@@ -17,7 +17,7 @@ from plant.results import Run, calls_made
 from plant.sumo import outputs
 from plant.sumo.railway import SumoRailway, warm_up_s
 from plant.sumo.scoring import read_calls, summarise
-from plant.sumo.tracks import STEP_S, Tracks
+from plant.sumo.tracks import STEP_S, Tracks, kinds_of
 from plant.sumo.travellers import draw_travellers, write_travellers
 from plant.untidiness import TrueDay
 
@@ -64,9 +64,8 @@ def run_sumo(
 
 
 def check_scale(scenario: Scenario, scale: float) -> None:
-    if scenario.settings.trains.routes:
-        raise InputError("trains.routes: SUMO runs one kind of train here; remove the others")
-    least = min(_FEWEST_PLACES / scenario.settings.trains.capacity, 1)
+    smallest = min(train.capacity for train in kinds_of(scenario.settings.trains))
+    least = min(_FEWEST_PLACES / smallest, 1)
     if not least <= scale <= 1:
         raise InputError(
             f"scale: give the share of the people to simulate, like 0.1 for one in ten. It is at "

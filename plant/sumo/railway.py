@@ -16,8 +16,8 @@ from models.railway.sections import Closure
 from models.scenario import Scenario
 from models.working_day.log import TrainLog, carried
 from plant.sumo.signaller import Signaller
-from plant.sumo.tracks import STEP_S, Tracks, least_stop_s
-from plant.sumo.train import Train, bound_for, cruising_speed, waiting_at
+from plant.sumo.tracks import STEP_S, Tracks, least_stop_s, type_of
+from plant.sumo.vehicle import Vehicle, bound_for, cruising_speed, waiting_at
 
 _ENTERING_S = 2 * STEP_S
 """From asking for a train to its doors opening."""
@@ -54,9 +54,9 @@ class SumoRailway(TrainLog):
         self.stops_left: dict[str, list[tuple[int, int]]] = {}
         """By vehicle: the call and the platform of each stop that it has left."""
         self._people_home = 0
-        self._trains: dict[int, Train] = {}
+        self._trains: dict[int, Vehicle] = {}
         """By trip."""
-        self._vehicles: dict[str, Train] = {}
+        self._vehicles: dict[str, Vehicle] = {}
         """By id, with those that are going out of service."""
         self.shut(())
         self._held_s: dict[int, float] = {}
@@ -88,10 +88,8 @@ class SumoRailway(TrainLog):
         old, next_calls = self.timetable, self.next_event // 2
         was, now_at = self._take_up(scenario.timetable), old.calls_in(scenario.timetable)
         self._scenario, self._slip_s, self._held_s = scenario, slip_s, {}
-        self.left_behind, self.run_kwh = (
-            carried(self.left_behind, was, 0),
-            carried(self.run_kwh, was, 0),
-        )
+        self.left_behind = carried(self.left_behind, was, 0)
+        self.run_kwh = carried(self.run_kwh, was, 0)
         for stops in self.stops_left.values():
             stops[:] = [(NONE if call == NONE else now_at.item(call), at) for call, at in stops]
         self.shut(())
@@ -164,11 +162,13 @@ class SumoRailway(TrainLog):
         source = self.timetable.source.item(call)
         whole = published.calls_of(published.trip.item(source))
         pattern, start = published.platform[whole].tolist(), source - whole.start
-        train = Train(f"t{len(self.stops_left)}", trip, pattern, list(range(start, len(pattern))))
+        kind, stops = self._scenario.train(call), list(range(start, len(pattern)))
+        train = Vehicle(f"t{len(self.stops_left)}", kind, trip, pattern, stops)
         self._trains[trip] = self._vehicles[train.id] = train
         self.stops_left[train.id] = []
+        type_id = type_of(self._scenario.settings.trains, kind)
         aside = self._aside[source : whole.stop].tolist()
-        train.enter(self._tracks.route_of(pattern, start), aside)
+        train.enter(self._tracks.route_of(pattern, start), type_id, aside)
         self._set_stops(train)
 
     def _retire(self, trip: int) -> None:
@@ -186,11 +186,11 @@ class SumoRailway(TrainLog):
         elif train.top_speed:
             libsumo.vehicle.setSpeed(train.id, train.top_speed)
 
-    def _stopping_call(self, train: Train) -> int:
+    def _stopping_call(self, train: Vehicle) -> int:
         """Where it stands, or will next."""
         return self.next_event.item(train.trip) // 2 + train.passing
 
-    def _set_stops(self, train: Train) -> None:
+    def _set_stops(self, train: Vehicle) -> None:
         """A train shows all the stops of its published trip, so that people take it as far as it
         goes. It loses one only at its last stop before that, where they are asked to get off."""
         call = onward = self._stopping_call(train)
@@ -203,7 +203,7 @@ class SumoRailway(TrainLog):
         if train.standing and len(train.stops) < len(train.pattern) - train.stops[0]:
             train.put_off()
 
-    def _drive(self, train: Train) -> None:
+    def _drive(self, train: Vehicle) -> None:
         call, timetable = self._stopping_call(train), self.timetable
         if train.standing:
             if train.due_s > self.now_s:
@@ -216,34 +216,30 @@ class SumoRailway(TrainLog):
                 train.leaves_s = leaves_s
                 train.stand_for(max(leaves_s - self.now_s - STEP_S / 2, self._least_stop_s))
         elif train.top_speed:
+            passed, due_s = call - train.passing, self.advice_s[2 * call]
+            slowest_s = self.times_s[2 * passed - 1] + timetable.max_run_s[passed - 1 : call].sum()
             # SUMO takes a train to have stopped a step after it gets there.
-            time_s = self.advice_s[2 * call] - self.now_s - STEP_S
-            slowest_s = timetable.max_run_s[call - 1 - train.passing : call].sum()
-            kept_out = (
-                self.advice_s[2 * call]
-                > self.times_s[2 * (call - train.passing) - 1] + slowest_s + _GLANCE_S
-            )
-            train.aim(self._scenario.settings.trains, time_s, kept_out)
+            train.aim(due_s - self.now_s - STEP_S, kept_out=due_s > slowest_s + _GLANCE_S)
 
-    def _watch_signal(self, train: Train) -> None:
+    def _watch_signal(self, train: Vehicle) -> None:
         call = self._stopping_call(train)
         if not self._signaller.clears(call, self.now_s + STEP_S, self.times_s, self.withdrawn):
             train.stand_for(self._least_stop_s)
 
-    def _watch_passing(self, train: Train) -> None:
+    def _watch_passing(self, train: Vehicle) -> None:
         if train.is_at(self.timetable.platform.item(self.next_event[train.trip] // 2)):
             self.run_kwh[self._happen(train) - 1] = train.read_meter_kwh()
             self._happen(train)
             train.passing -= 1
 
-    def _happen(self, train: Train) -> int:
+    def _happen(self, train: Vehicle) -> int:
         """Returns the call."""
         event = self.next_event.item(train.trip)
         self.times_s[event] = self.now_s
         self.next_event[train.trip] += 1
         return event // 2
 
-    def _arrive(self, train: Train) -> None:
+    def _arrive(self, train: Vehicle) -> None:
         train.standing = True
         if train.trip == NONE:
             train.put_off()
@@ -254,7 +250,7 @@ class SumoRailway(TrainLog):
         self._set_stops(train)
         self._drive(train)
 
-    def _depart(self, train: Train) -> None:
+    def _depart(self, train: Vehicle) -> None:
         timetable, left = self.timetable, train.stops.pop(0)
         call = NONE if train.trip == NONE else self._happen(train)
         self.stops_left[train.id].append((call, train.pattern[left]))
@@ -271,7 +267,7 @@ class SumoRailway(TrainLog):
             self.left_behind[call] = sum(bound_for(p) in served for p in people) / self._scale
         distance_m = self._tracks.distance_m(train.pattern[left : train.stops[0] + 1])
         least_s = timetable.min_run_s[call : call + train.passing + 1].sum()
-        train.top_speed = cruising_speed(self._scenario.settings.trains, distance_m, least_s)
+        train.top_speed = cruising_speed(train.kind, distance_m, least_s)
         libsumo.vehicle.setSpeed(train.id, train.top_speed)
         self._set_stops(train)
         self._drive(train)

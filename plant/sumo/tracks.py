@@ -13,7 +13,7 @@ import sumo
 
 from models.errors import InputError
 from models.railway.timetable import Timetable
-from models.settings import Trains
+from models.settings import Train, Trains
 
 STEP_S = 0.5
 PLATFORM_M = 130.0
@@ -101,7 +101,10 @@ class Tracks:
 
     def write_trains(self, folder: Path, trains: Trains, scale: float) -> Path:
         """A train may set out from any stop, so each stop of each pattern begins a route."""
-        lines, least_s = _types(trains, scale), least_stop_s(trains, scale)
+        mass_kg, least_s = trains.passenger_mass_kg / scale, least_stop_s(trains, scale)
+        lines = [f'<vType id="person" vClass="pedestrian" mass="{mass_kg}"/>']
+        for train in kinds_of(trains):
+            lines += _type(type_of(trains, train), train, scale)
         for pattern in self._patterns:
             for start in range(len(pattern)):
                 rest = pattern[start:]
@@ -125,43 +128,50 @@ def _joint(edge: str, onward: str) -> str:
     return f'<connection from="{edge}" to="{onward}" fromLane="0" toLane="0" visibility="1000"/>'
 
 
+def kinds_of(trains: Trains) -> list[Train]:
+    return [trains, *trains.routes.values()]
+
+
+def type_of(trains: Trains, train: Train) -> str:
+    return f"train{next(n for n, kind in enumerate(kinds_of(trains)) if kind is train)}"
+
+
 def least_stop_s(trains: Trains, scale: float) -> float:
     """SUMO keeps the doors open from one person to the next. Told to leave sooner than that, a
     train would take off with people who wanted to get out."""
-    return _per_person_s(trains, scale) + 2 * STEP_S
+    return max(_per_person_s(train, scale) for train in kinds_of(trains)) + 2 * STEP_S
 
 
-def _per_person_s(trains: Trains, scale: float) -> float:
+def _per_person_s(train: Train, scale: float) -> float:
     """SUMO has one time for getting on and for getting off."""
-    return round((trains.dwell_per_alighting_s + trains.dwell_per_boarding_s) / 2 / scale, 3)
+    return round((train.dwell_per_alighting_s + train.dwell_per_boarding_s) / 2 / scale, 3)
 
 
-def _types(trains: Trains, scale: float) -> list[str]:
+def _type(name: str, train: Train, scale: float) -> list[str]:
     """SUMO's rail model takes its acceleration from a table of forces. Its energy model has no
     resistance that is linear in the speed."""
-    force_kn = trains.mass_kg * trains.acceleration_m_s2 / 1000
+    force_kn = train.mass_kg * train.acceleration_m_s2 / 1000
     energy = {
         "has.battery.device": "true",
         "device.battery.capacity": 1e9,
         "device.battery.chargeLevel": 5e8,
         "maximumPower": 1e9,
-        "rollDragCoefficient": trains.resistance[0] / _GRAVITY_M_S2,
+        "rollDragCoefficient": train.resistance[0] / _GRAVITY_M_S2,
         "airDragCoefficient": 1,
-        "frontSurfaceArea": 2 * trains.resistance[2] / _AIR_KG_M3,
+        "frontSurfaceArea": 2 * train.resistance[2] / _AIR_KG_M3,
         "radialDragCoefficient": 0,
         "rotatingMass": 0,
         "constantPowerIntake": 0,
         "propulsionEfficiency": 1,
-        "recuperationEfficiency": trains.recovery,
+        "recuperationEfficiency": train.recovery,
     }
     return [
-        f'<vType id="person" vClass="pedestrian" mass="{trains.passenger_mass_kg / scale}"/>',
-        f'<vType id="train" vClass="rail" length="{_TRAIN_M}" maxSpeed="{_TOP_SPEED_M_S}" '
-        f'speedDev="0" carFollowModel="Rail" trainType="custom" mass="{trains.mass_kg}" '
+        f'<vType id="{name}" vClass="rail" length="{_TRAIN_M}" maxSpeed="{_TOP_SPEED_M_S}" '
+        f'speedDev="0" carFollowModel="Rail" trainType="custom" mass="{train.mass_kg}" '
         f'massFactor="1" speedTable="0 {_TOP_SPEED_M_S}" tractionTable="{force_kn} {force_kn}" '
-        f'resistanceTable="0 0" decel="{trains.braking_m_s2}" emissionClass="Energy/unknown" '
-        f'personCapacity="{int(trains.capacity * scale + 1e-6)}" '
-        f'boardingDuration="{_per_person_s(trains, scale)}">',
+        f'resistanceTable="0 0" decel="{train.braking_m_s2}" emissionClass="Energy/unknown" '
+        f'personCapacity="{int(train.capacity * scale + 1e-6)}" '
+        f'boardingDuration="{_per_person_s(train, scale)}">',
         *(f'<param key="{key}" value="{value}"/>' for key, value in energy.items()),
         "</vType>",
     ]

@@ -121,6 +121,13 @@ def test_a_full_train_leaves_people_and_those_with_no_train_are_not_journeys():
     assert run.summary["mean_wait_s"] == pytest.approx(250, abs=1)
 
 
+def test_each_route_has_its_own_train():
+    trips = service("AB", 1, first=600) + service("FG", 1, first=600, route="M")
+    trains = {"capacity": 200, "routes": {"M": {"capacity": 50}}}
+    run = in_sumo(scenario_of(trips, {"AB": 1, "FG": 1}, trains=trains))
+    assert (made(run, "L0", 1, "load"), made(run, "M0", 1, "load")) == (200, 50)
+
+
 def test_energy_is_that_of_the_run_that_was_made():
     # 1 km in 100 s at 0.8 m/s² is 11.7 m/s: ½ × 199 t × v² is 3.79 kWh, of which 40% comes back.
     scenario = scenario_of(service("AB", 1), trains={"resistance": (0, 0, 0)})

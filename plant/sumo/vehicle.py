@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import libsumo
 
-from models.settings import Trains
+from models.settings import Train
 from plant.sumo.tracks import DOORS_M, STEP_S, STOP_M, edge_of
 
 _RIDING = 3
@@ -16,10 +16,10 @@ _DRAWING_UP_S = 40.0
 """Its speed would take it there in this time, so it slows gently."""
 
 
-def cruising_speed(trains: Trains, distance_m: float, time_s: float, speed: float = 0.0) -> float:
+def cruising_speed(train: Train, distance_m: float, time_s: float, speed: float = 0.0) -> float:
     """The speed to reach and hold, from `speed`, so as to stop after a distance in a time; or the
     highest from which the train can stop there, if the time is too short."""
-    up, down = trains.acceleration_m_s2, trains.braking_m_s2
+    up, down = train.acceleration_m_s2, train.braking_m_s2
     holding_m, holding_s = distance_m - speed**2 / (2 * down), time_s - speed / down
     if holding_s > 0 and holding_m < speed * holding_s:
         return holding_m / holding_s
@@ -41,8 +41,9 @@ def waiting_at(platform: int) -> list[str]:
 
 
 @dataclass(eq=False)
-class Train:
+class Vehicle:
     id: str
+    kind: Train
     trip: int
     """NONE once it is going out of service."""
     pattern: list[int]
@@ -62,10 +63,10 @@ class Train:
     brought: int = 0
     """How many it had on leaving its last stop."""
 
-    def enter(self, route: str, aside: list[bool]) -> None:
+    def enter(self, route: str, type_id: str, aside: list[bool]) -> None:
         """`aside` marks the stops where it takes a second track. SUMO puts it on its first
         platform once that is safe."""
-        libsumo.vehicle.add(self.id, route, "train", departPos="stop", departSpeed="0")
+        libsumo.vehicle.add(self.id, route, type_id, departPos="stop", departSpeed="0")
         for index in range(len(aside)):
             if aside[index]:
                 libsumo.vehicle.setStopParameter(self.id, index, "parking", "true")
@@ -81,14 +82,14 @@ class Train:
     def stand_for(self, duration_s: float) -> None:
         libsumo.vehicle.setStopParameter(self.id, 0, "duration", f"{duration_s:.3f}")
 
-    def aim(self, trains: Trains, time_s: float, kept_out: bool) -> None:
+    def aim(self, time_s: float, kept_out: bool) -> None:
         """To reach the next stop in this time. A train that is about to brake is let be, and one
         that is `kept_out` for longer than any run takes draws up short of the platform."""
         # One that is still leaving a second track has no speed and no position, only negatives.
         speed = max(libsumo.vehicle.getSpeed(self.id), 0)
         distance_m = libsumo.vehicle.getDrivingDistance(self.id, self._next_edge, STOP_M)
-        if distance_m > speed**2 / (2 * trains.braking_m_s2) + 4 * STEP_S * speed:
-            wanted = cruising_speed(trains, distance_m, time_s, speed)
+        if distance_m > speed**2 / (2 * self.kind.braking_m_s2) + 4 * STEP_S * speed:
+            wanted = cruising_speed(self.kind, distance_m, time_s, speed)
             if kept_out:
                 wanted = max(wanted, (distance_m - _DRAWN_UP_M) / _DRAWING_UP_S)
             libsumo.vehicle.setSpeed(self.id, min(wanted, self.top_speed))
