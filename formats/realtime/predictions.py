@@ -39,16 +39,31 @@ def stop_after(trip: Trip, stop_id: str | None, sequence: int | None) -> int | N
 
 
 def listed_stops(network: Network, trip: Trip, update: Any) -> dict[int, Any]:
-    """The StopTimeUpdates by place on the trip, without those for stops that it lacks."""
-    found: dict[int, Any] = {}
-    stops, start = list(update.stop_time_update), 0
+    """The StopTimeUpdates by place on the trip, without those for stops that it lacks. If the first
+    names a stop that comes twice, the visit that fits most of the rest is meant, or the nearer."""
+    stops = list(update.stop_time_update)
     if all(stop.HasField("stop_sequence") for stop in stops):
         stops.sort(key=lambda stop: stop.stop_sequence)
-    for stop in stops:
-        at = find_stop(network, trip, id_of(stop.stop_id), optional(stop, "stop_sequence"), start)
-        if at is not None:
-            found[at], start = stop, at + 1
-    return found
+
+    def from_place(start: int) -> dict[int, Any]:
+        found = {}
+        for stop in stops:
+            sequence = optional(stop, "stop_sequence")
+            if (at := find_stop(network, trip, id_of(stop.stop_id), sequence, start)) is not None:
+                found[at], start = stop, at + 1
+        return found
+
+    def fit(found: dict[int, Any]) -> tuple[int, float]:
+        stated = stops[0].arrival.time or stops[0].departure.time
+        due = network.day.origin_s + trip.arrivals_s[min(found)]
+        return len(found), -abs(stated - due) if stated else 0
+
+    found = from_place(0)
+    if not found or stops[0].HasField("stop_sequence"):
+        return found
+    again = range(min(found) + 1, len(trip.stop_ids))
+    visits = [at for at in again if trip.stop_ids[at] == trip.stop_ids[min(found)]]
+    return max([found, *map(from_place, visits)], key=fit)
 
 
 @dataclass(frozen=True, eq=False)

@@ -196,3 +196,13 @@ def test_a_train_at_a_stop_that_is_closed_to_passengers_is_heading_for_the_next(
 def test_a_prediction_is_no_sign_of_a_dead_radio(line):
     plan = line.post("07:15", standing("U0700", "C", seen="07:03:30"), update("U0710", delay=0))
     assert (stops_of(plan, "U0700"), warned(plan, "stale_train")) == ("CDEF", set())
+
+
+def test_an_update_for_a_stop_that_comes_twice_means_the_visit_that_fits(tmp_path):
+    line = Line(tmp_path, [("O", "07:00", "ABCDA")])
+    for clock, stops, leaves, number in (
+        ("07:00:50", "AB", "07:01", 1),
+        ("07:08", "A", "07:09", 5),
+    ):
+        (report,) = line.read(message(clock, update("O", *calls(stops, leaves)))).trains
+        assert (report.stop_id, report.stop_sequence) == ("A", number)
