@@ -2,6 +2,7 @@
 
 import typer
 
+from cli.calibrate import calibrate
 from cli.check import check
 from cli.compare import compare
 from cli.demo import demo
@@ -25,6 +26,7 @@ app = typer.Typer(
 app.command()(demo)
 app.command()(init)
 app.command()(check)
+app.command()(calibrate)
 app.command()(run)
 app.command()(compare)
 app.command()(retime)

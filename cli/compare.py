@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cli.labels import BASELINE
+from cli.labels import baseline_under
 from cli.options import (
     ComplianceOption,
     CountsOption,
@@ -27,7 +27,10 @@ from plant.disturbances import Disturbance
 def compare(
     scenario_file: ScenarioArgument,
     controllers: Annotated[
-        str, typer.Option(help="Separated by commas. The timetable is always the baseline.")
+        str,
+        typer.Option(
+            help="Separated by commas. The baseline is timetable, or observe if recorded."
+        ),
     ] = "headway,journey,retimed,retimed+journey",
     disturbance: DisturbanceOption = Disturbance.NOISY,
     seeds: Annotated[int, typer.Option(min=1, max=1000, help="How many seeds.")] = 3,
@@ -49,15 +52,22 @@ def compare(
     from cli.trials import compared, make_trials, require_controller, run_trial
     from controller.solving.workers import Workers
     from formats.results.folders import make_folder, writing
+    from formats.scenario.calibrated import load_movements
     from formats.scenario.loading import load_actual_demand, load_scenario
     from plant.bench import Conditions
 
-    names = list(dict.fromkeys([BASELINE, *controllers.replace(",", " ").split()]))
+    names = list(
+        dict.fromkeys([baseline_under(disturbance), *controllers.replace(",", " ").split()])
+    )
     for name in names:
         require_controller(name)
     scenario = load_scenario(scenario_file).with_control(solver=solver, deadline_s=deadline)
     actual = load_actual_demand(scenario_file, scenario)
+    real = None
     if out is not None:
+        real = (
+            load_movements(scenario_file, scenario) if disturbance == Disturbance.RECORDED else None
+        )
         make_folder(out)
     # Nothing is drawn on a calm day when all advice is followed, so every seed gives the same run.
     alike = disturbance is Disturbance.CALM and compliance == 1 and not untidy
@@ -79,7 +89,14 @@ def compare(
         with writing(out):
             (out / "comparison.json").write_text(text + "\n", encoding="utf-8")
         first = [runs[name, seed] for name in names]
-        write_report(out / "report.html", scenario, first, comparison=comparison)
+        write_report(
+            out / "report.html",
+            scenario,
+            first,
+            comparison=comparison,
+            real=real,
+            baselines=[runs[names[0], each] for each in chosen],
+        )
     if as_json:
         print(text)
     else:

@@ -1,15 +1,13 @@
 """`metrompc init`: a scenario for a GTFS feed."""
 
-from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 import typer
 
+from cli.options import parsed
 from models.errors import InputError
-
-_Value = TypeVar("_Value")
 
 
 class CountedAt(StrEnum):
@@ -48,12 +46,12 @@ def init(
     request = StarterRequest(
         feed=feed,
         folder=out,
-        day=_parsed("--date", date, parse_service_date),
+        day=parsed("--date", date, parse_service_date),
         routes=[
             name.strip() for names in routes or () for name in names.split(",") if name.strip()
         ],
-        start_s=_parsed("--start", start, parse_clock),
-        end_s=_parsed("--end", end, parse_clock),
+        start_s=parsed("--start", start, parse_clock),
+        end_s=parsed("--end", end, parse_clock),
         demand=demand,
         counted_at="exit" if counted_at is CountedAt.EXIT else "entry",
     )
@@ -69,13 +67,6 @@ def init(
     chosen = "" if date else f" for {scenario.day.date:%A %Y-%m-%d}, a typical day of the feed"
     typer.echo(f"\nWrote {path}{chosen}.")
     typer.echo(f"Review its ASSUMED lines, then run: metrompc compare {path}")
-
-
-def _parsed(option: str, text: str | None, parse: Callable[[str], _Value]) -> _Value | None:
-    try:
-        return None if text is None else parse(text)
-    except ValueError as error:
-        raise InputError(f"{option}: {error}") from error
 
 
 def _save(path: Path, content: bytes, force: bool) -> None:

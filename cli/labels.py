@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from models.messages.plan import OBSERVE
+
 BASELINE, RETIMED, RETIMED_LIVE = "timetable", "retimed", "retimed+journey"
 SHARE_FORM = ".1%"
 """More of a share is better, and its changes are in points."""
@@ -32,6 +34,15 @@ COUNT_FORM = ",.0f"
 _NOTHING = 1e-3
 
 
+def baseline_under(disturbance: str) -> str:
+    """What the others are set against: on a recorded day, the railway as it is run."""
+    return OBSERVE if disturbance == "recorded" else BASELINE
+
+
+def baseline_words(name: str) -> str:
+    return "the railway as it is run today" if name == OBSERVE else "the timetable"
+
+
 def provenance(summary: Mapping[str, Any]) -> str:
     return "Simulated, with synthetic demand" if summary["synthetic_demand"] else "Simulated"
 
@@ -42,7 +53,8 @@ def split_sentence(comparison: Mapping[str, Any]) -> str | None:
         return None
 
     def parts(key: str) -> str:
-        base, form = comparison["controllers"][BASELINE][key]["mean"], INDICATORS[key][1]
+        base = comparison["controllers"][comparison["baseline"]][key]["mean"]
+        form = INDICATORS[key][1]
         timetable, live = (split[part][key]["difference"] for part in ("timetable", "live"))
         texts = (format_change(part, base, form) for part in (timetable + live, timetable, live))
         return "{}: {} from the better timetable, and {} from live control".format(*texts)

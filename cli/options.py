@@ -1,11 +1,15 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 import typer
 
+from models.errors import InputError
 from plant.disturbances import Disturbance
+
+_Value = TypeVar("_Value")
 
 ScenarioArgument = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario.toml.")]
 ControllerOption = Annotated[
@@ -49,3 +53,10 @@ StoreOption = Annotated[
     ),
 ]
 NetworkOption = Annotated[str, typer.Option(metavar="ID", help="The service's network.")]
+
+
+def parsed(option: str, text: str | None, parse: Callable[[str], _Value]) -> _Value | None:
+    try:
+        return None if text is None else parse(text)
+    except ValueError as error:
+        raise InputError(f"{option}: {error}") from error

@@ -1,6 +1,6 @@
 """`metrompc run`: the closed loop in one process."""
 
-from cli.labels import BASELINE
+from cli.labels import baseline_under
 from cli.options import (
     ComplianceOption,
     ControllerOption,
@@ -42,6 +42,7 @@ def run(
     from cli.trials import make_trials, require_controller, run_trial
     from controller.solving.workers import Workers
     from formats.results.folders import make_folder
+    from formats.scenario.calibrated import load_movements
     from formats.scenario.loading import load_actual_demand, load_scenario
     from plant.bench import Conditions
     from plant.results import write_results
@@ -55,14 +56,20 @@ def run(
     conditions = Conditions(
         disturbance, seed, compliance, counts, demand_factor, untidy, walk_factor
     )
+    real = None
     if out is not None:
+        real = (
+            load_movements(scenario_file, scenario) if disturbance == Disturbance.RECORDED else None
+        )
         make_folder(out)
     runs = []
     with Workers(workers, scheduler) as pool:
-        for trial in make_trials(scenario, list(dict.fromkeys((BASELINE, name))), [conditions]):
+        for trial in make_trials(
+            scenario, list(dict.fromkeys((baseline_under(disturbance), name))), [conditions]
+        ):
             with progress(trial.controller) as advance:
                 runs.append(run_trial(scenario, actual, trial, pool, advance))
     if out is not None:
         write_results(out, runs[-1])
-        write_report(out / "report.html", scenario, runs)
+        write_report(out / "report.html", scenario, runs, real=real)
     print_summary(runs[-1].summary, runs[0].summary if len(runs) > 1 else None)

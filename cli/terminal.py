@@ -10,10 +10,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from cli.labels import (
-    BASELINE,
     COUNT_FORM,
     COUNTS,
     INDICATORS,
+    baseline_words,
     count_rows,
     format_change,
     provenance,
@@ -61,21 +61,21 @@ def print_summary(summary: Mapping[str, Any], baseline: Mapping[str, Any] | None
 
 def print_comparison(comparison: Mapping[str, Any]) -> None:
     results, seeds = comparison["controllers"], comparison["seeds"]
-    table = Table("", show_lines=True)
+    baseline, table = comparison["baseline"], Table("", show_lines=True)
     for name in results:
         table.add_column(name, justify="right", overflow="fold")
     for key, (label, form) in _ROWS.items():
-        if key not in results[BASELINE]:
+        if key not in results[baseline]:
             continue
-        base = results[BASELINE][key]["mean"] if key in INDICATORS else 0
+        base = results[baseline][key]["mean"] if key in INDICATORS else 0
         cells = [
             format(result[key]["mean"], form)
-            + (name != BASELINE) * _change(result[key], base, form)
+            + (name != baseline) * _change(result[key], base, form)
             for name, result in results.items()
         ]
         table.add_row(label, *cells)
     for key, (label, form) in _TOTALS.items():
-        if key in results[BASELINE]:
+        if key in results[baseline]:
             totals = (result[key]["mean"] * len(seeds) for result in results.values())
             table.add_row(label, *(format(total, form) for total in totals))
     console = Console(highlight=False)
@@ -84,7 +84,8 @@ def print_comparison(comparison: Mapping[str, Any]) -> None:
     console.print(f"{provenance(comparison)}: {comparison['disturbance']}, {which}")
     console.print(table)
     if len(seeds) > 1:
-        console.print("Under each mean: the paired change from the timetable, ± its 95% interval.")
+        against = baseline_words(baseline)
+        console.print(f"Under each mean: the paired change from {against}, ± its 95% interval.")
     if split := split_sentence(comparison):
         console.print(split, markup=False)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cli.labels import BASELINE, RETIMED, RETIMED_LIVE
+from cli.labels import BASELINE, RETIMED, RETIMED_LIVE, baseline_under
 from cli.retiming import retimed
 from cli.terminal import progress
 from controller.local import LocalController
@@ -95,16 +95,17 @@ def compared(scenario: Scenario, summaries: Sequence[Mapping[str, Any]]) -> dict
     by_name: dict[str, list[Mapping[str, Any]]] = {}
     for summary in summaries:
         by_name.setdefault(summary["controller"], []).append(summary)
-    base = by_name[BASELINE]
+    baseline = baseline_under(summaries[0]["disturbance"])
+    base = by_name[baseline]
     comparison = {
         "scenario": scenario.name,
         **{k: base[0][k] for k in ("synthetic_demand", "disturbance", "untidy", "walk_factor")},
         "seeds": [summary["seed"] for summary in base],
-        "baseline": BASELINE,
+        "baseline": baseline,
         "controllers": {name: paired(runs, base) for name, runs in by_name.items()},
     }
     live = next((name for name in (RETIMED_LIVE, "journey") if name in by_name), None)
-    if live and RETIMED in by_name:
+    if live and RETIMED in by_name and baseline == BASELINE:
         comparison["split"] = {
             "controller": live,
             "timetable": paired(by_name[RETIMED], base),

@@ -108,7 +108,12 @@ def _refuse_crossed(least_s: float | None, most_s: float | None, what: str) -> N
         raise ValueError(f"min_{what}_s must not exceed max_{what}_s")
 
 
-class PlatformLimits(AtPlatforms):
+class Measured(Section):
+    trains: Annotated[int, Field(ge=0)] | None = None
+    """How many an entry was measured from. A new calibration replaces those that say."""
+
+
+class PlatformLimits(AtPlatforms, Measured):
     min_dwell_s: Duration | None = None
     max_dwell_s: Duration | None = None
     min_headway_s: Duration | None = None
@@ -120,7 +125,7 @@ class PlatformLimits(AtPlatforms):
         return self
 
 
-class SectionLimits(OnSections):
+class SectionLimits(OnSections, Measured):
     min_run_s: Annotated[Duration, Field(ge=1)] | None = None
     max_run_s: Annotated[Duration, Field(ge=1)] | None = None
 
@@ -230,6 +235,33 @@ class Blockage(Section):
     """The control room's guess at the whole duration."""
 
 
+class Spread(Measured):
+    seconds: Annotated[tuple[Annotated[float, Field(ge=-7200, le=7200)], ...], Field(min_length=1)]
+    """Equally likely times."""
+
+
+class RecordedAt(AtPlatforms, Spread):
+    pass
+
+
+class RecordedRun(OnSections, Spread):
+    pass
+
+
+class Recorded(Section):
+    """How the trains really run, without their holds."""
+
+    movements: Annotated[str, Field(min_length=1)] | None = None
+    """A file of real trains, for the report to draw."""
+    notes: tuple[str, ...] = ()
+    waiting_routes: tuple[Name, ...] = ()
+    """Their trains wait for the timetable. The others leave a stop as soon as they can."""
+    starts: tuple[RecordedAt, ...] = ()
+    """Against the timetable."""
+    dwells: tuple[RecordedAt, ...] = ()
+    runs: tuple[RecordedRun, ...] = ()
+
+
 class Weights(Section):
     """What a second costs a passenger, against a second on board."""
 
@@ -272,4 +304,5 @@ class Settings(Section):
     turnbacks: Turnbacks = Turnbacks()
     incident: Incident | None = None
     blockages: tuple[Blockage, ...] = ()
+    recorded: Recorded | None = None
     control: Control = Control()

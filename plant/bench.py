@@ -22,6 +22,7 @@ from plant.disturbances import Disturbance, Draws
 from plant.drivers import Drivers
 from plant.indicators import summarise
 from plant.railway import Railway
+from plant.recorded import as_recorded
 from plant.results import Run, StepOutcome, calls_made
 from plant.sensors import measure
 from plant.untidiness import TrueDay, untidy_day
@@ -83,6 +84,8 @@ def true_day(
     scenario: Scenario, conditions: Conditions, truth: TrueDay | None
 ) -> tuple[Scenario, TrueDay]:
     """The day that the trains set out to run, laid out and as a value."""
+    if conditions.disturbance is Disturbance.RECORDED:
+        scenario = as_recorded(scenario, conditions.seed)
     if truth is None and conditions.untidy:
         truth = untidy_day(scenario, conditions.seed)
     return (lay_out(truth.day), truth) if truth else (scenario, TrueDay(WorkingDay(scenario)))

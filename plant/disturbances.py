@@ -10,6 +10,7 @@ from models.arrays import Floats
 from models.errors import InputError
 from models.railway.clock import format_clock
 from models.scenario import Scenario
+from plant.recorded import habits_s
 
 _MEAN_SLIP_S = 4.0
 _LONG_SLIP_CHANCE = 0.01
@@ -23,6 +24,7 @@ class Disturbance(StrEnum):
     NOISY = "noisy"
     INCIDENT = "incident"
     BLOCKAGE = "blockage"
+    RECORDED = "recorded"
 
 
 class Draws:
@@ -32,9 +34,11 @@ class Draws:
         self._calm = disturbance is Disturbance.CALM
         self._by_trip: dict[int, Floats] = {}
         self._incident = _incident(scenario) if disturbance is Disturbance.INCIDENT else {}
+        self.habits_s = habits_s(scenario, seed) if disturbance is Disturbance.RECORDED else None
+        """For trains that run as recorded. Their runs and dwells are drawn in the timetable."""
 
     def slip_s(self, call: int) -> float:
-        if self._calm:
+        if self._calm or self.habits_s is not None:
             return 0.0
         short, chance, long, _ = self._uniforms(call)
         slip_s = -_MEAN_SLIP_S * np.log1p(-short) + self._incident.get(call, 0.0)

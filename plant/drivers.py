@@ -17,8 +17,8 @@ _NEAR_S = 900.0
 
 
 class Drivers:
-    """A driver who ignores advice works to the timetable, but obeys a dispatcher's order. The
-    signallers give trains the platforms in the plan's order."""
+    """A driver who ignores advice works to the timetable, or as the recorded ones did, but obeys a
+    dispatcher's order. The signallers give trains the platforms in the plan's order."""
 
     def __init__(
         self,
@@ -37,6 +37,8 @@ class Drivers:
         self.changes_s: list[float] = []
         """How far each departure that was due within three minutes moved from one plan to the
         next."""
+        if draws.habits_s is not None:
+            model.advise(np.arange(len(model.times_s)), draws.habits_s[0])
 
     def rework(self, scenario: Scenario, draws: Draws) -> None:
         """Takes up another layout of the day."""
@@ -71,11 +73,13 @@ class Drivers:
             if self._draws.heeds(call if timetable.is_first[call] else call - 1, self._compliance):
                 advice[2 * call] = day.seconds(entry.arrival)
         self._told_s = told_s
-        if plan.controller != OBSERVE:
-            self._turn_s[list(told_s)] = list(told_s.values())
-            self._set_routes(bool(plan.changes))
+        self._turn_s[list(told_s)] = list(told_s.values())
+        self._set_routes(bool(plan.changes))
         model.hold(ordered_s)
-        model.advise(np.fromiter(advice, np.int64), np.fromiter(advice.values(), float))
+        events, times_s = np.fromiter(advice, np.int64), np.fromiter(advice.values(), float)
+        if self._draws.habits_s is not None:
+            times_s = np.maximum(times_s, self._draws.habits_s[1][events])
+        model.advise(events, times_s)
 
     def _trips_by_name(self) -> dict[tuple[str, str], int]:
         """The running ones, by the trip id and the vehicle id that they report."""

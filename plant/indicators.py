@@ -9,6 +9,7 @@ import numpy as np
 
 from models.arrays import NONE, Bools, Floats
 from models.event_driven import EventModel
+from models.messages.plan import OBSERVE
 from models.people.passengers import Flows
 from models.railway.checker import find_bad_turns, find_overloads, find_trespasses, find_violations
 from models.railway.energy import run_energy_kwh
@@ -88,7 +89,9 @@ def score_running(
     settings, departure_s = scenario.settings, times_s[DEPARTURES]
     ran = counted_runs(scenario, timetable, times_s)
     # An extra has no published times to be early against.
-    earliest_s = np.where(timetable.on_slot, timetable.earliest_departure_s, -np.inf)
+    # Nor is a train that was given no advice.
+    advised = all(step.controller != OBSERVE for step in steps)
+    earliest_s = np.where(timetable.on_slot & advised, timetable.earliest_departure_s, -np.inf)
     violations = find_violations(
         replace(timetable, earliest_departure_s=earliest_s),
         times_s,

@@ -7,6 +7,10 @@ from models.railway.clock import format_clock
 from models.scenario import Scenario
 
 _SLIPS = "Departures slip by random times, and passenger counts are noisy."
+_DRAWN = (
+    "Runs, dwells and starts are drawn from the calibration, and passenger counts are noisy. Every "
+    "controller meets the same draws, as least times: advice can lengthen them, but not shorten."
+)
 
 
 class Assumptions(NamedTuple):
@@ -22,6 +26,8 @@ def assumptions(scenario: Scenario, summary: Mapping[str, Any]) -> Assumptions:
         for kind in ("assumed", "skipped", "read")
         if (texts := [note.text for note in scenario.notes if note.kind == kind])
     }
+    if (recorded := scenario.settings.recorded) and recorded.notes:
+        statements["The calibration"] = list(recorded.notes)
     settings = scenario.settings.model_dump(
         mode="json", include={"trains", "limits", "transfers", "control"}, exclude_none=True
     )
@@ -48,6 +54,8 @@ def _simulation(scenario: Scenario, summary: Mapping[str, Any]) -> list[str]:
         "misses two full trains counts twice as left behind.",
         "No train is disturbed, and passenger counts are exact."
         if summary["disturbance"] == "calm"
+        else _DRAWN
+        if summary["disturbance"] == "recorded"
         else _SLIPS + " Every controller meets the same slips.",
     ]
     if summary["disturbance"] == "incident" and incident is not None:

@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cli.report.likeness import real_trace
 from cli.report.series import left_behind_so_far, on_board, waiting
 from models.arrays import Floats
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.railway.network import Network
 from models.railway.timetable import Timetable
+from models.recorded.visits import Visits
 from models.scenario import Scenario
 from plant.results import CallsMade, Run
 from service.console.diagram import Line, find_lines, lay_out
@@ -42,7 +44,9 @@ class Chart(NamedTuple):
     figure: Json
 
 
-def line_diagrams(scenario: Scenario, runs: Sequence[Run]) -> list[LineDiagrams]:
+def line_diagrams(
+    scenario: Scenario, runs: Sequence[Run], real: Visits | None
+) -> list[LineDiagrams]:
     """Each run is drawn on its own timetable. They have the same seed, so the same trips."""
     timetable, settings = runs[0].made.timetable, scenario.settings
     start_s, end_s = settings.period.start, settings.period.end + _AFTER_PERIOD_S
@@ -82,6 +86,10 @@ def line_diagrams(scenario: Scenario, runs: Sequence[Run]) -> list[LineDiagrams]
                     station, incident.at, incident.at + incident.duration_s, "incident"
                 )
             figures.append(figure.json())
+        if real:
+            alone = TimeDistanceFigure(diagram, capacity, start_s, end_s).json()
+            alone["data"].append(real_trace(real, line, diagram))
+            figures.insert(0, alone)
         found.append(LineDiagrams(line.title, line is first, figures))
     return found
 

@@ -8,6 +8,7 @@ from cli.labels import (
     RETIMED,
     RETIMED_LIVE,
     SHARE_FORM,
+    baseline_words,
     count_rows,
     format_change,
     share_of,
@@ -91,7 +92,7 @@ def headline(results: Scores, noun: str) -> str:
     subject = _SUBJECTS.get(name, f"{name} {noun}")
     unpunctual = best["on_time"].mean < base["on_time"].mean - _WORTH_A_WORD
     return (
-        f"Against the timetable, in simulation, the {subject}"
+        f"Against {baseline_words(results[0][0])}, in simulation, the {subject}"
         + f", the best of {len(others)} for journey time," * (len(others) > 1)
         + f" {parts[0]} and {parts[1]}"
         + f", and left {more:,.0f} more people behind" * worse

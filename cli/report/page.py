@@ -11,7 +11,9 @@ from cli.report.assumptions import assumptions
 from cli.report.changes import Changes
 from cli.report.charts import hours_to_show, line_diagrams, time_charts
 from cli.report.findings import cautions, headline, indicator_rows, scores
+from cli.report.likeness import caption, likeness
 from models.errors import InputError
+from models.recorded.visits import Visits
 from models.scenario import Scenario
 from plant.results import Run
 from service.console.figure import LOAD_BANDS, STATIC, plotly_script
@@ -24,12 +26,15 @@ def write_report(
     *,
     comparison: Mapping[str, Any] | None = None,
     changes: Changes | None = None,
+    real: Visits | None = None,
+    baselines: Sequence[Run] = (),
 ) -> None:
     """`runs[0]` is the timetable's run, and the others are set beside it.
 
     With `comparison`, the output of `metrompc compare`, the headline and the indicators are its
     means over the seeds, the cautions cover every seed, and `runs` are those of the first.
     With `changes`, it is the report of a retiming, and `runs` are calm days before and after.
+    `real` trains are drawn first, and set against `baselines`: `runs[0]` on every seed.
     """
     environment = Environment(
         loader=FileSystemLoader([Path(__file__).parent, STATIC]),
@@ -54,9 +59,10 @@ def write_report(
         cautions=cautions(summaries),
         scored=[name for name, _ in results],
         indicators=indicator_rows(results),
-        controllers=[run.summary["controller"] for run in runs],
+        controllers=([caption(real)] if real else []) + [run.summary["controller"] for run in runs],
+        likeness=real and likeness(real, baselines or runs[:1], scenario.settings.period),
         load_bands=LOAD_BANDS,
-        lines=line_diagrams(scenario, runs),
+        lines=line_diagrams(scenario, runs, real),
         hours=hours_to_show(scenario),
         charts=[] if changes else time_charts(scenario, runs),
         assumptions=assumptions(scenario, summary),

@@ -19,16 +19,16 @@ from models.errors import InputError
 from models.scenario import Scenario
 
 SCENARIO, _FEED, _ORIGINAL = "scenario.toml", "gtfs.zip", "original.zip"
-_COPIED = (("demand", "forecast"), ("demand", "actual"))
+_COPIED = (("demand", "forecast"), ("demand", "actual"), ("recorded", "movements"))
 """The keys that name other files."""
 
 
 def make_retimed_folder(out: Path, source: Path) -> None:
     """Only an earlier retiming may be written over. Call this first, so that no work is lost."""
     file = read_scenario_file(source)
-    names = [file.timetable.gtfs, file.timetable.original, *(_named(file, k) for k in _COPIED)]
+    names = [file.timetable.gtfs, file.timetable.original, *(named_file(file, k) for k in _COPIED)]
     inputs = {source.resolve(), *((source.parent / name).resolve() for name in names if name)}
-    outputs = [out / name for name in (SCENARIO, _FEED, _ORIGINAL, *_copies(file).values())]
+    outputs = [out / name for name in (SCENARIO, _FEED, _ORIGINAL, *copies_of(file).values())]
     try:
         ours = read_scenario_file(out / SCENARIO).timetable.original == _ORIGINAL
     except InputError:
@@ -63,9 +63,9 @@ def write_retimed(out: Path, source: Path, before: Scenario, after: Scenario) ->
             copy_feed(draft / _ORIGINAL, archive(file.timetable.original or file.timetable.gtfs))
             feed = archive(file.timetable.gtfs)
             write_retimed_feed(draft / _FEED, feed, before.network, after.network)
-        for key, name in _copies(file).items():
+        for key, name in copies_of(file).items():
             shutil.copyfile(
-                folder.find(_named(file, key), f"{source}: {'.'.join(key)}"), draft / name
+                folder.find(named_file(file, key), f"{source}: {'.'.join(key)}"), draft / name
             )
             document[key[0]][key[1]] = name
         (draft / SCENARIO).write_text(tomlkit.dumps(document), encoding="utf-8")
@@ -73,16 +73,16 @@ def write_retimed(out: Path, source: Path, before: Scenario, after: Scenario) ->
             path.replace(out / path.name)
 
 
-def _named(file: ScenarioFile, key: tuple[str, str]) -> str:
+def named_file(file: ScenarioFile, key: tuple[str, str]) -> str:
     return getattr(getattr(file, key[0]), key[1], None) or ""
 
 
-def _copies(file: ScenarioFile) -> dict[tuple[str, str], str]:
+def copies_of(file: ScenarioFile) -> dict[tuple[str, str], str]:
     """A file keeps its name, which may hold its date, unless another has taken it."""
     names: dict[str, str] = {}
     for key in _COPIED:
-        if (given := _named(file, key)) and given not in names:
+        if (given := named_file(file, key)) and given not in names:
             name = Path(given.replace("\\", "/")).name
             taken = name in (SCENARIO, _FEED, _ORIGINAL, *names.values())
             names[given] = f"{key[1]}-{name}" if taken else name
-    return {key: names[_named(file, key)] for key in _COPIED if _named(file, key)}
+    return {key: names[named_file(file, key)] for key in _COPIED if named_file(file, key)}

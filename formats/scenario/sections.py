@@ -12,7 +12,7 @@ from models.settings import Clock, Name, NonNegative, Positive, Section, Setting
 FORMAT = 1
 
 
-def _codec(name: str) -> str:
+def require_codec(name: str) -> str:
     try:
         "a".encode(name)
     except (LookupError, ValueError):
@@ -36,7 +36,7 @@ def _days(value: object) -> object:
 
 
 _Date = Annotated[datetime.date, BeforeValidator(parse_service_date)]
-_Encoding = Annotated[str, AfterValidator(_codec)]
+_Encoding = Annotated[str, AfterValidator(require_codec)]
 _File = Annotated[str, Field(min_length=1)]
 Days = Annotated[
     Literal["all", "weekdays", "weekends"] | tuple[datetime.date, ...], BeforeValidator(_days)

@@ -36,6 +36,7 @@ class Lesson:
     """Those that were seen."""
     followed: Followed
     """For those trips, with times of the day."""
+    spans: Spans
     warnings: list[PlanWarning]
 
     def remember(self, tracked: Tracked, planned_s: Floats, now_s: float) -> Followed:
@@ -81,7 +82,7 @@ def learn(
     runs = tuple(network.runs[trip] for trip in seen)
     followed = replace(followed, runs=runs, missed_s=missed_s, slowness=slowness)
     usual = replace(usual, pace=pace)
-    return Lesson(usual, trips, followed, warn_of_slow_zones(usual, timetable))
+    return Lesson(usual, trips, followed, spans, warn_of_slow_zones(usual, timetable))
 
 
 def _take_in(usual: Usual, spans: Spans, timetable: Timetable) -> RailwayPace:

@@ -1,0 +1,1 @@
+"""Records of when trains arrived and left."""

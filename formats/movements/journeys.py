@@ -1,0 +1,190 @@
+"""Records as journeys on the scenario's lines. What cannot be used is counted, with the reason."""
+
+from collections import Counter
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from formats.notebook import Notebook
+from formats.ridership.labels import Label, StationFinder
+from formats.tables.spellings import DAY_S
+from formats.tables.table import ROW, Table
+from models.arrays import NONE, Bools, Floats, Ints
+from models.errors import InputError
+from models.phrases import counted, quoted
+from models.railway.clock import ServiceDay
+from models.railway.network import Network
+from models.recorded.visits import Visits
+
+_LONGEST_S = 7200.0
+"""No dwell or run takes longer."""
+_FASTEST_M_S = 100.0
+_NIGHT_S = 3 * 3600
+"""A journey that starts before this belongs to the day before, unless the timetable starts too."""
+_OUT_OF_SERVICE = "NONREV"
+"""How the MBTA's ids of such trips begin."""
+_YEARS_S = (3e7, 3e10)
+
+
+def find_visits(records: Table, network: Network, notebook: Notebook) -> Visits:
+    """`records` is as `read_records` gives it."""
+    frame = records.frame
+
+    def skip(rows: pl.Series | Bools, what: str) -> pl.DataFrame:
+        _report(notebook, frame, rows, what)
+        return frame.filter(~rows)
+
+    _report(notebook, frame, frame["garbled"], "a time that cannot be read")
+    frame = skip(
+        frame["trip"].fill_null("").str.starts_with(_OUT_OF_SERVICE), "a trip out of service"
+    )
+    frame = frame.with_columns(at=_stations(frame, network))
+    strange = frame.filter(pl.col("at") == NONE).select(pl.coalesce("stop", "station")).to_series()
+    names = quoted(strange.fill_null("").unique(maintain_order=True), 5)
+    frame = skip(frame["at"] == NONE, f"an unknown stop ({names})")
+    times = pl.col("arrival", "departure", "set_off")
+    frame = frame.with_columns(pl.when(times.is_between(*_YEARS_S)).then(times))
+    frame = frame.with_columns(time=pl.coalesce("arrival", "departure", "set_off"))
+    frame = skip(frame["time"].is_null(), "no time")
+    frame = skip(frame["trip"].is_null() & frame["vehicle"].is_null(), "no trip or vehicle")
+    if frame.is_empty():
+        raise _unusable(records, notebook)
+
+    frame = _in_journeys(frame)
+    again = (frame["at"].diff() == 0) & (frame["journey"].diff() == 0)
+    frame = skip(again.fill_null(False), "a visit that is there already (a duplicate)")
+    sections = _sections(network)
+    frame = frame.with_columns(line=_lines(frame, network, sections))
+    frame = skip(frame["line"] == NONE, "a journey that follows no line of the scenario")
+    if frame.is_empty():
+        raise _unusable(records, notebook)
+
+    line, station, journey = (
+        frame[name].to_numpy().astype(np.int64) for name in ("line", "at", "journey")
+    )
+    arrival_s, departure_s, set_off_s, dwell_s = (
+        frame[name].fill_null(np.nan).to_numpy()
+        for name in ("arrival", "departure", "set_off", "dwell")
+    )
+    lines, goes_on = tuple(sections), np.diff(journey, append=NONE) == 0
+    pairs = zip(line.tolist(), station.tolist(), np.roll(station, -1).tolist(), strict=True)
+    distance_m = np.array([sections[lines[on]].get((a, b), np.nan) for on, a, b in pairs])
+    direct = goes_on & ~np.isnan(distance_m)
+    for otherwise_s in (np.where(direct, np.roll(set_off_s, -1), np.nan), arrival_s + dwell_s):
+        departure_s = np.where(np.isnan(departure_s), otherwise_s, departure_s)
+    timeless = np.roll(goes_on, 1) & np.isnan(arrival_s) | goes_on & np.isnan(departure_s)
+    _report(
+        notebook, frame, goes_on & ~direct | timeless, "a gap: a time, or the next stop, is missing"
+    )
+
+    stood_s, ran_s = departure_s - arrival_s, np.roll(arrival_s, -1) - departure_s
+    backwards = (stood_s < 0) | (stood_s > _LONGEST_S)
+    too_fast = direct & ((ran_s <= distance_m / _FASTEST_M_S) | (ran_s > _LONGEST_S))
+    _report(notebook, frame, backwards | too_fast, "an impossible dwell or run")
+    if 2 * (backwards | too_fast).sum() > len(frame):
+        raise _unusable(records, notebook)
+    # Either end may be the wrong one.
+    departure_s = np.where(backwards | too_fast, np.nan, departure_s)
+    arrival_s = np.where(backwards | np.roll(too_fast, 1), np.nan, arrival_s)
+
+    day, origin_s = _service_days(
+        frame.select(pl.col("time").first().over("journey")).to_series().to_numpy(), network
+    )
+    return Visits(
+        lines=lines,
+        line=line,
+        journey=journey,
+        trip_id=frame["trip"].fill_null("").to_numpy(),
+        day=day,
+        station=station,
+        arrival_s=arrival_s - origin_s,
+        departure_s=departure_s - origin_s,
+        held=frame["held"].to_numpy(),
+    )
+
+
+def _report(notebook: Notebook, frame: pl.DataFrame, rows: pl.Series | Bools, what: str) -> None:
+    if len(found := frame[ROW].filter(pl.Series(rows))):
+        where = f"; the first is row {found.min()!s}" if found.count() else ""
+        notebook.skipped(f"{counted(len(found), 'record')} with {what}{where}.")
+
+
+def _unusable(records: Table, notebook: Notebook) -> InputError:
+    causes = " ".join(note.text for note in notebook.notes if note.kind == "skipped")
+    return InputError(
+        f"{records.source}: too few records can be used; check that they are of this scenario's "
+        f"network, and what each column holds. There are {causes}"
+    )
+
+
+def _stations(frame: pl.DataFrame, network: Network) -> pl.Series:
+    """By the stop's id or name, or else the station's."""
+    labels = [Label(stop, "id", station) for stop, station in network.station_of_stop.items()]
+    finder, found = StationFinder(network, labels, {}, ""), []
+    for column in ("stop", "station"):
+        meant = finder.find(frame[column].drop_nulls().unique().to_list())
+        single = {text: ids[0] for text, ids in meant.items() if ids and len(ids) == 1}
+        found.append(pl.Series([single.get(text) for text in frame[column]], dtype=pl.Int64))
+    return found[0].fill_null(found[1]).fill_null(NONE)
+
+
+def _in_journeys(frame: pl.DataFrame) -> pl.DataFrame:
+    """A journey is one vehicle's visits under one trip id, up to a long pause. Where the records
+    have no trips, it ends where the train turns."""
+    other = pl.any_horizontal(
+        pl.col("trip", "vehicle").ne_missing(pl.col("trip", "vehicle").shift())
+    )
+    anew = other | (pl.col("time").diff() > _LONGEST_S).fill_null(True)
+    frame = frame.sort("trip", "vehicle", "time", ROW).with_columns(journey=anew.cum_sum())
+    if frame["trip"].count():
+        numbered = frame["sequence"].is_not_nan().all()
+        return frame.sort("journey", "sequence", maintain_order=True) if numbered else frame
+    at, rows = frame["at"].to_numpy(), np.arange(frame.height)
+    # The stop at which a train turns ends one journey and begins the next.
+    moved = np.flatnonzero(np.diff(at, prepend=NONE))
+    turns = moved[2:][at[moved[2:]] == at[moved[:-2]]] - 1
+    once = turns[np.isin(turns, moved)]
+    rows = np.sort(np.append(rows, once))
+    begins = np.isin(rows, turns) & (np.diff(rows, append=NONE) != 0)
+    return frame[rows].with_columns(journey=pl.col("journey") + pl.Series(np.cumsum(begins)))
+
+
+def _sections(network: Network) -> dict[tuple[str, int], dict[tuple[int | None, ...], float]]:
+    """By line, the length of each."""
+    found: dict[tuple[str, int], dict[tuple[int | None, ...], float]] = {}
+    for trip in {(trip.line, trip.stop_ids): trip for trip in network.trips}.values():
+        pairs = pairwise(map(network.station_of, trip.stop_ids))
+        found.setdefault(trip.line, {}).update(zip(pairs, trip.distances_m, strict=True))
+    return found
+
+
+def _lines(frame: pl.DataFrame, network: Network, sections: dict) -> pl.Series:
+    """The line that has most of a journey's sections; of several, the one that its record names.
+    A direction is not read, since agencies number them in their own ways."""
+    names = {route.name: route.id for route in network.routes}
+    names |= {route.id: route.id for route in network.routes}
+    lines, using = list(sections), dict[tuple, list[int]]()
+    for number, pairs in enumerate(sections.values()):
+        for pair in pairs:
+            using.setdefault(pair, []).append(number)
+    found = {}
+    journeys = frame.group_by("journey").agg(pl.col("trip", "route").first(), "at")
+    for journey, trip_id, route, stations in journeys.iter_rows():
+        trip = network.trip_index.get(trip_id)
+        route_id = names.get(route) if trip is None else network.trips[trip].route_id
+        votes = Counter(line for pair in pairwise(stations) for line in using.get(pair, ()))
+        merits = [(lines[line][0] == route_id, count, -line) for line, count in votes.items()]
+        found[journey] = -max(merits)[2] if merits else NONE
+    return frame["journey"].replace_strict(found, return_dtype=pl.Int64)
+
+
+def _service_days(started_s: Floats, network: Network) -> tuple[Ints, Floats]:
+    """For journeys that start at these Unix times: the date's ordinal, and its origin."""
+    night_s = min(_NIGHT_S, min(trip.arrivals_s[0] for trip in network.trips) - 1800)
+    own = network.day
+    days = ((started_s - own.origin_s - night_s) // DAY_S).astype(np.int64) + own.date.toordinal()
+    ordinals, index = np.unique(days, return_inverse=True)
+    origins_s = [ServiceDay(date.fromordinal(day), own.timezone).origin_s for day in ordinals]
+    return days, np.array(origins_s)[index]

@@ -1,0 +1,147 @@
+"""The folder of a calibrated scenario. It holds all that the scenario reads, so it can be moved."""
+
+import json
+import shutil
+from collections.abc import Iterable, Sequence
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import tomlkit
+
+from formats.export.retimed import copy_feed
+from formats.files import Folder
+from formats.gtfs.archive import Archive
+from formats.movements.journeys import find_visits
+from formats.movements.reading import read_records
+from formats.notebook import Notebook
+from formats.results.folders import make_folder, writing
+from formats.scenario.retimed import SCENARIO, copies_of, named_file
+from formats.scenario.toml_file import read_scenario_file, read_scenario_text
+from formats.tables.csv_out import write_csv
+from models.errors import InputError
+from models.railway.network import Network
+from models.recorded.calibration import Calibration
+from models.recorded.visits import Visits
+from models.scenario import Scenario
+from models.settings import Section
+
+_MOVEMENTS = "movements.csv"
+_FEEDS = {"gtfs": "gtfs.zip", "original": "original.zip"}
+_KEY = ("recorded", "movements")
+_FIRST = ("route", "direction", "station", "from", "to", "trains")
+
+
+def make_calibrated_folder(out: Path, source: Path, records: Path) -> None:
+    """Only an earlier calibration may be written over."""
+    file = read_scenario_file(source)
+    copies = copies_of(file)
+    names = [
+        *(getattr(file.timetable, key) for key in _FEEDS),
+        *(named_file(file, k) for k in copies),
+    ]
+    inputs = {
+        path.resolve() for path in (source, records, *(source.parent / n for n in names if n))
+    }
+    try:
+        ours = read_scenario_file(out / SCENARIO).recorded is not None
+    except InputError:
+        ours = False
+    for name in (SCENARIO, _MOVEMENTS, *_FEEDS.values(), *copies.values()):
+        if (out / name).resolve() in inputs or ((out / name).exists() and not ours):
+            raise InputError(f"{out / name} would be replaced; choose another --out")
+    make_folder(out)
+
+
+def write_calibrated(
+    out: Path,
+    source: Path,
+    network: Network,
+    found: Calibration,
+    visits: Visits,
+    notes: Sequence[str],
+) -> None:
+    """The file `source` with its comments, and with the limits that it states for single places,
+    which outrank the measured ones. `visits` are for the report to draw."""
+    file, folder = read_scenario_file(source), Folder(source.parent)
+    document = tomlkit.parse(read_scenario_text(source))
+    limits = document.setdefault("limits", tomlkit.table())
+    for key in ("platforms", "sections"):
+        stated = [entry for entry in getattr(file.limits, key) if entry.trains is None]
+        limits.pop(key, None)
+        limits[key] = _entries([*getattr(found, key), *stated])
+    recorded = {"movements": _MOVEMENTS, "notes": tomlkit.item(list(notes)).multiline(True)}
+    recorded["waiting_routes"] = found.waiting_routes
+    document.pop("recorded", None)
+    document["recorded"] = recorded | {
+        key: _entries(getattr(found, key)) for key in ("starts", "dwells", "runs")
+    }
+    with writing(out), TemporaryDirectory(dir=out) as draft_name:
+        draft = Path(draft_name)
+        for key, name in _FEEDS.items():
+            if (given := getattr(file.timetable, key)) is not None:
+                feed = folder.find(given, f"{source}: timetable.{key}")
+                copy_feed(draft / name, Archive(feed, folder, file.timetable.encoding, Notebook()))
+                document["timetable"].update({key: name, "date": network.day.date})
+        for part, name in copies_of(file).items():
+            if part != _KEY:
+                path = folder.find(named_file(file, part), f"{source}: {'.'.join(part)}")
+                name = f"{part[1]}-{name}" if name == _MOVEMENTS else name
+                shutil.copyfile(path, draft / name)
+                document[part[0]][part[1]] = name
+        _write_movements(draft / _MOVEMENTS, visits, network)
+        (draft / SCENARIO).write_text(tomlkit.dumps(document), encoding="utf-8")
+        for path in draft.iterdir():
+            path.replace(out / path.name)
+
+
+def load_movements(path: Path, scenario: Scenario) -> Visits | None:
+    """The real trains that the scenario file names, if it does: those of its date, or else of the
+    day that has most."""
+    recorded, notebook = scenario.settings.recorded, Notebook()
+    if recorded is None or recorded.movements is None:
+        return None
+    found = Folder(path.parent).find(recorded.movements, f"{path}: recorded.movements")
+    records = read_records(found, scenario.network, notebook)
+    return one_day(find_visits(records, scenario.network, notebook), scenario.day.date)
+
+
+def one_day(visits: Visits, wanted: date) -> Visits:
+    days, counts = np.unique(visits.day, return_counts=True)
+    day = wanted.toordinal() if wanted.toordinal() in days else days[counts.argmax()]
+    return visits.where(visits.day == day)
+
+
+def _entries(entries: Iterable[Section]) -> tomlkit.items.Array:
+    """One to a line."""
+
+    def line(entry: Section) -> str:
+        keys = entry.model_dump(by_alias=True, exclude_none=True)
+        keys = {key: keys[key] for key in _FIRST if key in keys} | keys
+        pairs = (f"{key} = {json.dumps(_whole(v), ensure_ascii=False)}" for key, v in keys.items())
+        return f"  {{ {', '.join(pairs)} }},\n"
+
+    return tomlkit.array(f"[\n{''.join(map(line, entries))}]")
+
+
+def _whole(value: object) -> object:
+    if isinstance(value, tuple):
+        return list(map(_whole, value))
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _write_movements(path: Path, visits: Visits, network: Network) -> None:
+    def row(at: int) -> tuple[object, ...]:
+        times_s = visits.arrival_s.item(at), visits.departure_s.item(at)
+        return (
+            date.fromordinal(visits.day[at]).isoformat(),
+            visits.trip_id[at] or f"journey {visits.journey[at]}",
+            visits.journey.item(at),
+            visits.lines[visits.line[at]][0],
+            network.stations[visits.station[at]].id,
+            *("" if np.isnan(time_s) else round(time_s) for time_s in times_s),
+        )
+
+    header = ("service_date", "trip_id", "train", "route_id", "station_id", "arrival", "departure")
+    write_csv(path, header, map(row, range(len(visits))))

@@ -1,0 +1,1 @@
+"""How the trains really ran, and what that says of the railway."""

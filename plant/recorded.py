@@ -1,0 +1,83 @@
+"""Trains that run as the recorded ones did. Their draws are least times, whatever the advice."""
+
+import zlib
+from dataclasses import replace
+
+import numpy as np
+
+from models.arrays import Floats
+from models.errors import InputError
+from models.railway.events import by_event
+from models.scenario import Scenario
+from models.settings import Recorded, RecordedAt, RecordedRun
+
+_STREAM = 7
+_RUN, _DWELL, _START = range(3)
+
+
+def as_recorded(scenario: Scenario, seed: int) -> Scenario:
+    """With a draw as the least time of each run and dwell. Where nothing was measured, a train
+    needs the timetable's time, or the limit's on a route that waits for the timetable."""
+    timetable, recorded = scenario.timetable, _recorded(scenario)
+    waits, uniforms = _waits(scenario), _uniforms(scenario, seed)
+    run_s = np.where(waits, 0, timetable.run_s).clip(timetable.min_run_s)
+    dwell_s = np.where(waits, 0, timetable.departure_s - timetable.arrival_s).clip(
+        timetable.min_dwell_s
+    )
+    run_s = _drawn(scenario, recorded.runs, uniforms[:, _RUN], run_s).clip(0)
+    dwell_s = _drawn(scenario, recorded.dwells, uniforms[:, _DWELL], dwell_s).clip(0)
+    dwell_s = np.where(timetable.is_first | timetable.is_last, timetable.min_dwell_s, dwell_s)
+    return replace(scenario, timetable=replace(timetable, min_run_s=run_s, min_dwell_s=dwell_s))
+
+
+def habits_s(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
+    """By event: the time that a driver with no advice waits for, and the soonest that any can."""
+    timetable, uniforms = scenario.timetable, _uniforms(scenario, seed)
+    late_s = _drawn(
+        scenario, _recorded(scenario).starts, uniforms[:, _START], np.zeros(len(timetable))
+    )
+    start_s = np.where(timetable.is_first, timetable.departure_s + late_s, -np.inf)
+    comes_s = np.where(timetable.is_first, timetable.arrival_s + np.minimum(late_s, 0), -np.inf)
+    waits = (_waits(scenario) & ~timetable.is_first).repeat(2)
+    return np.where(waits, timetable.times_s, by_event(comes_s, start_s)), by_event(
+        -np.inf, start_s
+    )
+
+
+def _recorded(scenario: Scenario) -> Recorded:
+    if scenario.settings.recorded is None:
+        raise InputError(
+            "the recorded disturbance needs a [recorded] section in the scenario; "
+            "`metrompc calibrate` writes one"
+        )
+    return scenario.settings.recorded
+
+
+def _waits(scenario: Scenario) -> np.ndarray:
+    waiting = _recorded(scenario).waiting_routes
+    return np.array([r.id in waiting for r in scenario.network.routes])[scenario.timetable.route]
+
+
+def _uniforms(scenario: Scenario, seed: int) -> Floats:
+    """By call and kind of draw. They depend on the seed and the trip's id alone."""
+    return np.concatenate(
+        [
+            np.random.default_rng([seed, _STREAM, zlib.crc32(trip.id.encode())]).random(
+                (len(trip.stop_ids), 3)
+            )
+            for trip in scenario.network.trips
+        ]
+    )
+
+
+def _drawn(
+    scenario: Scenario,
+    entries: tuple[RecordedAt | RecordedRun, ...],
+    uniforms: Floats,
+    otherwise_s: Floats,
+) -> Floats:
+    drawn_s = otherwise_s.copy()
+    for entry in entries:
+        calls = scenario.timetable.places.calls(entry)
+        drawn_s[calls] = np.take(entry.seconds, (uniforms[calls] * len(entry.seconds)).astype(int))
+    return drawn_s
