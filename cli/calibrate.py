@@ -137,6 +137,8 @@ def _history(
 def _notes(
     scenario: Scenario, visits: Visits, found: calibration.Calibration
 ) -> dict[str, list[str]]:
+    from formats.scenario.calibrated import inferred_layovers_s
+
     first, last = (date.fromordinal(day) for day in (visits.day.min(), visits.day.max()))
     hours = (format_clock(bound(visits.started_s)) for bound in (np.nanmin, np.nanmax))
     closer = sum(entry.min_headway_s is not None for entry in found.platforms)
@@ -147,6 +149,7 @@ def _notes(
         f"{counted(len(found.dwells), 'platform')} and of starts at {len(found.starts)}. "
         f"A least time is one that {calibration.LEAST_PERCENTILE}% of trains achieved.",
         f"Trains came closer than the assumed headway at {counted(closer, 'platform')}.",
+        f"Trains filled {found.extras} of {counted(found.empty_slots, 'hole')} in the timetable.",
         f"Trains wait for the timetable on {listed(found.waiting_routes) or 'no route'}.",
         f"Taken out: {counted(found.holds, 'hold')} for the train ahead, the timetable or advice, "
         f"and {counted(found.breakdowns, 'delay')} of over {calibration.BREAKDOWN_S:.0f} s.",
@@ -157,6 +160,17 @@ def _notes(
         f"where the scenario's stands: {listed(places, 4)}."
         for kind, places in found.unmeasured.items()
     ]
+    if found.unrecorded:
+        assumed.append(
+            f"Most trains have no record at {listed(found.unrecorded)}, so the time around it is "
+            "shared out as in the timetable."
+        )
+    if layovers_s := inferred_layovers_s(scenario.network, found, limits.min_turnaround_s):
+        layovers = listed(f"{layover_s} s on {route}" for route, layover_s in layovers_s.items())
+        assumed.append(
+            "The feed has no blocks, so a train takes a trip for which it is usually back in time "
+            f"(timetable.layover_s): {layovers}."
+        )
     assumed.append(
         "Not measured: the trains, the demand, "
         f"limits.min_turnaround_s = {limits.min_turnaround_s:g}, "

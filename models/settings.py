@@ -256,6 +256,8 @@ class Recorded(Section):
     notes: tuple[str, ...] = ()
     waiting_routes: tuple[Name, ...] = ()
     """Their trains wait for the timetable. The others leave a stop as soon as they can."""
+    extras: Share = 0
+    """Where the timetable's even gaps lack a trip, the chance that a train runs all the same."""
     starts: tuple[RecordedAt, ...] = ()
     """Against the timetable."""
     dwells: tuple[RecordedAt, ...] = ()

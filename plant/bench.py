@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from plant.disturbances import Disturbance, Draws
 from plant.drivers import Drivers
 from plant.indicators import summarise
 from plant.railway import Railway
-from plant.recorded import as_recorded
+from plant.recorded import as_recorded, with_extras
 from plant.results import Run, StepOutcome, calls_made
 from plant.sensors import measure
 from plant.untidiness import TrueDay, untidy_day
@@ -84,10 +84,13 @@ def true_day(
     scenario: Scenario, conditions: Conditions, truth: TrueDay | None
 ) -> tuple[Scenario, TrueDay]:
     """The day that the trains set out to run, laid out and as a value."""
-    if conditions.disturbance is Disturbance.RECORDED:
+    if recorded := conditions.disturbance is Disturbance.RECORDED:
         scenario = as_recorded(scenario, conditions.seed)
     if truth is None and conditions.untidy:
         truth = untidy_day(scenario, conditions.seed)
+    if recorded:
+        truth = truth or TrueDay(WorkingDay(scenario))
+        truth = replace(truth, day=with_extras(truth.day, conditions.seed))
     return (lay_out(truth.day), truth) if truth else (scenario, TrueDay(WorkingDay(scenario)))
 
 

@@ -8,8 +8,11 @@ import numpy as np
 from models.arrays import Floats
 from models.errors import InputError
 from models.railway.events import by_event
+from models.recorded.starts import empty_slots
 from models.scenario import Scenario
 from models.settings import Recorded, RecordedAt, RecordedRun
+from models.working_day.day import WorkingDay
+from models.working_day.edits import Schedule
 
 _STREAM = 7
 _RUN, _DWELL, _START = range(3)
@@ -28,6 +31,22 @@ def as_recorded(scenario: Scenario, seed: int) -> Scenario:
     dwell_s = _drawn(scenario, recorded.dwells, uniforms[:, _DWELL], dwell_s).clip(0)
     dwell_s = np.where(timetable.is_first | timetable.is_last, timetable.min_dwell_s, dwell_s)
     return replace(scenario, timetable=replace(timetable, min_run_s=run_s, min_dwell_s=dwell_s))
+
+
+def with_extras(day: WorkingDay, seed: int) -> WorkingDay:
+    """With the trains that run where the timetable has a hole. The controller is not told."""
+    network, period = day.scenario.original_timetable.network, day.scenario.settings.period
+    random, chance = np.random.default_rng([seed, _STREAM]), _recorded(day.scenario).extras
+    starting: dict[tuple, list[tuple[int, str]]] = {}
+    for trip, run in zip(network.trips, network.runs, strict=True):
+        place = trip.line, network.station_of(trip.stop_ids[0])
+        starting.setdefault(place, []).append((trip.departures_s[0], run))
+    for slots in map(sorted, starting.values()):
+        for before, after_s in zip(*empty_slots(np.array([s for s, _ in slots])), strict=True):
+            start_s, run = slots[before]
+            if random.random() < chance and period.start < start_s + after_s < period.end:
+                day = day.edited([Schedule(day.new_run("EXTRA"), run, round(after_s))])
+    return day
 
 
 def habits_s(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 from formats.gtfs.transfers import Link
@@ -19,7 +19,7 @@ def with_blocks(
     trips: Sequence[Trip],
     links: Mapping[str, Link],
     station_of: Mapping[str, str],
-    turnaround_s: float,
+    layover_s: Callable[[str], float],
     notebook: Notebook,
 ) -> list[Trip]:
     """A train that ends a trip takes a later one of its route from the same station, unless
@@ -43,7 +43,7 @@ def with_blocks(
         ends = sorted(ending[terminus], key=lambda trip: trip.departures_s[-1])
         if all(station_of[trip.stop_ids[-1]] == terminus[1] for trip in starts):
             follows |= _round_the_loop(ends, starts)
-        for least_s in (turnaround_s, 0):
+        for least_s in (layover_s(terminus[0]), 0):
             follows |= _link(ends, [trip for trip in starts if trip.id not in follows], least_s)
     if not follows:
         return list(trips)

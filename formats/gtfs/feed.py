@@ -57,7 +57,11 @@ def read_feed(
     trips = with_dwells(trips, section.assumed_dwell_s, notebook)
     transfers = read_transfers(archive)
     links = linked_trips(transfers, trips)
-    trips = with_blocks(trips, links, stops.station_of, file.limits.min_turnaround_s, notebook)
+
+    def layover_s(route_id: str) -> float:
+        return file.timetable.layover_s.get(route_id, file.limits.min_turnaround_s)
+
+    trips = with_blocks(trips, links, stops.station_of, layover_s, notebook)
     trips = with_through_running(trips, links, stops.station_of, notebook)
     served = {stop: stops.station_of[stop] for trip in trips for stop in trip.stop_ids}
     stations, in_use = stops.stations({*served, *passed}), set(served.values())

@@ -13,11 +13,13 @@ import tomlkit
 from formats.export.retimed import copy_feed
 from formats.files import Folder
 from formats.gtfs.archive import Archive
+from formats.gtfs.blocks import INFERRED
 from formats.movements.journeys import find_visits
 from formats.movements.reading import read_records
 from formats.notebook import Notebook
 from formats.results.folders import make_folder, writing
 from formats.scenario.retimed import SCENARIO, copies_of, named_file
+from formats.scenario.sections import LONGEST_LEAST_LAYOVER_S
 from formats.scenario.toml_file import read_scenario_file, read_scenario_text
 from formats.tables.csv_out import write_csv
 from models.errors import InputError
@@ -71,8 +73,13 @@ def write_calibrated(
         stated = [entry for entry in getattr(file.limits, key) if entry.trains is None]
         limits.pop(key, None)
         limits[key] = _entries([*getattr(found, key), *stated])
+    if layovers_s := inferred_layovers_s(network, found, file.limits.min_turnaround_s):
+        own_s = {} if file.recorded else file.timetable.layover_s
+        document["timetable"]["layover_s"] = tomlkit.inline_table()
+        document["timetable"]["layover_s"].update(layovers_s | own_s)
     recorded = {"movements": _MOVEMENTS, "notes": tomlkit.item(list(notes)).multiline(True)}
     recorded["waiting_routes"] = found.waiting_routes
+    recorded["extras"] = round(found.extras / max(found.empty_slots, 1), 2)
     document.pop("recorded", None)
     document["recorded"] = recorded | {
         key: _entries(getattr(found, key)) for key in ("starts", "dwells", "runs")
@@ -94,6 +101,19 @@ def write_calibrated(
         (draft / SCENARIO).write_text(tomlkit.dumps(document), encoding="utf-8")
         for path in draft.iterdir():
             path.replace(out / path.name)
+
+
+def inferred_layovers_s(
+    network: Network, found: Calibration, turnaround_s: float
+) -> dict[str, int]:
+    """Where the feed does not say which trip a train takes next, it must be one for which the train
+    is usually back in time. Otherwise the model has too few trains, and they start ever later."""
+    guessed = {t.route_id for t in network.trips if (t.block_id or "").startswith(INFERRED)}
+    return {
+        route_id: round(min(turnaround_s + over_s, LONGEST_LEAST_LAYOVER_S))
+        for route_id, over_s in found.overruns_s.items()
+        if route_id in guessed and over_s > 0
+    }
 
 
 def load_movements(path: Path, scenario: Scenario) -> Visits | None:

@@ -10,6 +10,7 @@ from formats.tables.spellings import DateOrder, DecimalMark, parse_service_date,
 from models.settings import Clock, Name, NonNegative, Positive, Section, Settings
 
 FORMAT = 1
+LONGEST_LEAST_LAYOVER_S = 1200
 
 
 def require_codec(name: str) -> str:
@@ -50,6 +51,10 @@ class TimetableSection(Section):
     date: _Date | None = None
     routes: Annotated[tuple[Name, ...], BeforeValidator(_one_or_more)] = ()
     assumed_dwell_s: Annotated[int, Field(ge=0, le=300)] = 30
+    layover_s: dict[Name, Annotated[float, Field(ge=0, le=LONGEST_LEAST_LAYOVER_S)]] = Field(
+        default_factory=dict
+    )
+    """By route, for a feed with no blocks: the least time from a train's trip to its next."""
     walk_radius_m: Annotated[float, Field(ge=0, le=2000)] = 300
     encoding: _Encoding | None = None
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.timetable import Timetable
-from models.recorded.visits import Visits
+from models.recorded.starts import match_starts
+from models.recorded.visits import Visits, with_unrecorded_stops
 from models.settings import (
     AtPlatforms,
     OnSections,
@@ -27,6 +28,7 @@ FEWEST_TRAINS = 5
 BREAKDOWN_S = 300.0
 """A time this far above its place's median is an incident, and not the railway's pace."""
 LEAST_PERCENTILE, MOST_PERCENTILE = 25, 95
+_OVERRUN_PERCENTILE = 90
 _PARTS = 20
 _ON_TIME_S = 15.0
 _LATE_S = 30.0
@@ -44,6 +46,13 @@ class Calibration:
     runs: list[RecordedRun] = field(default_factory=list)
     starts: list[RecordedAt] = field(default_factory=list)
     waiting_routes: list[str] = field(default_factory=list)
+    overruns_s: dict[str, float] = field(default_factory=dict)
+    """By route: how late most trains are, at most, when they end a trip that they began on time."""
+    unrecorded: list[str] = field(default_factory=list)
+    """Stations whose times were filled in."""
+    empty_slots: int = 0
+    extras: int = 0
+    """The trains that took one of those."""
     holds: int = 0
     breakdowns: int = 0
     unmeasured: dict[str, list[str]] = field(default_factory=dict)
@@ -51,7 +60,8 @@ class Calibration:
 
 
 def calibrate(timetable: Timetable, visits: Visits) -> Calibration:
-    found, survey = Calibration(), _Survey(timetable, visits)
+    visits, unrecorded = with_unrecorded_stops(timetable, visits)
+    found, survey = Calibration(unrecorded=unrecorded), _Survey(timetable, visits)
     found.waiting_routes = survey.waiting_routes
     run_s = np.where(visits.is_last, np.nan, np.roll(visits.arrival_s, -1) - visits.departure_s)
     dwell_s = visits.departure_s - visits.arrival_s
@@ -95,7 +105,11 @@ def calibrate(timetable: Timetable, visits: Visits) -> Calibration:
         if limits:
             found.platforms.append(PlatformLimits(**dict(place), **limits, trains=len(rows)))
         if (starting := calls[timetable.is_first[calls]]).size:
-            off_s = survey.starts_off_s(rows, timetable.departure_s[starting])
+            off_s, empty, filled = match_starts(
+                timetable.departure_s[starting], *survey.starts(rows)
+            )
+            found.empty_slots, found.extras = found.empty_slots + empty, found.extras + filled
+            off_s = off_s[np.abs(off_s) <= 2 * BREAKDOWN_S]
             if len(off_s) >= FEWEST_TRAINS:
                 found.starts.append(RecordedAt(**dict(place), **_spread(off_s)))
             else:
@@ -112,6 +126,23 @@ def calibrate(timetable: Timetable, visits: Visits) -> Calibration:
         else:
             name = f"{section.start} to {section.to} ({section.route})"
             found.unmeasured.setdefault("run", []).append(name)
+    found.overruns_s = _overruns_s(timetable, visits)
+    return found
+
+
+def _overruns_s(timetable: Timetable, visits: Visits) -> dict[str, float]:
+    """For each route, of the worst of its runs from end to end."""
+    first, last = timetable.first_call[:-1], timetable.first_call[1:] - 1
+    due_s = timetable.arrival_s[last] - timetable.departure_s[first]
+    took_s = visits.arrival_s[visits.is_last] - visits.departure_s[visits.is_first]
+    journeys = _groups(visits.station[visits.is_first], visits.station[visits.is_last])
+    found: dict[str, float] = {}
+    for ends, trips in _groups(timetable.station[first], timetable.station[last]).items():
+        times_s = took_s[journeys.get(ends, trips[:0])]
+        if len(times_s := times_s[times_s > 0]) >= FEWEST_TRAINS:
+            route_id = timetable.network.trips[trips[0]].route_id
+            over_s = np.percentile(times_s, _OVERRUN_PERCENTILE) - np.median(due_s[trips])
+            found[route_id] = max(found.get(route_id, 0.0), float(over_s))
     return found
 
 
@@ -188,18 +219,12 @@ class _Survey:
                 place = OnSections.model_validate(ends | {"route": routes[key[0]]})
                 yield place, calls, rows.get(key, calls[:0])
 
-    def starts_off_s(self, rows: Ints, slots_s: Floats) -> Floats:
-        """For each slot that a train took, how late it left. A train takes the nearest, since many
-        carry the id of another slot than theirs; of two that want one, the further is an extra."""
-        visits, slots_s = self._visits, np.sort(slots_s)
+    def starts(self, rows: Ints) -> tuple[Ints, Floats]:
+        """The day and the time of each journey that began with one of these visits."""
+        visits = self._visits
         rows = rows[visits.is_first[rows] & self._on_timetable[rows]]
         rows = rows[~np.isnan(visits.departure_s[rows])]
-        slot = np.searchsorted((slots_s[1:] + slots_s[:-1]) / 2, visits.departure_s[rows])
-        off_s = visits.departure_s[rows] - slots_s[slot]
-        order = np.argsort(np.abs(off_s), kind="stable")
-        _, nearest = np.unique((visits.day[rows] * len(slots_s) + slot)[order], return_index=True)
-        off_s = off_s[order[nearest]]
-        return off_s[np.abs(off_s) <= 2 * BREAKDOWN_S]
+        return visits.day[rows], visits.departure_s[rows]
 
     def _line_of_call(self) -> Ints:
         number = {line: index for index, line in enumerate(self._visits.lines)}

@@ -1,13 +1,16 @@
 """Trains' visits to stations, and the two measures by which a model is set against them."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.network import Line
+from models.railway.timetable import Timetable
 from models.settings import Period
 
 
@@ -31,7 +34,7 @@ class Visits:
     def __len__(self) -> int:
         return len(self.line)
 
-    def where(self, wanted: Bools) -> "Visits":
+    def where(self, wanted: Bools | Ints) -> "Visits":
         return replace(self, **{name: getattr(self, name)[wanted] for name in _ARRAYS})
 
     @cached_property
@@ -52,12 +55,46 @@ class Visits:
 _ARRAYS = [name for name in Visits.__dataclass_fields__ if name != "lines"]
 
 
+def with_unrecorded_stops(timetable: Timetable, visits: Visits) -> tuple[Visits, list[str]]:
+    """Some systems never record one stop. Where most trains go from the station before it to the
+    one after, and no trip is timetabled to, their time is shared out as the timetable's is. Also
+    returns those stops' stations."""
+    station, onward = timetable.station, np.roll(timetable.station, -1)
+    direct = set(
+        zip(station[~timetable.is_last].tolist(), onward[~timetable.is_last].tolist(), strict=True)
+    )
+    middle = np.flatnonzero(~timetable.is_first & ~timetable.is_last)
+    around = zip(station[middle - 1].tolist(), station[middle + 1].tolist(), strict=True)
+    between = {
+        pair: call for pair, call in zip(around, middle.tolist(), strict=True) if pair not in direct
+    }
+    pairs = list(zip(visits.station.tolist(), np.roll(visits.station, -1).tolist(), strict=True))
+    count = Counter(compress(pairs, ~visits.is_last))
+    skipped = {
+        pair: call
+        for pair, call in between.items()
+        if count[pair] > count[pair[0], station.item(call)]
+    }
+    call = np.where(visits.is_last, NONE, [skipped.get(pair, NONE) for pair in pairs])
+    rows = np.flatnonzero(call != NONE)
+    call, left_s, came_s = call[rows], visits.departure_s[rows], visits.arrival_s[rows + 1]
+    due_s = timetable.departure_s[call - 1]
+    pace = (came_s - left_s) / np.maximum(timetable.arrival_s[call + 1] - due_s, 1)
+    filled = visits.where(np.sort(np.append(np.arange(len(visits)), rows)))
+    new = rows + np.arange(1, len(rows) + 1)
+    filled.station[new] = station[call]
+    filled.arrival_s[new] = left_s + pace * (timetable.arrival_s[call] - due_s)
+    filled.departure_s[new] = left_s + pace * (timetable.departure_s[call] - due_s)
+    return filled, [timetable.network.stations[at].id for at in np.unique(station[call])]
+
+
 class Running(NamedTuple):
     """NaN where there is nothing to measure."""
 
     trains: int
     """That ran from end to end."""
     end_to_end_s: float
+    """The median, since a real day has breakdowns and the model has none."""
     gap_variation: float
     """The standard deviation of a platform's gaps over their mean, averaged over departures."""
 
@@ -79,6 +116,6 @@ def running(visits: Visits, line: Line, ends: tuple[int, int], period: Period) -
     shares = [gaps.std() / max(gaps.mean(), 1) for gaps in gaps_s if len(gaps) > 1]
     return Running(
         len(took_s),
-        float(took_s.mean()) if len(took_s) else np.nan,
+        float(np.median(took_s)) if len(took_s) else np.nan,
         float(np.average(shares, weights=counts)) if counts else np.nan,
     )
