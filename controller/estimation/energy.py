@@ -9,6 +9,7 @@ from models.arrays import Floats, Ints
 from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
+from models.recorded.usual import usual_run_s
 from models.scenario import Scenario
 
 _RESERVE = 0.01
@@ -32,7 +33,9 @@ def allowance_kwh(scenario: Scenario, account: Account, calls: Ints, load: Float
     busy = np.minimum(load / np.maximum(nominal_flows(scenario).load[usual], 1), 1)
     dwell_s = timetable.departure_s[calls] - timetable.arrival_s[calls]
     overrun_s = _SURE_OVERRUN * np.maximum(busy * nominal_boarding_s(scenario)[usual] - dwell_s, 0)
-    scheduled = _after_slips_kwh(scenario, account, calls, timetable.run_s[calls] - overrun_s, load)
+    scheduled = _after_slips_kwh(
+        scenario, account, calls, usual_run_s(scenario, calls) - overrun_s, load
+    )
     return scheduled * scenario.settings.control.energy_budget * (1 - _RESERVE)
 
 

@@ -77,7 +77,10 @@ def write_calibrated(
         own_s = {} if file.recorded else file.timetable.layover_s
         document["timetable"]["layover_s"] = tomlkit.inline_table()
         document["timetable"]["layover_s"].update(layovers_s | own_s)
-    recorded = {"movements": _MOVEMENTS, "notes": tomlkit.item(list(notes)).multiline(True)}
+    recorded: dict[str, object] = {
+        "movements": _MOVEMENTS,
+        "notes": tomlkit.item(list(notes)).multiline(True),
+    }
     recorded["waiting_routes"] = found.waiting_routes
     recorded["extras"] = round(found.extras / max(found.empty_slots, 1), 2)
     document.pop("recorded", None)

@@ -28,6 +28,8 @@ FEWEST_TRAINS = 5
 BREAKDOWN_S = 300.0
 """A time this far above its place's median is an incident, and not the railway's pace."""
 LEAST_PERCENTILE, MOST_PERCENTILE = 25, 95
+"""Of the times without holds, as the limits. In simulation of Boston, `journey` gains less if the
+least is the 10th percentile, which few trains achieve, or the 45th, which keeps most waiting."""
 _OVERRUN_PERCENTILE = 90
 _PARTS = 20
 _ON_TIME_S = 15.0

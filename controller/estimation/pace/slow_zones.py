@@ -10,6 +10,7 @@ from controller.state import RailwayPace
 from models.arrays import NONE, Floats, Ints
 from models.messages.plan import PlanWarning, WarningCode
 from models.railway.timetable import Timetable
+from models.recorded.usual import HIGH, LOW
 
 _LEAST_LOSS_S = 20.0
 _SCATTERS = 3.5
@@ -29,6 +30,9 @@ def watch_runs(usual: Usual, pace: RailwayPace, spans: Spans, timetable: Timetab
     spread_s = low_median(np.abs(earlier_s - low_median(earlier_s)[:, None]))
     scatter_s = np.where(measured, np.fmax(pace.scatter_s, spread_s), _UNMEASURED * pace.scatter_s)
     enough_s = np.maximum(_LEAST_LOSS_S, _SCATTERS * scatter_s)
+    # Nor is a loss that the calibration finds ordinary for the run and the stop after it.
+    range_s = np.nan_to_num(usual.recorded_s[HIGH] - usual.recorded_s[LOW])
+    enough_s = np.maximum(enough_s, range_s + range_s[pace.end])
     begins = ~usual.slow & (excess_s[:, :SURE_TRAINS] > enough_s[:, None]).all(axis=1)
     begins &= np.isin(np.arange(len(begins)), leg)
     ends = usual.slow & (excess_s[:, :_CLEAR_TRAINS] < _gone_s(usual)[:, None]).all(axis=1)

@@ -11,6 +11,7 @@ from models.messages.plan import OBSERVE
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.railway.legs import Legs, find_legs, least_legs_s, scheduled_legs_s
 from models.railway.timetable import Timetable
+from models.recorded.usual import MIDDLE, recorded_s
 from models.scenario import Scenario, once_per_scenario
 
 TRAINS = 32
@@ -19,9 +20,15 @@ SURE_TRAINS = 3
 """It takes this many to move a limit, or to show a slow zone."""
 _ZONE_TRAINS = 5
 _LIMIT_TRAINS = 9
+"""A slow zone's loss and a limit are the medians of so many."""
 _TRIM = 0.15
-_PRIOR_TRAINS = 0.3
 _FADE = 0.92
+"""The share that is cut from each end of a leg's times, and how much less each earlier train
+counts. On Boston's records, trims of 0.1 to 0.3 and fades of 0.85 to 0.98 are within 2%."""
+_TIMETABLE_TRAINS = 0.3
+_CALIBRATION_TRAINS = 4.0
+"""As how many trains each counts. At 1, Boston's timetable in whole minutes makes the forecast 6%
+worse; one that is made of measured times makes it 2% better."""
 _MARGIN_S = 6.0
 _ZONE_MARGIN = 0.15
 """Plans ask for this much less than trains have needed: some seconds, and a share of a slow zone's
@@ -36,11 +43,13 @@ class Usual:
     pace: RailwayPace
     """With a row for each of those legs."""
     advised: bool
+    recorded_s: Floats
+    """By percentile and leg, as the scenario was calibrated, or NaN."""
 
     def times_s(self, timetable: Timetable, skip: int = 0) -> Floats:
         """By event: how long a train needs, without the `skip` latest trains' evidence, and apart
         from slow zones. Under advice, it is taken to need no more than the limits until several
-        have shown otherwise. Left to itself, it starts from the timetable."""
+        have shown otherwise. Left to itself, it starts from the calibration or the timetable."""
         leg, took_s = self.legs.ended_by(timetable), self.pace.took_s[:, skip:]
         if self.advised:
             took_s = took_s[:, :_LIMIT_TRAINS]
@@ -48,8 +57,10 @@ class Usual:
             return np.fmax(least_legs_s(timetable), of_legs(needed_s, leg, np.nan))
         mean_s, trains = _trimmed_mean(took_s)
         mean_s, trains = of_legs(mean_s, leg, 0), of_legs(trains, leg, 0)
-        scheduled_s = scheduled_legs_s(timetable)
-        return (trains * mean_s + _PRIOR_TRAINS * scheduled_s) / (trains + _PRIOR_TRAINS)
+        prior_s = of_legs(self.recorded_s[MIDDLE], leg, np.nan)
+        prior = np.where(np.isnan(prior_s), _TIMETABLE_TRAINS, _CALIBRATION_TRAINS)
+        prior_s = np.where(np.isnan(prior_s), scheduled_legs_s(timetable), prior_s)
+        return (trains * mean_s + prior * prior_s) / (trains + prior)
 
     @cached_property
     def slow(self) -> Bools:
@@ -82,14 +93,14 @@ def with_least(timetable: Timetable, least_s: Floats) -> Timetable:
 
 def recall_pace(scenario: Scenario, pace: RailwayPace | None) -> Usual:
     """What was learned under another timetable holds for the legs that this one shares."""
-    legs, names = _legs(scenario), platform_names(scenario.timetable)
+    (legs, known_s), names = _legs(scenario), platform_names(scenario.timetable)
     advised = scenario.settings.control.controller != OBSERVE
     if (
         pace is not None
         and pace.platforms == names
         and np.array_equal((pace.start, pace.end), (legs.start, legs.end))
     ):
-        return Usual(legs, pace, advised)
+        return Usual(legs, pace, advised, known_s)
     blank = RailwayPace(
         platforms=names,
         start=legs.start,
@@ -99,7 +110,7 @@ def recall_pace(scenario: Scenario, pace: RailwayPace | None) -> Usual:
         slow_trains=np.zeros(len(legs), np.int64),
     )
     if pace is None:
-        return Usual(legs, blank, advised)
+        return Usual(legs, blank, advised, known_s)
     moved = np.array(same_platforms(pace.platforms, names))
     row_of = {
         ends: row for row, ends in enumerate(zip(moved[pace.start], moved[pace.end], strict=True))
@@ -107,7 +118,9 @@ def recall_pace(scenario: Scenario, pace: RailwayPace | None) -> Usual:
     rows = np.array([row_of.get(ends, NONE) for ends in zip(legs.start, legs.end, strict=True)])
     for name in ("took_s", "excess_s", "slow_trains"):
         getattr(blank, name)[rows != NONE] = getattr(pace, name)[rows[rows != NONE]]
-    return Usual(legs, replace(blank, errors=pace.errors, early_share=pace.early_share), advised)
+    return Usual(
+        legs, replace(blank, errors=pace.errors, early_share=pace.early_share), advised, known_s
+    )
 
 
 def of_legs(values: np.ndarray, leg: Ints, otherwise: float) -> np.ndarray:
@@ -144,5 +157,9 @@ def _trimmed_mean(took_s: Floats) -> tuple[Floats, Floats]:
 
 
 @once_per_scenario
-def _legs(scenario: Scenario) -> Legs:
-    return find_legs(scenario.timetable)
+def _legs(scenario: Scenario) -> tuple[Legs, Floats]:
+    legs, times_s = find_legs(scenario.timetable), recorded_s(scenario)
+    leg, known_s = legs.ended_by(scenario.timetable), np.full((len(times_s), len(legs)), np.nan)
+    measured = (leg != NONE) & ~np.isnan(times_s[MIDDLE])
+    known_s[:, leg[measured]] = times_s[:, measured]
+    return legs, known_s

@@ -12,6 +12,7 @@ import numpy as np
 from models.arrays import Floats, Ints
 from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.energy import run_energy_kwh
+from models.recorded.usual import usual_run_s
 from models.scenario import Scenario, once_per_scenario
 
 _RUN_CHOICES = 9
@@ -47,7 +48,7 @@ def find_savings(scenario: Scenario) -> Savings:
     load, distance_m, scheduled_s = (
         flows.load[runs],
         timetable.distance_m[runs],
-        timetable.run_s[runs],
+        usual_run_s(scenario, runs),
     )
     choices_s = np.linspace(timetable.min_run_s[runs], timetable.max_run_s[runs], _RUN_CHOICES)
     extra_kwh = run_energy_kwh(scenario.trains(runs), distance_m, choices_s, load)
