@@ -27,11 +27,13 @@ from plant.disturbances import Disturbance
 def compare(
     scenario_file: ScenarioArgument,
     controllers: Annotated[
-        str,
+        str | None,
         typer.Option(
-            help="Separated by commas. The baseline is timetable, or observe if recorded."
+            help="Separated by commas. The baseline is timetable, or observe for recorded days. "
+            "Default: timetable, headway and journey, with retimed and retimed+journey except on "
+            "recorded days."
         ),
-    ] = "headway,journey,retimed,retimed+journey",
+    ] = None,
     disturbance: DisturbanceOption = Disturbance.NOISY,
     seeds: Annotated[int, typer.Option(min=1, max=1000, help="How many seeds.")] = 3,
     seed: Annotated[int, typer.Option(min=0, help="The first seed.")] = 1,
@@ -56,18 +58,17 @@ def compare(
     from formats.scenario.loading import load_actual_demand, load_scenario
     from plant.bench import Conditions
 
-    names = list(
-        dict.fromkeys([baseline_under(disturbance), *controllers.replace(",", " ").split()])
-    )
-    for name in names:
-        require_controller(name)
     scenario = load_scenario(scenario_file).with_control(solver=solver, deadline_s=deadline)
+    recorded = disturbance is Disturbance.RECORDED
+    if controllers is None:
+        retimes = not recorded and not scenario.timetable.too_tight.any()
+        controllers = "timetable,headway,journey" + ",retimed,retimed+journey" * retimes
+    names = [baseline_under(disturbance), *controllers.replace(",", " ").split()]
+    for name in (names := list(dict.fromkeys(names))):
+        require_controller(name)
     actual = load_actual_demand(scenario_file, scenario)
-    real = None
+    real = load_movements(scenario_file, scenario) if recorded and out else None
     if out is not None:
-        real = (
-            load_movements(scenario_file, scenario) if disturbance == Disturbance.RECORDED else None
-        )
         make_folder(out)
     # Nothing is drawn on a calm day when all advice is followed, so every seed gives the same run.
     alike = disturbance is Disturbance.CALM and compliance == 1 and not untidy

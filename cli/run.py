@@ -56,11 +56,9 @@ def run(
     conditions = Conditions(
         disturbance, seed, compliance, counts, demand_factor, untidy, walk_factor
     )
-    real = None
+    drawn = out is not None and disturbance is Disturbance.RECORDED
+    real = load_movements(scenario_file, scenario) if drawn else None
     if out is not None:
-        real = (
-            load_movements(scenario_file, scenario) if disturbance == Disturbance.RECORDED else None
-        )
         make_folder(out)
     runs = []
     with Workers(workers, scheduler) as pool:

@@ -62,12 +62,12 @@ class Drivers:
         told_s, ordered_s = {}, {}
         for call, entry in self._calls_of(plan, trips):
             told_s[call] = departure_s = day.seconds(entry.departure)
-            if model.now_s <= self._told_s.get(call, -np.inf) <= model.now_s + _SOON_S:
-                self.changes_s.append(abs(departure_s - self._told_s[call]))
             if entry.hold_reason is HoldReason.ORDER:
                 ordered_s[call] = departure_s
             if plan.controller == OBSERVE:
                 continue
+            if model.now_s <= self._told_s.get(call, -np.inf) <= model.now_s + _SOON_S:
+                self.changes_s.append(abs(departure_s - self._told_s[call]))
             if self._draws.heeds(call, self._compliance):
                 advice[2 * call + 1] = departure_s
             if self._draws.heeds(call if timetable.is_first[call] else call - 1, self._compliance):

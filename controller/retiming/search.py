@@ -59,6 +59,12 @@ def retime(
     `slips_s` is a sample of how late trains leave. `period` is the span that may borrow no train.
     Both spans are the scenario's period unless they are given.
     """
+    if len(tight := np.flatnonzero(scenario.timetable.too_tight)):
+        raise InputError(
+            "limits: the timetable allows less than a platform or a section needs at "
+            f'{len(tight):,} calls, first at "{scenario.timetable.stop_id(tight[0])}"; only one '
+            "that can be kept can be retimed, so correct those times, or drop those limits"
+        )
     hours, period = hours or scenario.settings.period, period or scenario.settings.period
     forecast = scenario.forecast
     used = np.flatnonzero(forecast.passengers.any(axis=(1, 2)))

@@ -139,6 +139,12 @@ class Timetable:
         return _route_numbers(self.network)[self.trip]
 
     @cached_property
+    def too_tight(self) -> Bools:
+        """By call: its dwell or the run after it is shorter than that place is stated to need."""
+        short = self.departure_s - self.arrival_s < self.min_dwell_s - 1e-6
+        return short | (self.run_s < self.min_run_s - 1e-6)
+
+    @cached_property
     def places(self) -> Places:
         return Places(self.network, self.trip, self.station, self.is_last)
 

@@ -281,20 +281,11 @@ def test_a_service_s_history_gives_the_pace_of_its_trains(source, measured, tmp_
 
 
 def test_compare_sets_controllers_against_observe_and_draws_the_real_trains(measured, tmp_path):
-    options = [
-        "--disturbance",
-        "recorded",
-        "--controllers",
-        "timetable",
-        "--seeds",
-        "1",
-        "--workers",
-        "1",
-        "--json",
-    ]
+    options = ["--disturbance=recorded", "--seeds=1", "--workers=1", "--json"]
     command = [sys.executable, "-m", "cli", "compare", measured, *options, "--out", tmp_path / "c"]
     comparison = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert comparison["baseline"] == "observe"
+    assert list(comparison["controllers"]) == ["observe", "timetable", "headway", "journey"]
     assert comparison["controllers"]["timetable"]["mean_journey_s"]["difference"] > 0
     page = (tmp_path / "c/report.html").read_text(encoding="utf-8")
     assert "Against the railway as it is run today" in page and "real trains, 2026-03-04" in page
@@ -308,3 +299,9 @@ def test_compare_sets_controllers_against_observe_and_draws_the_real_trains(meas
 def test_the_recorded_disturbance_needs_a_calibration(source):
     with pytest.raises(InputError, match="metrompc calibrate"):
         closed_loop(load_scenario(source), "observe", "recorded")
+
+
+def test_a_timetable_that_cannot_be_kept_is_not_retimed(measured, tmp_path):
+    with pytest.raises(InputError, match="allows less than a platform or a section needs"):
+        arguments = ["retime", str(measured), "--out", str(tmp_path / "retimed")]
+        CliRunner().invoke(app, arguments, catch_exceptions=False)
