@@ -9,6 +9,7 @@ from controller.regulation.situation import Situation
 from controller.state import Account
 from controller.tracking.window import open_window
 from models.arrays import NONE, Bools, Floats, Ints
+from models.people.changing import ChangeTimes
 from models.people.passengers import Passengers
 from models.railway.events import ARRIVALS, DEPARTURES, by_event
 from models.railway.network import split_run
@@ -61,11 +62,13 @@ def open_stretch(scenario: Scenario, hours: Period, period: Period) -> Stretch:
     soonest_s = np.full(len(first), now_s)
     window = open_window(unbound, calls, timetable.next_events(now_s), times_s, soonest_s, ())
     unknown = np.full(len(window.events), np.nan)
+    passengers = Passengers(scenario, scenario.forecast_inflow, now_s)
+    passengers.change_times = ChangeTimes.unseen(len(timetable.platforms))
     situation = Situation(
         scenario=scenario,
         now_s=now_s,
         window=window.letting_queue(np.ones(len(calls), bool)),
-        passengers=Passengers(scenario, scenario.forecast_inflow, now_s),
+        passengers=passengers,
         known_s=times_s,
         last_plan_s=unknown,
         overdue_until_s=unknown,
