@@ -44,7 +44,8 @@ def baseline_words(name: str) -> str:
 
 
 def provenance(summary: Mapping[str, Any]) -> str:
-    return "Simulated, with synthetic demand" if summary["synthetic_demand"] else "Simulated"
+    how = "Simulated in SUMO" if "sumo" in summary else "Simulated"
+    return f"{how}, with synthetic demand" if summary["synthetic_demand"] else how
 
 
 def split_sentence(comparison: Mapping[str, Any]) -> str | None:

@@ -12,7 +12,7 @@ from models.people.demand import Demand
 from models.scenario import Scenario
 from plant.bench import Ask, Conditions, close_loop, describe, true_day
 from plant.dispatcher import Desk
-from plant.disturbances import Disturbance, Draws
+from plant.disturbances import Draws
 from plant.results import Run, calls_made
 from plant.sumo import outputs
 from plant.sumo.railway import SumoRailway, warm_up_s
@@ -36,8 +36,6 @@ def run_sumo(
 ) -> Run:
     """As `run_bench`. SUMO gets this share of the people, and of the places on a train."""
     check_scale(scenario, scale)
-    if conditions.disturbance is Disturbance.RECORDED:
-        raise InputError("--disturbance recorded: SUMO's trains run by its own physics; use noisy")
     scenario, truth = true_day(scenario, conditions, truth)
     inflow = scenario.inflow(actual.scaled(conditions.demand_factor))
     draws = Draws(scenario, conditions.disturbance, conditions.seed)

@@ -15,7 +15,16 @@ from plant.sumo import railway
 from plant.sumo.bench import run_sumo
 from plant.untidiness import TrueDay
 from service.config import Config
-from tests.networks import DAY, call, closed_loop, random_scenario, scenario_of, service, trip
+from tests.networks import (
+    DAY,
+    call,
+    closed_loop,
+    crossing,
+    random_scenario,
+    scenario_of,
+    service,
+    trip,
+)
 from tests.service import tiny
 from tests.service.rig import service_in_thread
 
@@ -170,6 +179,27 @@ def test_the_incident_keeps_a_train_and_the_next_cannot_run_through_it():
     # Two trains fill the section, so the fourth waits at A until one of them is out of it.
     assert made(run, "L3", 1, "departure") == pytest.approx(made(run, "L1", 2, "arrival"), abs=2)
     assert "min_headway" in run.summary["first_violations"][0]
+
+
+def test_recorded_runs_and_dwells_are_the_least_that_a_train_takes():
+    recorded = {
+        "runs": [{"from": "A", "to": "B", "seconds": [150]}],
+        "dwells": [{"station": "B", "seconds": [70]}],
+    }
+    scenario = scenario_of(service("ABC", 3), {"AC": 0.2}, recorded=recorded)
+    run = in_sumo(scenario, disturbance=Disturbance.RECORDED)
+    assert made(run, "L1", 2, "arrival") == pytest.approx(400 + 150, abs=1)
+    assert made(run, "L1", 2, "departure") == pytest.approx(400 + 150 + 70, abs=1)
+
+
+@pytest.mark.parametrize("conditions", [{"untidy": True, "compliance": 0.5}, {"demand_factor": 0}])
+def test_an_untidy_day_and_an_empty_one_run_to_their_ends(conditions):
+    scenario = crossing(trains=20, period=(0, 3600))
+    controller = LocalController(scenario.with_control(controller="headway"))
+    summary = in_sumo(scenario, controller, scale=0.1, seed=2, **conditions).summary
+    ours = closed_loop(scenario, "headway", seed=2, **conditions).summary
+    assert summary["stranded"] == 0
+    assert summary["mean_journey_s"] == pytest.approx(ours["mean_journey_s"], rel=0.08)
 
 
 def test_an_express_overtakes_where_the_timetable_has_it_do_so():
