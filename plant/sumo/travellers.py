@@ -133,5 +133,7 @@ class _Planner:
             )
             return self._trains[stage] > 0, self._lasts[stage], not waits, self._trains[stage]
 
-        helps = (self._platform == platform) & routing.boards[: len(self._platform), destination]
-        return max(np.flatnonzero(helps).tolist(), key=merit)
+        here = np.flatnonzero(self._platform == platform)
+        helps = here[routing.boards[here, destination]].tolist()
+        # Those who stay aboard may go on from a stop where nobody else can get on.
+        return max(helps or here[routing.stays[here, destination] > 0].tolist(), key=merit)
