@@ -70,6 +70,10 @@ class Account:
     """The energy allowed so far, less the energy spent."""
     slip_s: float = 0.0
     """How late trains usually leave, against their advice."""
+    ignored: float = 0.0
+    """The share of the advice in place of which drivers follow the timetable."""
+    uncounted: float = 0.0
+    """The share of the last few steps at which nobody was counted."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,6 +40,8 @@ class Estimate:
     """The calls left since the last step."""
     departed_load: Floats
     warnings: list[PlanWarning]
+    counted: bool
+    """Whether any count was used."""
 
     def remember(self) -> Crowds:
         passengers = self.passengers
@@ -109,7 +111,10 @@ def estimate(
     counted = np.isin(np.arange(platforms), list(counts.queues))
     passengers.demand_factor[~counted] *= 1 + _DEMAND_GAIN * surplus
     np.clip(passengers.demand_factor, *_FACTOR_RANGE, out=passengers.demand_factor)
-    return Estimate(passengers, walks, calls[departed], flows.load[departed], counts.warnings)
+    heard = bool(counts.queues or counts.loads)
+    return Estimate(
+        passengers, walks, calls[departed], flows.load[departed], counts.warnings, heard
+    )
 
 
 def _restore(passengers: Passengers, walks: Walks, crowds: Crowds) -> None:

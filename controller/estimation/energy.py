@@ -1,8 +1,11 @@
 """The energy account: what the timetable would have used, against what was used."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from controller.estimation.crowds import Estimate
+from controller.estimation.drivers import GAIN, LONG_SLIP_S, ignored_share, usual_slip_s
 from controller.state import Account
 from controller.tracking.tracker import Tracked
 from models.arrays import Floats, Ints
@@ -10,33 +13,66 @@ from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.recorded.usual import usual_run_s
-from models.scenario import Scenario
+from models.scenario import Scenario, once_per_scenario
 
 _RESERVE = 0.01
 """Kept back from the budget, since loads and slips are estimated."""
 _SLIP_QUANTILES = -np.log(np.arange(0.5, 16) / 16)[:, None]
 """Of an exponential time with mean one."""
-_SLIP_GAIN = 0.35
-_SLIP_SAMPLES = 3
-_LONG_SLIP_S = 25.0
+_SLIPS_S = (0.0, 3.0, 6.0, 12.0, LONG_SLIP_S)
+"""The usual slips for which two timetables' energy is compared. Others are interpolated."""
 _SURE_OVERRUN = 0.8
 """The share of the forecast boarding time beyond a scheduled dwell that is counted on."""
 
 
-def allowance_kwh(scenario: Scenario, account: Account, calls: Ints, load: Floats) -> Floats:
-    """What the runs from these calls may use.
+def allowance_kwh(
+    scenario: Scenario,
+    account: Account,
+    calls: Ints,
+    load: Floats,
+    late_s: Floats,
+    used_kwh: Floats,
+) -> Floats:
+    """What the runs from these calls may use, if they leave so late and would use so much.
 
-    Under the timetable, a train that leaves late hurries to arrive on time. That is allowed for
-    where the cause is the usual slip, or a scheduled dwell too short for its boarding.
+    A train that is later than `max_late_s` has no choice but to hurry, as it would under the
+    timetable, so the other trains do not pay for it.
     """
+    settings, most_s = scenario.settings, scenario.settings.limits.max_late_s
+    allowed_kwh = _timetables_kwh(scenario, account.slip_s, calls, load)
+    allowed_kwh *= settings.control.energy_budget * (1 - _RESERVE)
+    if scenario.retimed_from is not None:
+        allowed_kwh *= np.interp(account.slip_s, _SLIPS_S, _original_shares(scenario))
+    forced = late_s > (np.inf if most_s is None else most_s + LONG_SLIP_S)
+    return np.where(forced, np.maximum(allowed_kwh, used_kwh), allowed_kwh)
+
+
+def _timetables_kwh(scenario: Scenario, slip_s: float, calls: Ints, load: Floats) -> Floats:
+    """Under the timetable, a train that leaves late hurries to arrive on time. That is allowed for
+    where the cause is the usual slip, or a scheduled dwell too short for its boarding."""
     timetable, usual = scenario.timetable, scenario.timetable.source[calls]
     busy = np.minimum(load / np.maximum(nominal_flows(scenario).load[usual], 1), 1)
     dwell_s = timetable.departure_s[calls] - timetable.arrival_s[calls]
     overrun_s = _SURE_OVERRUN * np.maximum(busy * nominal_boarding_s(scenario)[usual] - dwell_s, 0)
-    scheduled = _after_slips_kwh(
-        scenario, account, calls, usual_run_s(scenario, calls) - overrun_s, load
-    )
-    return scheduled * scenario.settings.control.energy_budget * (1 - _RESERVE)
+    run_s = usual_run_s(scenario, calls) - overrun_s
+    return _after_slips_kwh(scenario, slip_s, calls, run_s, load)
+
+
+@once_per_scenario
+def _original_shares(scenario: Scenario) -> Floats:
+    """For each of `_SLIPS_S`: the period's energy before the retiming, over that after it. So the
+    budget is still the original timetable's, and is shared out as the new one does."""
+
+    def period_kwh(each: Scenario) -> Floats:
+        timetable = each.timetable
+        calls = np.flatnonzero(
+            each.settings.period.holds(timetable.departure_s) & ~timetable.is_last
+        )
+        load = nominal_flows(each).load[calls]
+        return np.array([_timetables_kwh(each, slip_s, calls, load).sum() for slip_s in _SLIPS_S])
+
+    original = replace(scenario, timetable=scenario.original_timetable, retimed_from=None)
+    return period_kwh(original) / np.maximum(period_kwh(scenario), 1e-9)
 
 
 def update_account(account: Account, tracked: Tracked, estimate: Estimate) -> Account:
@@ -55,32 +91,28 @@ def update_account(account: Account, tracked: Tracked, estimate: Estimate) -> Ac
     trains, distance_m = scenario.trains(calls), timetable.distance_m[calls]
     used = run_energy_kwh(trains, distance_m, run_s(tracked.progress.times_s), load)
     # A run that began and ended between two measurements slipped too, though nobody saw it.
-    unseen = _after_slips_kwh(scenario, account, calls, run_s(planned_s), load)
+    unseen = _after_slips_kwh(scenario, account.slip_s, calls, run_s(planned_s), load)
     used = np.where(seen, used, np.maximum(used, unseen))
-    saved_kwh = float((allowance_kwh(scenario, account, calls, load) - used).sum())
-    slip_s = _slip_s(scenario, account, tracked, calls[seen], planned_s)
-    return Account(account.credit_kwh + saved_kwh, slip_s)
+    if account.ignored:
+        # A driver who ignores the advice, where the last one followed it, hurries back to the
+        # timetable. That too is mostly unseen.
+        boarding_s = nominal_boarding_s(scenario)[timetable.source[calls]]
+        ready_s = planned_s[ARRIVALS][calls] + np.maximum(timetable.min_dwell_s[calls], boarding_s)
+        own_s = timetable.arrival_s[calls + 1] - np.fmax(timetable.departure_s[calls], ready_s)
+        own_kwh = _after_slips_kwh(scenario, account.slip_s, calls, own_s, load)
+        used += account.ignored * (1 - account.ignored) * (own_kwh - used)
+    late_s = (tracked.progress.times_s - timetable.times_s)[DEPARTURES][calls]
+    saved_kwh = float((allowance_kwh(scenario, account, calls, load, late_s, used) - used).sum())
+    slip_s = usual_slip_s(account.slip_s, tracked, calls[seen])
+    uncounted = account.uncounted + GAIN * ((not estimate.counted) - account.uncounted)
+    ignored = ignored_share(account.ignored, tracked)
+    return Account(account.credit_kwh + saved_kwh, slip_s, ignored, uncounted)
 
 
 def _after_slips_kwh(
-    scenario: Scenario, account: Account, calls: Ints, run_s: Floats, load: Floats
+    scenario: Scenario, slip_s: float, calls: Ints, run_s: Floats, load: Floats
 ) -> Floats:
     timetable = scenario.timetable
-    hurried_s = np.maximum(run_s - account.slip_s * _SLIP_QUANTILES, timetable.min_run_s[calls])
+    hurried_s = np.maximum(run_s - slip_s * _SLIP_QUANTILES, timetable.min_run_s[calls])
     distance_m = timetable.distance_m[calls]
     return run_energy_kwh(scenario.trains(calls), distance_m, hurried_s, load).mean(axis=0)
-
-
-def _slip_s(
-    scenario: Scenario, account: Account, tracked: Tracked, calls: Ints, planned_s: Floats
-) -> float:
-    """The mean of the short slips at quiet stops, where boarding cannot be their cause."""
-    dwell_s = planned_s[DEPARTURES][calls] - planned_s[ARRIVALS][calls]
-    quiet = calls[dwell_s > 1.5 * nominal_boarding_s(scenario)[scenario.timetable.source[calls]]]
-    slips_s = tracked.progress.times_s[DEPARTURES][quiet] - planned_s[DEPARTURES][quiet]
-    slips_s = slips_s[np.abs(slips_s) < _LONG_SLIP_S]
-    if len(slips_s) < _SLIP_SAMPLES:
-        return account.slip_s
-    # Where only some trains are late, the cause is crowds or ignored advice, and not slipping.
-    seen_s = max(slips_s.mean(), 0) * (np.quantile(slips_s, 0.25) > 0)
-    return float(account.slip_s + _SLIP_GAIN * (seen_s - account.slip_s))

@@ -49,7 +49,10 @@ def _under_rules(situation: Situation, default: str, modes: Mapping[str, str]) -
     window, trips = situation.window, situation.scenario.network.trips
     trip = window.timetable.trip[window.calls].tolist()
     mode = np.array([modes.get(trips[index].route_id, default) for index in trip])
-    situation = replace(situation, window=window.letting_queue(mode == "timetable"))
+    # To keep to a retimed timetable, `journey` too leaves whenever the section has room.
+    keeps_time = default == "optimised" and situation.scenario.retimed_from is not None
+    queues = (mode == "timetable") | ((mode == "optimised") & keeps_time)
+    situation = replace(situation, window=window.letting_queue(queues))
     ruled_s = situation.ruled_s
     for name, rule in _RULES.items():
         if name in mode:

@@ -13,7 +13,8 @@ from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
 
 PUNCTUALITY = 0.1
-"""What a second behind the published time costs someone who boards, against a second's travel."""
+"""What a second behind the published time costs someone who boards, against a second's travel.
+At 0.5, Bengaluru loses half a point of its gain, and no more of its departures are on time."""
 
 
 @dataclass(frozen=True, eq=False)

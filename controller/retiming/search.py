@@ -1,7 +1,6 @@
 """Improves a timetable in rounds, each a linear program about the last round's outlook.
 
-People's costs are those of `journey`, taken at the mean of the sampled days. docs/retiming.md has
-the measurements behind the constants.
+People's costs are those of `journey`, taken at the mean of the sampled days.
 """
 
 from collections.abc import Callable, Iterator
@@ -38,10 +37,11 @@ _TRUST_S = (120, 120, 60, 60, 30, 30, 15, 8)
 """How far a time may move in each round. Two more rounds gain Bengaluru a tenth of a point."""
 _STEPS = (1, 0.5)
 """The shares of a round's answer that are tried, since a linear program overshoots."""
-_ENERGY_MARGIN = 0.01
-"""Of the budget: about how much one day's energy differs from the mean day's."""
+_ENERGY_MARGIN = 0.015
+"""Of the budget: one day's energy differs from the mean day's by about 1% on Beijing."""
 _BUSY = 1.05
-"""A timetable cannot react, so it is made for a day that is busier than the forecast."""
+"""A timetable cannot react, so it is made for a day that is busier than the forecast. At 1,
+Beijing leaves more people behind than before; at 1.1, it loses half a point of its gain."""
 _AFTERWARDS_S, _AFTERWARDS = 2 * 3600, 0.5
 """People do not stop coming when the forecast ends. They go on at this share of its last rates."""
 _SOLVE_S = 3600.0

@@ -2,6 +2,7 @@
 
 A train may leave only a little early, so one that is on time must sit out its scheduled dwells. A
 late one can cut them short where it is fullest. This is why `journey` starts trips late.
+A retimed timetable has that built in, so there only the price of energy is taken from here.
 """
 
 from bisect import bisect_left
@@ -17,6 +18,7 @@ from models.scenario import Scenario, once_per_scenario
 
 _RUN_CHOICES = 9
 _PRICES = np.geomspace(10, 1e6, 121)
+"""Both are grids to search: runs a few seconds apart, and prices a tenth apart."""
 
 
 @dataclass(frozen=True, eq=False)

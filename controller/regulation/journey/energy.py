@@ -12,6 +12,7 @@ from models.railway.energy import run_energy_kwh
 from models.railway.events import DEPARTURES
 
 _RUN_BREAKS_S = np.array([-np.inf, -5, 0, 5, np.inf])
+"""A run's energy is linear between these changes. Five seconds is a usual step's."""
 LEAST_PRICE = 0.1
 OVERDRAFT_PRICE = 10.0
 """Both are multiples of the usual price: energy is never free, and the budget never infeasible."""
@@ -26,18 +27,12 @@ def add_energy(builder: Builder, forecast: Forecast, shifts: Shifts, budget_kwh:
 
     The dual of that row is the price of energy, so the price need not be known beforehand.
     """
-    situation, scenario = forecast.situation, forecast.situation.scenario
-    window, timetable = situation.window, situation.window.timetable
+    window, scenario = forecast.situation.window, forecast.situation.scenario
     leaving = _planned_runs(forecast)
-    calls, load = window.calls[leaving], forecast.flows.load[leaving]
     arrives = 2 * leaving + 2
-    run_s = shifts.reference_s[arrives] - shifts.reference_s[arrives - 1]
     shorter_s, longer_s = own_gap_room_s(window, shifts.reference_s, arrives)
     breaks_s = np.clip(_RUN_BREAKS_S, shorter_s[:, None], longer_s[:, None])
-    distance_m = timetable.distance_m[calls, None]
-    kwh = run_energy_kwh(
-        scenario.trains(calls[:, None]), distance_m, run_s[:, None] + breaks_s, load[:, None]
-    )
+    kwh = _kwh(forecast, leaving, breaks_s)
     widths_s = np.diff(breaks_s, axis=1)
     slopes = np.where(widths_s > 0, np.diff(kwh, axis=1) / np.maximum(widths_s, 1e-9), -np.inf)
     slopes = np.where(widths_s > 0, np.maximum.accumulate(slopes, axis=1), 0)
@@ -60,17 +55,34 @@ def share_budget_kwh(forecast: Forecast) -> Floats:
     a part whose trains are full draws on the parts where energy buys less time."""
     scenario, account = forecast.situation.scenario, forecast.situation.account
     leaving, credit_kwh = _planned_runs(forecast), account.credit_kwh
+    window, load = forecast.situation.window, forecast.flows.load[leaving]
+    late_s = (forecast.times_s - window.scheduled_s)[2 * leaving + 1]
+    used_kwh = _kwh(forecast, leaving, np.zeros((len(leaving), 1)))[:, 0]
     budget_kwh = np.zeros(len(forecast.free))
     for runs in _accounts(forecast, leaving):
-        calls = forecast.situation.window.calls[leaving[runs]]
-        allowed_kwh = allowance_kwh(scenario, account, calls, forecast.flows.load[leaving[runs]])
-        credit_kwh = min(credit_kwh * _REPAYMENT, credit_kwh, _MOST_CREDIT * allowed_kwh.sum())
-        wanted_kwh = (
-            allowed_kwh + find_savings(scenario).extra_kwh[scenario.timetable.source[calls]]
+        calls = window.calls[leaving[runs]]
+        allowed_kwh = allowance_kwh(
+            scenario, account, calls, load[runs], late_s[runs], used_kwh[runs]
         )
+        credit_kwh = min(credit_kwh * _REPAYMENT, credit_kwh, _MOST_CREDIT * allowed_kwh.sum())
+        wanted_kwh = allowed_kwh
+        if scenario.retimed_from is None:
+            extra_kwh = find_savings(scenario).extra_kwh
+            wanted_kwh = allowed_kwh + extra_kwh[scenario.timetable.source[calls]]
         granted = (allowed_kwh.sum() + credit_kwh) / max(wanted_kwh.sum(), 1e-9)
         budget_kwh[leaving[runs]], credit_kwh = wanted_kwh * granted, 0.0
     return budget_kwh
+
+
+def _kwh(forecast: Forecast, leaving: Ints, longer_s: Floats) -> Floats:
+    """For each run, if it is longer than forecast by each of a row of times. Time beyond the
+    slowest run is spent standing."""
+    window, scenario = forecast.situation.window, forecast.situation.scenario
+    calls, leaves = window.calls[leaving, None], 2 * leaving[:, None] + 1
+    run_s = forecast.times_s[leaves + 1] - forecast.times_s[leaves] + longer_s
+    run_s = np.minimum(run_s, window.timetable.max_run_s[calls])
+    load = forecast.flows.load[leaving, None]
+    return run_energy_kwh(scenario.trains(calls), window.timetable.distance_m[calls], run_s, load)
 
 
 def _planned_runs(forecast: Forecast) -> Ints:

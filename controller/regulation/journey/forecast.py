@@ -1,6 +1,6 @@
 """What will happen if the last plan carries on. The optimiser works close to this."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from models.people.passengers import Flows
 from models.railway.events import DEPARTURES
 
 _INHERITED = 0.9
-"""A new trip starts this much as late as the train before it."""
+"""A new trip starts this much as late as the train before it. Below 1, lateness dies away."""
+_CROWD_MARGIN = 0.1
+"""About how far a station's demand is from its forecast, on both benchmark cities."""
 _MOST_CHOSEN_LATENESS_S = 720.0
 """Lateness beyond this, that nothing forces any longer, is dropped and not worked off."""
 
@@ -45,13 +47,28 @@ def forecast(situation: Situation, wanted_s: Floats) -> Forecast:
     )
 
 
+def with_crowd_margin(situation: Situation) -> Situation:
+    """With no counts to correct the forecast, trains must not be planned to be just full."""
+    if not situation.account.uncounted:
+        return situation
+    more, people = 1 + _CROWD_MARGIN * situation.account.uncounted, situation.passengers.copy()
+    people.queues *= more
+    people.demand_factor = people.demand_factor * more
+    people.on_board = {trip: riders * more for trip, riders in people.on_board.items()}
+    return replace(situation, passengers=people)
+
+
 def extend_last_plan(situation: Situation) -> Floats:
-    """Calls that are new to the window gain and lose time as the train before them did."""
+    """Calls that are new to the window gain and lose time as the train before them did. On a
+    retimed timetable, they take its own runs and dwells."""
     window, timetable = situation.window, situation.window.timetable
     late_s = situation.known_s - timetable.times_s
     new = window.calls[np.isnan(situation.last_plan_s[DEPARTURES])]
+    like = timetable.succession.before
+    if situation.scenario.retimed_from is not None:
+        like = np.full_like(like, NONE)
     for call in new[np.argsort(timetable.departure_s[new], kind="stable")].tolist():
-        before = timetable.succession.before[call]
+        before = like[call]
         arrives, model = 2 * call, 2 * before
         run_change_s = dwell_change_s = 0.0
         if before != NONE and not (timetable.is_first[before] or timetable.is_last[before]):

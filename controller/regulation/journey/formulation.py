@@ -59,6 +59,7 @@ def _formulate_part(
     punctuality.add_steadiness(builder, forecast, shifts)
     punctuality.add_lateness(builder, forecast, shifts)
     punctuality.add_reserve(builder, forecast, shifts)
+    punctuality.add_straying(builder, forecast, shifts)
     load = add_passengers(builder, whole, part, shifts, moves, streams, choices)
     people.add_dwells(builder, forecast, moves, load)
     return builder.build(), carried

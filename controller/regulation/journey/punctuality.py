@@ -8,17 +8,30 @@ from controller.regulation.time_limits import Shifts
 from controller.solving.program import Builder
 from models.arrays import NONE, Floats
 from models.people.nominal import nominal_boarding_s, nominal_flows
+from models.railway.energy import run_energy_kwh
 from models.railway.events import DEPARTURES
 from models.scenario import Scenario, once_per_scenario
+from models.settings import ON_TIME_S
 
 _STEADY_S = 180.0
+"""A departure this near has been shown to its driver, and on the platform."""
 _CHANGE_COST = 60.0
-"""Passenger-seconds for each second's change to a departure that is due now."""
+"""Passenger-seconds for each second's change to a departure that is due now. That is a few percent
+of a full train's load, so it stops changes that gain next to nothing, and no others."""
 _LATENESS_COST = 5.0
+"""Likewise for each second off the timetable. It only breaks ties: it is five riders' time."""
 _LATENESS_BREAKS_S = np.array([-600, -40, 0, 40, 600.0])
-_TIGHT = 0.85
-_WELL_FILLED = 0.75
+"""The inner pieces hold a usual change, and the outer ones reach past any that is allowed."""
+_TIGHT, _WELL_FILLED = 0.85, 0.75
+"""They mark a bottleneck, and were set to find Beijing's one and none in Bengaluru. At 0.85, a
+queue of trains takes six times as long to clear as the delay that made it."""
 _FORESIGHT_S = 7200.0
+"""The length of a peak."""
+_RETIMED_EARLINESS = 0.3
+"""The share of the reserve that rewards being ahead of a retimed timetable. Tuned on Beijing's seed
+1: with none, live control trails that timetable in the incident; more costs on ordinary days."""
+_HURRY_S = -ON_TIME_S[0]
+"""A usual distance from the timetable, over which the energy of hurrying is averaged."""
 
 
 def add_steadiness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
@@ -34,7 +47,8 @@ def add_steadiness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None
 
 def add_lateness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     """At each trip's last call in the horizon: what its lateness can still save, less a small
-    cost for being off the timetable, which brings trains back to it when nobody gains."""
+    cost for being off the timetable, which brings trains back to it when nobody gains. A retimed
+    timetable has no slack left to save, so its own times are all the end condition needed."""
     scenario, window = forecast.situation.scenario, forecast.situation.window
     timetable, savings = window.timetable, find_savings(scenario)
     free = np.flatnonzero(forecast.free)
@@ -46,7 +60,7 @@ def add_lateness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     cost = _LATENESS_COST * np.abs(late_s)
     for row, call in enumerate(window.calls[ends].tolist()):
         rest = range(call + 1, timetable.first_call[timetable.trip[call] + 1])
-        if rest and last[ends[row]]:
+        if rest and last[ends[row]] and scenario.retimed_from is None:
             early_s = timetable.departure_s[rest] - timetable.earliest_departure_s[rest]
             early_s = early_s[~timetable.passes[rest]].max()
             cost[row] -= savings.of(timetable.source[rest], late_s[row] + early_s)
@@ -65,7 +79,42 @@ def add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     """
     scenario, calls = forecast.situation.scenario, forecast.situation.window.sources
     cost = scenario.settings.control.weights.reserve * scenario.origin.trains(calls).capacity
-    builder.add_cost(shifts.column[DEPARTURES], cost * _hours_of_peak_left(scenario)[calls] ** 2)
+    costs = cost * _hours_of_peak_left(scenario)[calls] ** 2
+    if scenario.retimed_from is None:
+        builder.add_cost(shifts.column[DEPARTURES], costs)
+    else:
+        _charge_deviation(builder, forecast, shifts, -_RETIMED_EARLINESS * costs, costs)
+
+
+def add_straying(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
+    """Where some drivers follow the timetable, each second away from it makes someone hurry: behind
+    it, the driver who ignores the advice; ahead of it, the next one who does not."""
+    scenario, window = forecast.situation.scenario, forecast.situation.window
+    if not (ignored := forecast.situation.account.ignored):
+        return
+    timetable, calls = window.timetable, window.calls
+    run_s = timetable.run_s[calls]
+    hurried, usual = run_energy_kwh(
+        scenario.trains(calls),
+        timetable.distance_m[calls],
+        [np.maximum(run_s - _HURRY_S, timetable.min_run_s[calls]), run_s],
+        forecast.flows.load,
+    )
+    cost = ignored * find_savings(scenario).price * (hurried - usual) / _HURRY_S
+    _charge_deviation(builder, forecast, shifts, (1 - ignored) * cost, cost)
+
+
+def _charge_deviation(
+    builder: Builder, forecast: Forecast, shifts: Shifts, early: Floats, late: Floats
+) -> None:
+    """The costs are by call, for each second that it leaves ahead of the timetable or behind."""
+    calls = np.flatnonzero((shifts.column[DEPARTURES] != NONE) & (late > 0))
+    leaves = 2 * calls + 1
+    late_s = (shifts.reference_s - forecast.situation.window.scheduled_s)[leaves]
+    builder.add_cost(shifts.column[leaves], -early[calls])
+    behind_s = builder.columns(0, np.inf, (early + late)[calls])
+    builder.rows([(behind_s, 1), (shifts.column[leaves], -1)], lower=late_s)
+    builder.constant -= float((early + late)[calls] @ np.maximum(late_s, 0))
 
 
 @once_per_scenario

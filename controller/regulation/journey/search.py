@@ -10,7 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.regulation.journey.forecast import Forecast, extend_last_plan, forecast
+from controller.regulation.journey.forecast import (
+    Forecast,
+    extend_last_plan,
+    forecast,
+    with_crowd_margin,
+)
 from controller.regulation.journey.formulation import formulate
 from controller.regulation.journey.partition import find_parts
 from controller.regulation.situation import Situation
@@ -42,6 +47,7 @@ def journey(situation: Situation) -> Floats:
     work = _QUICK if control.deadline_s is None else _THOROUGH
     if round(situation.now_s / control.step_s) % work.branch_every:
         work = replace(work, choices=0)
+    situation = with_crowd_margin(situation)
     expected = forecast(situation, extend_last_plan(situation))
     planned_s, gain, warnings = _improve(expected, work)
     situation.warnings.extend(warnings)
@@ -55,8 +61,9 @@ def journey(situation: Situation) -> Floats:
             break
         expected = later
     # The trains ahead of an overdue one are held as if it will stay on. It and those behind it are
-    # advised as if it will leave now, since advice must never be what keeps them.
-    return planned_s - expected.overdue_s
+    # advised as if it will leave now, since advice must never be what keeps them. Likewise,
+    # a train that is later than it may choose is to go as soon as it can.
+    return np.minimum(planned_s - expected.overdue_s, situation.latest_s)
 
 
 def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanWarning]]:

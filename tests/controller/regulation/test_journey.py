@@ -156,3 +156,28 @@ def test_max_late_bounds_the_lateness_and_earliness_that_are_chosen():
     free, bound = delays_s(), delays_s(max_late_s=45)
     assert (free.min(), free.max() > 120) == (-90, True)
     assert (bound.min(), bound.max()) == (-60, 45)
+
+
+@pytest.mark.parametrize(("compliance", "least", "most"), [(1, 0, 0), (0.5, 0.25, 0.75)])
+def test_the_share_of_advice_that_is_ignored_is_learned(metro, compliance, least, most):
+    controller, shares = LocalController(metro), []
+
+    def ask(measurement):
+        plan = controller(measurement)
+        shares.append(controller.state.memory.account.ignored)
+        return plan
+
+    closed_loop(metro, "journey", "noisy", ask=ask, compliance=compliance)
+    assert least <= max(shares) <= most
+
+
+def test_with_no_counts_trains_are_not_planned_to_be_just_full():
+    # By the forecast, each train leaves B with 540 of its 600 places taken. 8% more people come.
+    trips = service("ABCDE", 10, dwell=60)
+    demand = {"AE": 0.9, "BE": 0.9}
+    scenario = scenario_of(trips, demand, period=(100, 2200), trains={"capacity": 600})
+    ours, theirs = (
+        closed_loop(scenario, name, counts=False, demand_factor=1.08).summary["left_behind"]
+        for name in ("journey", "timetable")
+    )
+    assert ours <= theirs + 1

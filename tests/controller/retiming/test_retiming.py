@@ -99,3 +99,10 @@ def test_recovery_time_goes_in_when_the_sampled_delays_need_it():
 def test_with_nobody_about_nothing_changes():
     scenario = scenario_of(service("ABC", 8))
     assert retimed(scenario).network.trips == scenario.network.trips
+
+
+def test_journey_keeps_to_the_new_timetable_within_the_originals_energy(metro, better):
+    ours, theirs = closed_loop(better, "journey", "noisy").summary, unadvised(metro, [1])
+    assert (ours["on_time"] > 0.95, ours["violations"], ours["fallback_steps"]) == (True, 0, 0)
+    assert 0.93 < ours["energy_kwh"] / theirs["energy_kwh"] <= 1
+    assert ours["mean_journey_s"] < 1.005 * unadvised(better, [1])["mean_journey_s"]
