@@ -10,7 +10,7 @@ from models.railway.events import ARRIVALS, DEPARTURES, by_event
 from models.railway.network import Trip
 from models.railway.timetable import build_timetable
 from models.scenario import Scenario
-from models.settings import USUAL_MAX_LATE_S
+from models.settings import RETIMED_MAX_LATE_S
 
 
 def punctual(scenario: Scenario) -> Scenario:
@@ -18,7 +18,7 @@ def punctual(scenario: Scenario) -> Scenario:
     settings = scenario.settings
     if settings.limits.max_late_s is not None:
         return scenario
-    limits = settings.limits.model_copy(update={"max_late_s": USUAL_MAX_LATE_S})
+    limits = settings.limits.model_copy(update={"max_late_s": RETIMED_MAX_LATE_S})
     return replace(scenario, settings=settings.model_copy(update={"limits": limits}))
 
 

@@ -11,7 +11,10 @@ from models.railway.clock import parse_clock
 ON_TIME_S = (-60.0, 120.0)
 """How early and how late a departure may be, and count as on time."""
 USUAL_MAX_LATE_S = 90
-"""What `init` and `retime` write. It leaves half a minute for a train to slip and be on time."""
+"""What `init` writes. It leaves half a minute for a train to slip and be on time."""
+RETIMED_MAX_LATE_S = 75
+"""What `retime` writes. Its timetable has less time to recover, so slips add up: at 90, only 92% of
+Bengaluru's departures are on time, and at 60 live control gains half as much."""
 
 
 def _seconds_of_day(value: object) -> int:

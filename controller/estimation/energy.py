@@ -94,13 +94,13 @@ def update_account(account: Account, tracked: Tracked, estimate: Estimate) -> Ac
     unseen = _after_slips_kwh(scenario, account.slip_s, calls, run_s(planned_s), load)
     used = np.where(seen, used, np.maximum(used, unseen))
     if account.ignored:
-        # A driver who ignores the advice, where the last one followed it, hurries back to the
-        # timetable. That too is mostly unseen.
+        # A driver who ignores the advice hurries back to the timetable, which is mostly unseen too.
+        # If the last one did the same, about half of the hurrying has been done.
         boarding_s = nominal_boarding_s(scenario)[timetable.source[calls]]
         ready_s = planned_s[ARRIVALS][calls] + np.maximum(timetable.min_dwell_s[calls], boarding_s)
         own_s = timetable.arrival_s[calls + 1] - np.fmax(timetable.departure_s[calls], ready_s)
         own_kwh = _after_slips_kwh(scenario, account.slip_s, calls, own_s, load)
-        used += account.ignored * (1 - account.ignored) * (own_kwh - used)
+        used += account.ignored * (1 - account.ignored / 2) * (own_kwh - used)
     late_s = (tracked.progress.times_s - timetable.times_s)[DEPARTURES][calls]
     saved_kwh = float((allowance_kwh(scenario, account, calls, load, late_s, used) - used).sum())
     slip_s = usual_slip_s(account.slip_s, tracked, calls[seen])

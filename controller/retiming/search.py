@@ -33,11 +33,11 @@ from models.settings import Period
 
 STRETCH_S = 3 * 3600
 """The most that is retimed at once. The time to solve grows faster than the length."""
-_TRUST_S = (120, 120, 60, 60, 30, 30, 15, 8)
-"""How far a time may move in each round. Two more rounds gain Bengaluru a tenth of a point."""
-_STEPS = (1, 0.5)
+_TRUST_S = (120, 120, 60, 60, 30, 30, 15, 15, 8)
+"""How far a time may move in each round. More rounds gain a tenth of a point or less."""
+_STEPS = (1, 0.5, 0.25)
 """The shares of a round's answer that are tried, since a linear program overshoots."""
-_ENERGY_MARGIN = 0.015
+_ENERGY_MARGIN = 0.0125
 """Of the budget: one day's energy differs from the mean day's by about 1% on Beijing."""
 _BUSY = 1.05
 """A timetable cannot react, so it is made for a day that is busier than the forecast. At 1,

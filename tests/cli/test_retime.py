@@ -47,7 +47,7 @@ def test_only_times_change_and_the_folder_stands_alone(command, tmp_path):
     untimed = {"arrival_time": "", "departure_time": ""}
     assert [row | untimed for row in old] == [row | untimed for row in new]
     assert after.timetable.min_run_s == pytest.approx(before.timetable.min_run_s)
-    assert (after.forecast.total, after.settings.limits.max_late_s) == (before.forecast.total, 90)
+    assert (after.forecast.total, after.settings.limits.max_late_s) == (before.forecast.total, 75)
     assert "# the operator's" in (tmp_path / "out/scenario.toml").read_text()
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "the retimed timetable made the mean journey" in report
