@@ -11,7 +11,9 @@ from controller.solving.workers import Workers
 from plant.bench import Conditions
 from plant.disturbances import Disturbance
 
-_CASES: dict[str, dict] = {kind.value: {"disturbance": kind} for kind in Disturbance}
+_CASES: dict[str, dict] = {
+    kind: {"disturbance": Disturbance(kind)} for kind in ("calm", "noisy", "incident")
+}
 _STRESS = {
     label: {"disturbance": Disturbance.NOISY, **change}
     for label, change in {

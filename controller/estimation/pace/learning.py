@@ -17,16 +17,21 @@ from models.railway.legs import least_legs_s
 from models.railway.timetable import Timetable
 
 _FULL = 0.9
+"""Of the capacity."""
 _DECAY = 0.5
-"""A train that kept to its advice counts as needing this share of what was learned."""
+"""A train that kept to its advice takes this share off what was learned."""
 _REACTION_S = 15.0
 _DOUBT = 0.25
+"""The lateness that is excused: so much at each departure, and this share of what was learned."""
 _TRACKING_S = 0.25
 _FIRST_SAMPLES = 100
 _EARLY_S = 30.0
 _EARLY_GAIN = 0.005
+"""The share of early trains follows about the last 200 departures."""
 _SLOWNESS_S = 1500.0
 _ODD_S = 30.0
+"""A train's own pace is that of about so much running, with no sighting counting for more than
+this. It takes 4% off the error on Boston's whole day; from 1,000 to 2,500 s does about as well."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,9 @@ from models.recorded.usual import HIGH, LOW
 _LEAST_LOSS_S = 20.0
 _SCATTERS = 3.5
 _UNMEASURED = 3.0
+"""A slow zone costs at least so many seconds, and so many times the usual error. That bar is this
+much higher on a section that few trains have run: without that, Boston's timetable, in whole
+minutes, shows four slow zones that last all day."""
 _CLEAR_TRAINS = 2
 _LASTING_TRAINS = 500
 """After this many, a slow zone is the railway's usual pace."""
@@ -59,11 +62,12 @@ def _losses(usual: Usual, spans: Spans, timetable: Timetable) -> tuple[Ints, Flo
     first = np.arange(learned_s.shape[1]) == 0
     certain_s = np.where(spans.certain_s > 0, spans.certain_s + learned_s[:, 0], 0)[:, None]
     lost_s = (spans.error_s + learned_s.sum(axis=1))[:, None] - certain_s * ~first
-    obeyed, slow = spans.obeyed[:, None], usual.slow[spans.leg]
+    obeyed, slow, sure_s = spans.obeyed[:, None], usual.slow[spans.leg], certain_s * first
+    lost_s -= spans.crowd_s[:, None] * ~slow
+    lost_s = np.where(sure_s > 0, np.maximum(lost_s, sure_s), lost_s)
     # Boarding may explain a full train's loss, unless it was overdue before it came to the stop.
-    telling = spans.free[:, None] & (
-        ~spans.full[:, None] | (first & (certain_s > _LEAST_LOSS_S / 2))
-    )
+    telling = spans.free[:, None] & (~spans.full[:, None] | (sure_s > _LEAST_LOSS_S / 2))
+    telling |= slow & (lost_s < _gone_s(usual)[spans.leg])
     # In a slow zone, a train that keeps to its advice tells something only by gaining time.
     gained = spans.error_s[:, None] < -usual.loss_s[spans.leg] / 10
     runs = spans.made & (spans.leg != NONE) & (spans.events % 2 == 0)
@@ -76,15 +80,22 @@ def _gone_s(usual: Usual) -> Floats:
 
 
 def warn_of_slow_zones(usual: Usual, timetable: Timetable) -> list[PlanWarning]:
-    warnings = []
-    for leg in np.flatnonzero(usual.slow).tolist():
+    """Of those that trains are about to meet."""
+    if not usual.slow.any():
+        return []
+    warnings, usual_s = [], usual.times_s(timetable)
+    for leg, event in zip(
+        *np.unique(usual.legs.ended_by(timetable), return_index=True), strict=True
+    ):
+        if leg == NONE or not usual.slow[leg]:
+            continue
         start, end = (timetable.platforms[at[leg]] for at in (usual.legs.start, usual.legs.end))
         stations = (timetable.network.stations[platform.station] for platform in (start, end))
         here, there = (s.name if s.name == s.id else f"{s.name} ({s.id})" for s in stations)
         routes = ", ".join(sorted({route for route, _ in {*start.lines} & {*end.lines}}))
         message = (
-            f"trains of route {routes} lose {usual.loss_s[leg]:.0f} s from {here} to {there}, "
-            "and the plan allows for it"
+            f"slow zone from {here} to {there}, route {routes}: the plan allows for the "
+            f"{usual_s[event] + usual.loss_s[leg]:.0f} s that trains now take"
         )
         warnings.append(PlanWarning(code=WarningCode.SLOW_ZONE, message=message))
     return warnings

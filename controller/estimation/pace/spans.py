@@ -13,6 +13,7 @@ from controller.estimation.pace.usual import Usual, of_legs
 from controller.state import Followed
 from controller.tracking.tracker import Tracked
 from models.arrays import NONE, Bools, Floats, Ints
+from models.people.nominal import nominal_boarding_s
 from models.railway.events import DEPARTURES
 
 _MOST_LEGS = 8
@@ -23,9 +24,12 @@ _STALL_S = 300.0
 _LATENCY_S = 30.0
 """An event may be reported this late. An older `since` is not believed."""
 _CLOSE_BEHIND_S = 10.0
+_CROWD = 1.5
+"""The most boarding time that is put down to the crowd, as a multiple of the forecast's."""
 _DWELL_SPREAD_S = 20.0
-_RUN_SPREAD = 0.12
-_LEAST_SPREAD_S = 3.0
+_RUN_SPREAD, _LEAST_SPREAD_S = 0.12, 3.0
+"""About as on Boston's heavy rail. They only share a span's error among its legs: halving either
+changes the forecast's error by 1%."""
 _LAYOVER_SPREAD_S = 300.0
 _UNTIMED_SPREAD_S = 15.0
 _MOMENTS = (np.arange(16) + 0.5) / 16
@@ -56,6 +60,8 @@ class Spans:
     """The train kept to its advice, so it may have needed less time than it took."""
     free: Bools
     """No other train, order, layover or breakdown had a part in it."""
+    crowd_s: Floats
+    """What an unusual crowd could add to its dwells."""
     full: Bools
     """The train left one of its stops full."""
 
@@ -126,6 +132,8 @@ def find_spans(
     hindered = (last.guessed[:, None] > 0) | made & (
         (leg == NONE) | _hindered(tracked, events, times_s, then_s)
     )
+    hold_s = np.diff(held_s, axis=1, prepend=0)
+    boarding_s = _CROWD * nominal_boarding_s(progress.scenario)[timetable.source[events // 2]]
     return Spans(
         trip=trip,
         events=events,
@@ -133,13 +141,14 @@ def find_spans(
         leg=leg,
         times_s=times_s,
         usual_s=usual_s,
-        hold_s=np.diff(held_s, axis=1, prepend=0),
+        hold_s=hold_s,
         beyond_s=np.diff(times_s - expected_s, axis=1, prepend=0),
         end_s=end_s,
         error_s=error_s,
         certain_s=np.maximum(certain_s, 0),
         obeyed=obeyed & (certain_s <= _OBEYED_S),
         free=~hindered.any(axis=1) & (count <= _MOST_LEGS) & (np.abs(error_s) < _STALL_S),
+        crowd_s=(np.maximum(boarding_s - usual_s - hold_s, 0) * (made * events % 2)).sum(axis=1),
         full=np.isin(events, 2 * left_full + 1).sum(axis=1) > 0,
     )
 

@@ -76,7 +76,8 @@ class Usual:
         loss_s = of_legs(self.loss_s, self.legs.ended_by(timetable), 0)
         least_s = replace(self, advised=True).times_s(timetable) + (1 - _ZONE_MARGIN) * loss_s
         least_s = np.maximum(np.floor(least_s - _MARGIN_S), least_legs_s(timetable))
-        return with_least(timetable, least_s)
+        paced, slow = with_least(timetable, least_s), np.roll(loss_s[ARRIVALS], -1) > 0
+        return replace(paced, max_run_s=np.where(slow, paced.min_run_s, paced.max_run_s))
 
 
 def with_least(timetable: Timetable, least_s: Floats) -> Timetable:
