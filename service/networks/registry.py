@@ -3,6 +3,7 @@
 import hashlib
 import threading
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -59,10 +60,12 @@ class Network:
     @cached_property
     def state(self) -> State | None:
         """The network must have been found with its `state`. Of a state that was left under another
-        timetable, only the step's number carries on."""
+        timetable, only the step's number and the railway's pace carry on."""
         if self.head is None or (data := self.values["state"]) is None:
             return None
         if self.last is None:
+            with suppress(InputError):
+                return State(self.head.step, None, State.from_bytes(data, self.days.own).pace)
             return State(self.head.step)
         try:
             return State.from_bytes(data, self.days.on(self.last.service_date))
