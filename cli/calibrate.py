@@ -127,7 +127,7 @@ def _history(
         raise InputError(f"network {network}: no step is recorded")
     notebook.read(f"A history of {counted(len(history), 'step')}.")
     notebook.assumed(
-        "Events between two steps are dated by the usual pace, so the spreads are too narrow. "
+        "Events between two steps are dated by the usual pace, so the spreads are approximate. "
         "A run that was advised to be slow counts as slow."
     )
     days = days_from_file(scenario_file, {"controller": "observe"})

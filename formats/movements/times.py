@@ -43,9 +43,12 @@ class Clock:
         self._zone = ZoneInfo(day.timezone)
         self._origins_s = np.full(table.frame.height, day.origin_s)
         if "date" in table.frame.columns:
-            order = self._order(set(table.frame["date"].drop_nulls()))
+            texts = set(table.frame["date"].drop_nulls())
+            order, has_dates = self._order(texts), any(map(is_date, texts))
 
-            def origin_s(text: str) -> float:
+            def origin_s(text: str) -> float | None:
+                if has_dates and not is_date(text):  # A row of totals, say.
+                    return None
                 return ServiceDay(parse_date(text, order), day.timezone).origin_s
 
             origins_s = table.parsed("date", origin_s, pl.Float64).forward_fill()
