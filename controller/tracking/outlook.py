@@ -1,5 +1,7 @@
 """What lies ahead of the trains: their order at each platform, and when they are expected."""
 
+from collections.abc import Sequence
+from models.arrays import NONE
 from dataclasses import replace
 
 import numpy as np
@@ -80,12 +82,21 @@ def open_ahead(
         return window, window.settle(progress.expected_s(window.events))
 
 
-def replan_released(progress: Progress, restrictions: Restrictions, now_s: float) -> None:
-    """A revoked order's delay must not live on in the plan, so its routes are planned afresh."""
-    until_s, trips = restrictions.until_s(progress.timetable), progress.scenario.network.trips
+def replan(progress: Progress, restrictions: Restrictions, rehoused: Bools, now_s: float) -> None:
+    """A delay that nothing forces any longer must not live on in the plan. So these start again
+    from the timetable: the routes of a revoked order, the trips that queue for a block with no known
+    end, and the `rehoused` trips, whose trains have changed."""
+    timetable, trips = progress.timetable, progress.scenario.network.trips
+    until_s = restrictions.until_s(timetable)
     released = np.flatnonzero(progress.restricted_until_s > np.maximum(until_s, now_s))
-    if routes := {trips[trip].route_id for trip in released}:
-        positions.forget_plans(progress, np.array([trip.route_id in routes for trip in trips]))
+    routes = {trips[trip].route_id for trip in released}
+    afresh = rehoused | np.array([trip.route_id in routes for trip in trips], bool)
+    unknown = [o.platform for o in restrictions.obstacles if o.stoppage.until_s is None]
+    calls = np.flatnonzero(np.isin(timetable.platform, unknown))
+    afresh[timetable.trip[calls[2 * calls + 1 >= progress.next_event[timetable.trip[calls]]]]] = True
+    events = np.flatnonzero(afresh[timetable.trip].repeat(2))
+    events = events[events >= progress.next_event[timetable.trip[events // 2]]]
+    progress.times_s[events] = timetable.times_s[events]
     progress.restricted_until_s[:] = until_s
 
 

@@ -103,7 +103,9 @@ def track(
     restrictions.cancelled.update(map(scenario.name_of, _noticed_off(progress.day)))
     outlook.predict(progress, restrictions, ~reported & ~unstarted, were_at, then_s, now_s)
     progress, seen, ordered = allocate(progress, changes.day, roll.ordered, restrictions, now_s)
-    outlook.replan_released(progress, restrictions, now_s)
+    changed = set(ordered).symmetric_difference(memory.ordered if memory else ())
+    rehoused = _marked(progress, {e.run for e in changed if isinstance(e, TakeOver | Withdraw)})
+    outlook.replan(progress, restrictions, rehoused, now_s)
     window, expected_ahead_s = outlook.open_ahead(
         progress, restrictions, progress.next_event, reported, now_s, now_s
     )
@@ -113,7 +115,10 @@ def track(
     stalled, stalls = anomalies.find_stalls(progress, window.timetable, free, expected_s, now_s)
     standing = progress.next_event[stalled]
     next_step_s = now_s + scenario.settings.control.step_s
-    window = window.behind(standing[standing % 2 == 1] // 2, next_step_s)
+    if len(stalled):
+        window = window.behind(standing[standing % 2 == 1] // 2, next_step_s)
+        expected_ahead_s = window.settle(expected_ahead_s)
+    window = window.closing_up(expected_ahead_s)
 
     timetable, stale = progress.timetable, progress.running & ~reported
     trip = timetable.trip[events // 2]

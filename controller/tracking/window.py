@@ -85,6 +85,15 @@ class Window:
         gap_s[WAY_AHEAD, by_event(False, calls).astype(bool)] = -np.inf
         return replace(self, gap_s=gap_s, may_queue=self.may_queue | calls)
 
+    def closing_up(self, times_s: Floats) -> "Window":
+        """The same window, but a train that waits at a platform for the way ahead may move up into
+        the tunnel if it keeps the next one out. A queue with one train to a station would reach
+        much further back, and stop platforms that could still be served."""
+        bound = times_s <= times_s[self.source] + self.gap_s
+        in_the_way = np.zeros(len(times_s), bool)
+        in_the_way[self.source[PLATFORM, ARRIVALS][bound[PLATFORM, ARRIVALS]]] = True
+        return self.letting_queue((in_the_way & bound[WAY_AHEAD])[DEPARTURES])
+
     def behind(self, stalled: Ints, until_s: float) -> "Window":
         """The same window, but the trains at these calls are taken to stay until then by whoever
         follows them. They themselves may leave at once."""

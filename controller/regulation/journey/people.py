@@ -85,7 +85,9 @@ def add_loads(
     # Unless the next train can follow, this would only reward a train for never leaving.
     waiting_on = weight * flows.left_behind[gaps.later] * (leaves[gaps.next_call] != NONE)
     builder.add_cost(leaves[gaps.next_call], waiting_on)
-    builder.add_cost(leaves[gaps.later], -waiting_on)
+    # Those who were on the platform anyway gain nothing if the train that leaves them is later.
+    there = settings.control.weights.left_behind * (gaps.queued + gaps.joining)
+    builder.add_cost(leaves[gaps.later], -np.maximum(waiting_on - there, 0))
 
     rows = np.full(len(load) + 1, NONE)
     calls = np.flatnonzero(carries)
@@ -124,7 +126,7 @@ def add_dwells(builder: Builder, forecast: Forecast, moves: Ints, load: Ints) ->
         builder.rows([(columns[where], values[where]) for columns, values in terms], **chosen)
 
     # Leave out each row that a change of the usual size cannot bring into play.
-    add(boarding_s < shorter_s + 15, dwell, lower=shorter_s)
+    add((boarding_s < shorter_s + 15) | (forecast.flows.left_behind[calls] > 1), dwell, lower=shorter_s)
     add(boarding_s > shorter_s - 5, dwell + people, lower=boarding_s)
     terminus = (window.timetable.is_first | window.timetable.is_last)[window.calls[calls]]
     add(terminus | (longer_s < 60), dwell, upper=longer_s)

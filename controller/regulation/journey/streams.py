@@ -33,6 +33,8 @@ class Gaps:
     """People a second who enter during it."""
     queued: Floats
     """For a first train, those who wait already."""
+    joining: Floats
+    """Those who come from other trains during it."""
     share: Floats
     """The stream's share of the people who want the later train."""
     next_call: Ints
@@ -89,7 +91,7 @@ def find_streams(forecast: Forecast) -> tuple[Gaps, Connections]:
     connections, joining = _find_connections(forecast, streams, gaps)
     wanting = gaps.rate * gaps.length_s + gaps.queued + joining + 1e-6
     share = wanting / np.bincount(gaps.later, wanting)[gaps.later]
-    return replace(gaps, share=share), connections
+    return replace(gaps, joining=joining, share=share), connections
 
 
 def _streams(forecast: Forecast) -> Iterator[_Stream]:
@@ -144,6 +146,7 @@ def _find_gaps(forecast: Forecast, streams: list[_Stream]) -> Gaps:
         length_s=leaves_s - from_s,
         rate=rate_between(from_s, leaves_s),
         queued=queued,
+        joining=np.zeros(len(later)),
         share=np.ones(len(later)),
         next_call=next_call,
         next_gap_s=until_s - leaves_s,
