@@ -83,13 +83,13 @@ class Runtime:
             self._preparing.submit(days.prepare, measurement.time)
         return reply
 
-    async def what_if(self, network_id: str, order: Order) -> WhatIf:
+    async def what_if(self, network_id: str, *orders: Order) -> WhatIf:
         """One at a time, since predictions compete with real steps for the processor."""
         if self._predicting.locked():
             raise HTTPException(429, "another what-if is being worked out", RETRY_SOON)
         async with self._predicting:
             return await run_in_threadpool(
-                what_if, self.networks, self.store, network_id, order, self._workers
+                what_if, self.networks, self.store, network_id, orders, self._workers
             )
 
     def close(self) -> None:

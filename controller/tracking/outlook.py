@@ -1,7 +1,5 @@
 """What lies ahead of the trains: their order at each platform, and when they are expected."""
 
-from collections.abc import Sequence
-from models.arrays import NONE
 from dataclasses import replace
 
 import numpy as np
@@ -93,7 +91,9 @@ def replan(progress: Progress, restrictions: Restrictions, rehoused: Bools, now_
     afresh = rehoused | np.array([trip.route_id in routes for trip in trips], bool)
     unknown = [o.platform for o in restrictions.obstacles if o.stoppage.until_s is None]
     calls = np.flatnonzero(np.isin(timetable.platform, unknown))
-    afresh[timetable.trip[calls[2 * calls + 1 >= progress.next_event[timetable.trip[calls]]]]] = True
+    afresh[timetable.trip[calls[2 * calls + 1 >= progress.next_event[timetable.trip[calls]]]]] = (
+        True
+    )
     events = np.flatnonzero(afresh[timetable.trip].repeat(2))
     events = events[events >= progress.next_event[timetable.trip[events // 2]]]
     progress.times_s[events] = timetable.times_s[events]

@@ -95,6 +95,12 @@ def starter_text(request: StarterRequest) -> str:
         "",
         "[limits]  # where the timetable is tighter, its own value is the limit",
         *_limit_lines(timetable, file),
+        "",
+        "[turnbacks]  # where trains can turn short of a blockage, besides the ends of a route",
+        f"turn_s = {file.turnbacks.turn_s:g}  # ASSUMED: from one platform to the opposite one",
+        "",
+        "[turnbacks.stations]",
+        *_turnback_lines(timetable),
     ]
     return "\n".join(lines) + "\n"
 
@@ -177,6 +183,23 @@ def _limit_lines(timetable: Timetable, file: ScenarioFile) -> list[str]:
         f"max_early_s = {limits.max_early_s:g}  # ASSUMED: how far ahead of time a train may leave",
         f"max_late_s = {USUAL_MAX_LATE_S}  # ASSUMED: how late control may choose to run",
     ]
+
+
+def _turnback_lines(timetable: Timetable) -> list[str]:
+    """A station where some of a route's trips begin or end, and others run through both ways."""
+    network, lines = timetable.network, []
+    terminal = timetable.is_first | timetable.is_last
+    for route_id, by_direction in network.lines.items():
+        ways = [np.isin(timetable.trip, trips) for trips in by_direction.values()]
+        stations = set(timetable.station[np.any(ways, axis=0) & terminal].tolist())
+        stations = stations.intersection(
+            *(timetable.station[way & ~terminal].tolist() for way in ways)
+        )
+        if stations and len(ways) > 1:
+            ids = toml([network.stations[station].id for station in sorted(stations)])
+            lines.append(f"{toml(route_id)} = {ids}  # ASSUMED: some trips begin or end there")
+    route_id = toml(next(iter(network.lines)))
+    return lines or [f'# {route_id} = ["station_id"]  # the feed shows none']
 
 
 def _within(times_s: Floats, percentile: float, least_s: int, most_s: int) -> int:

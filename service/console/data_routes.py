@@ -1,9 +1,12 @@
 """What the console's page reads. These routes are private, and may change in any release."""
 
+from collections.abc import Sequence
+
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import JSONResponse
 from starlette.concurrency import run_in_threadpool
 
+from models.messages.orders import Order
 from service.api.access import Right
 from service.api.dependencies import MayRead, Service, View
 from service.api.routes.orders import AnOrder
@@ -12,7 +15,7 @@ from service.console.figure import Json
 from service.console.preview import preview_of
 from service.console.snapshot import Snapshot, take_snapshot
 from service.console.view import view_of
-from service.networks.orders import in_force
+from service.networks.orders import find_proposal, in_force
 from service.networks.status import is_silent, status_of
 from service.networks.view import NetworkView
 
@@ -52,7 +55,21 @@ def view(network: View, route: str | None = None, direction: str = "0") -> JSONR
 
 @router.post("/networks/{network_id}/preview")
 async def preview(order: AnOrder, network: View, service: Service, route: str) -> JSONResponse:
-    prediction = await service.what_if(network.network.id, order)
+    return await _preview([order], network, service, route)
+
+
+@router.post("/networks/{network_id}/proposals/{proposal_id}/preview")
+async def preview_proposal(
+    proposal_id: str, network: View, service: Service, route: str
+) -> JSONResponse:
+    proposals = await run_in_threadpool(lambda: network.plan.proposals)
+    return await _preview(find_proposal(proposals, proposal_id).orders, network, service, route)
+
+
+async def _preview(
+    orders: Sequence[Order], network: NetworkView, service: Service, route: str
+) -> JSONResponse:
+    prediction = await service.what_if(network.network.id, *orders)
     return await run_in_threadpool(
         lambda: JSONResponse(preview_of(_snapshot(network), route, prediction))
     )

@@ -212,11 +212,9 @@ class TimeDistanceFigure:
         }
 
 
-def preview_trace(diagram: Diagram, times_s: Floats, now_s: float) -> Json:
+def preview_trace(strokes: Iterable[Stroke]) -> Json:
     """Where trains would go, to lay over a figure of the same diagram."""
-    return _path(
-        "preview", diagram.strokes(times_s, now_s, np.inf), {"color": _ORDER, "width": 2.5}
-    )
+    return _path("preview", strokes, {"color": _ORDER, "width": 2.5})
 
 
 def _path(name: str, strokes: Iterable[Stroke], line: Json) -> Json:

@@ -32,7 +32,19 @@ def view_of(snapshot: Snapshot, route_id: str | None, direction: str) -> Json:
         "departures": _departures(snapshot, lines, coming),
         "crowding": _crowding(snapshot, lines),
         "orders": [{"id": k.id, "text": describe(snapshot, k.order)} for k in snapshot.orders],
+        "proposals": _proposals(snapshot),
     }
+
+
+def _proposals(snapshot: Snapshot) -> list[Json]:
+    """Those that are still to be accepted, on any route."""
+    given = [kept.order for kept in snapshot.orders]
+    return [
+        proposal.model_dump(include={"id", "route_id", "summary", "saves_passenger_hours"})
+        | {"accept_by": snapshot.clock(snapshot.scenario.day.seconds(proposal.accept_by))}
+        for proposal in snapshot.plan.proposals
+        if any(order not in given for order in proposal.orders)
+    ]
 
 
 def _coming(snapshot: Snapshot) -> _Coming:

@@ -98,6 +98,13 @@ def with_order(orders: Sequence[StoredOrder], new: StoredOrder) -> list[StoredOr
     return [*(kept for kept in orders if not replaces(new.order, kept.order)), new]
 
 
+def find_proposal(proposals: Sequence[Proposal], proposal_id: str) -> Proposal:
+    for proposal in proposals:
+        if proposal.id == proposal_id:
+            return proposal
+    raise HTTPException(409, f'the last plan does not offer "{proposal_id}"; see its `proposals`')
+
+
 def with_proposal(
     orders: Sequence[StoredOrder], proposal: Proposal, day: WorkingDay, now: datetime
 ) -> list[StoredOrder]:
@@ -140,11 +147,7 @@ class OrderBook:
             if any(kept.proposal_id == proposal_id for kept in orders):
                 return orders
             offer = _Offer.model_validate_json(network.current_reply())
-            proposal = next((p for p in offer.proposals if p.id == proposal_id), None)
-            if proposal is None:
-                raise HTTPException(
-                    409, f'the last plan does not offer "{proposal_id}"; see its `proposals`'
-                )
+            proposal = find_proposal(offer.proposals, proposal_id)
             _refuse_if_full(network)
             return with_proposal(
                 orders, proposal, network.working_day(network.scenario), offer.time

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from fastapi import HTTPException
@@ -42,7 +43,7 @@ class WhatIf(BaseModel):
 
 
 def what_if(
-    networks: Networks, store: Store, network_id: str, order: Order, workers: Workers
+    networks: Networks, store: Store, network_id: str, new: Sequence[Order], workers: Workers
 ) -> WhatIf:
     network = networks.find(network_id, "state", "orders")
     last, state = network.last, network.state
@@ -52,11 +53,12 @@ def what_if(
     # The state has already taken in that measurement's counts, which must not weigh twice.
     trains = [train.model_copy(update={"load": None}) for train in record.measurement.trains]
     measurement = record.measurement.model_copy(update={"trains": trains, "platforms": []})
-    scenario, new = network.scenario, admit(network, order)
+    scenario = network.scenario
     standing = bearing_on(stored_orders(network), network.working_day(scenario), measurement.time)
+    amended = reduce(with_order, [admit(network, order) for order in new], standing)
     before, after = (
         _predict(scenario, state, measurement, for_controller(orders, measurement.time), workers)
-        for orders in (standing, with_order(standing, new))
+        for orders in (standing, amended)
     )
     change = {key: getattr(after, key) - getattr(before, key) for key in Effect.model_fields}
     return WhatIf(

@@ -126,7 +126,11 @@ def add_dwells(builder: Builder, forecast: Forecast, moves: Ints, load: Ints) ->
         builder.rows([(columns[where], values[where]) for columns, values in terms], **chosen)
 
     # Leave out each row that a change of the usual size cannot bring into play.
-    add((boarding_s < shorter_s + 15) | (forecast.flows.left_behind[calls] > 1), dwell, lower=shorter_s)
+    add(
+        (boarding_s < shorter_s + 15) | (forecast.flows.left_behind[calls] > 1),
+        dwell,
+        lower=shorter_s,
+    )
     add(boarding_s > shorter_s - 5, dwell + people, lower=boarding_s)
     terminus = (window.timetable.is_first | window.timetable.is_last)[window.calls[calls]]
     add(terminus | (longer_s < 60), dwell, upper=longer_s)

@@ -1,4 +1,4 @@
-// The time-distance diagrams of the chosen lines, with an order's preview on top.
+// The time-distance diagrams of the chosen lines, with an order's preview or a proposal on top.
 
 import { Refusal } from "./api.js";
 import { byId, make } from "./dom.js";
@@ -9,6 +9,7 @@ const holder = byId("diagrams");
 const legend = [...byId("legend").children];
 let view = null;
 let previews = null;
+let proposed = null;
 let drawnSize = "";
 let loading = null;
 
@@ -43,11 +44,19 @@ export function showDiagrams(latest) {
 export function showPreview(latest) {
   if (latest === previews) return;
   previews = latest;
-  byId("preview-key").hidden = !latest;
+  draw();
+}
+
+// The same for a proposal, which an order's preview hides.
+export function showProposal(latest) {
+  if (latest === proposed) return;
+  proposed = latest;
   draw();
 }
 
 async function draw() {
+  byId("preview-key").hidden = !previews;
+  byId("proposal-key").hidden = previews || !proposed;
   if (!view || !holder.clientWidth) return;
   drawnSize = size();
   while (holder.children.length > view.lines.length) {
@@ -106,7 +115,7 @@ function mirrored(out, back) {
 }
 
 function traces({ figure, direction_id }) {
-  const preview = previews?.[direction_id];
+  const preview = (previews ?? proposed)?.[direction_id];
   if (!preview?.x.length) return figure.data;
   const faded = (trace) => (trace.name.startsWith("plan") ? { ...trace, opacity: 0.35 } : trace);
   return [...figure.data.slice(0, -1).map(faded), preview, figure.data.at(-1)];

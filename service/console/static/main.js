@@ -8,6 +8,7 @@ import { byId } from "./dom.js";
 import { closeOrderForm, followView } from "./order_form.js";
 import { showOrders } from "./orders.js";
 import { showPanels } from "./panels.js";
+import { showProposals } from "./proposals.js";
 import { askForKey, showAccess, showBoard, showNotice } from "./screens.js";
 import { showStatus } from "./status.js";
 
@@ -38,7 +39,7 @@ async function update() {
     byId("name").textContent = view.name;
     showBoard();
     showStatus(step, pulse, null);
-    for (const show of [showLines, showPanels, showOrders, followView]) show(view);
+    for (const show of [showLines, showPanels, showOrders, showProposals, followView]) show(view);
     await showDiagrams(view);
     drawn = path + pulse.version;
   }

@@ -85,12 +85,18 @@ function readOrder() {
   const kind = field.kind.value;
   const trip_id = field.train.value;
   if (kind === "cancel") return { kind, trip_id };
+  const stop_id = field.stop.value || field.stop.options[1]?.value;
+  if (kind === "short_turn" || kind === "skip") return { kind, trip_id, stop_id };
   if (kind === "mode") return { kind, route_id: view.route, mode: field.mode.value };
   const [start, until] = [startMinutes(), endMinutes()].map((at) => after(view.step.time, at));
   if (kind === "hold") return { kind, trip_id, stop_id: field.stop.value || null, until };
-  const place = { ...JSON.parse(field.station.value), start, until };
+  const platform = JSON.parse(field.station.value);
+  if (kind === "extra") return { kind, ...platform, departure: start };
+  if (kind === "close") return { kind: "skip", stop_id: platform.stop_id, start, until };
+  const place = { ...platform, start, until };
   if (kind === "speed") return { kind, ...place, max_speed_kmh: field.speed.valueAsNumber };
-  if (kind !== "surge") return { kind: "block", place: kind, ...place };
+  const end = field.end.value && { [field.end.value]: until };
+  if (kind !== "surge") return { kind: "block", place: kind, ...platform, start, ...end };
   return { kind, stop_id: place.stop_id, start, until, passengers: field.people.valueAsNumber };
 }
 
