@@ -14,6 +14,7 @@ from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.recorded.usual import usual_run_s
 from models.scenario import Scenario, once_per_scenario
+from models.working_day.edits import CutShort, TakeOver, Withdraw
 
 _RESERVE = 0.01
 """Kept back from the budget, since loads and slips are estimated."""
@@ -107,6 +108,39 @@ def update_account(account: Account, tracked: Tracked, estimate: Estimate) -> Ac
     uncounted = account.uncounted + GAIN * ((not estimate.counted) - account.uncounted)
     ignored = ignored_share(account.ignored, tracked)
     return Account(account.credit_kwh + saved_kwh, slip_s, ignored, uncounted)
+
+
+def hand_on(
+    account: Account, tracked: Tracked, estimate: Estimate, span_s: tuple[float, float]
+) -> Account:
+    """The runs that short turns and lapsed trips left out within a span of time give their energy
+    to the rest, less that of the runs which the turned trains made instead."""
+    day, timetable = tracked.progress.day, tracked.progress.timetable
+    turns = [edit for edit in day.edits if isinstance(edit, TakeOver) and edit.turn_s is not None]
+    after = {edit.run: -1 for edit in day.edits if isinstance(edit, Withdraw) and edit.lapsed}
+    after |= {e.after: cut.stop_sequence for e in turns if (cut := day.edit_of(e.after, CutShort))}
+    if not after:
+        return account
+    published, index = day.scenario.timetable, day.scenario.network.run_index
+    left_out = np.array(
+        [
+            call
+            for run in sorted(after.keys() & index.keys())
+            for call in published.calls_of(index[run])[:-1]
+            if published.stop_sequence[call] >= after[run]
+            if span_s[0] < published.departure_s[call] <= span_s[1]
+        ],
+        np.int64,
+    )
+    usual = nominal_flows(day.scenario).load[published.source[left_out]]
+    instead = np.isin(
+        timetable.trip[estimate.departed], timetable.trip[timetable.succession.turned]
+    )
+    instead &= ~timetable.is_last[estimate.departed]
+    calls, load = estimate.departed[instead], estimate.departed_load[instead]
+    freed_kwh = allowance_kwh(day.scenario, account, left_out, usual).sum()
+    freed_kwh -= allowance_kwh(tracked.progress.scenario, account, calls, load).sum()
+    return replace(account, credit_kwh=account.credit_kwh + float(freed_kwh))
 
 
 def _after_slips_kwh(

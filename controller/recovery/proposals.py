@@ -23,7 +23,7 @@ from models.working_day.edits import LAPSE_S, BeginAt
 
 _MARGIN_S = 25 * 3600.0
 """In passenger-seconds. Setting down a train is a nuisance, and the model is rough."""
-_CALLS_PER_DEADLINE_S = 20_000
+_CALLS_PER_DEADLINE_S = 30_000
 """About a fifth of the step's time."""
 
 
@@ -78,8 +78,13 @@ class _Writer:
         """Only the turns that cannot wait are ordered. The next step weighs the rest again."""
         day, routes = self._scenario.day, sorted(routes_at(self._scenario, self._obstacles))
         now = [turn for turn in best.turns if turn.time_s < commit_s and self._is_open(turn)]
+        announced = not any(obstacle.stalled for obstacle in self._obstacles)
         orders: list[Order] = [
-            ShortTurn(trip_id=self._trip_id(turn), stop_id=self._timetable.stop_id(turn.call))
+            ShortTurn(
+                trip_id=self._trip_id(turn),
+                stop_id=self._timetable.stop_id(turn.call),
+                while_blocked=announced,
+            )
             for turn in now
         ]
         words = [f"Turn {self._train(turn)} at {self._station(turn.call)}." for turn in now]

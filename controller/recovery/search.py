@@ -151,7 +151,9 @@ class Search:
         for obstacle, ends_s in zip(self._obstacles, self._ends_s, strict=True):
             shut += obstacle.shut(max(ends_s[case][0], fleet.now_s + self._step_s))
         clear_s = max(closure.until_s for closure in shut)
-        span_s = fleet.now_s + self._step_s, max(clear_s + self._step_s, self.commit_s)
+        # Orders for a stalled train cannot lapse with its block, since it has none.
+        ordered_s = self.commit_s if any(o.stalled for o in self._obstacles) else clear_s
+        span_s = fleet.now_s + self._step_s, max(clear_s + self._step_s, ordered_s)
         turners = {at.platform: _Turner(at, pattern, *span_s, fleet) for at, pattern in policy}
         people = Crowding(fleet.track, self._demand, clear_s + AFTERMATH_S)
         outcome = Circulation(fleet, shut, reallocating, people, turners).play(

@@ -18,6 +18,8 @@ LOOK_BEYOND_S = 1200.0
 _PATIENCE_S = 600.0
 """How late a train may be and keep its timetabled turn at a junction or a terminus. Riders count on
 the order of branches and expresses, but not at the price of a longer wait than this."""
+_CHOSEN_S = 240.0
+"""Lateness up to this is taken to be regulation's own choice, and is kept."""
 
 
 def predict(
@@ -81,9 +83,9 @@ def open_ahead(
 
 
 def replan(progress: Progress, restrictions: Restrictions, rehoused: Bools, now_s: float) -> None:
-    """A delay that nothing forces any longer must not live on in the plan. So these start again
-    from the timetable: the routes of a revoked order, the trips that queue for a block with no known
-    end, and the `rehoused` trips, whose trains have changed."""
+    """A delay that nothing forces any longer must not live on in the plan. So late times start
+    again from the timetable: on the routes of a revoked order, for the trips that queue for a block
+    with no known end, and for the `rehoused` trips, whose trains have changed."""
     timetable, trips = progress.timetable, progress.scenario.network.trips
     until_s = restrictions.until_s(timetable)
     released = np.flatnonzero(progress.restricted_until_s > np.maximum(until_s, now_s))
@@ -96,6 +98,7 @@ def replan(progress: Progress, restrictions: Restrictions, rehoused: Bools, now_
     )
     events = np.flatnonzero(afresh[timetable.trip].repeat(2))
     events = events[events >= progress.next_event[timetable.trip[events // 2]]]
+    events = events[~(progress.times_s[events] <= timetable.times_s[events] + _CHOSEN_S)]
     progress.times_s[events] = timetable.times_s[events]
     progress.restricted_until_s[:] = until_s
 

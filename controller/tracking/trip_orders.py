@@ -10,7 +10,7 @@ from controller.tracking.progress import Progress
 from models.arrays import NONE
 from models.errors import InputError
 from models.messages.measurement import TrainReport
-from models.messages.orders import Cancel, Extra, Order, ShortTurn, Skip
+from models.messages.orders import Block, Cancel, Extra, Order, ShortTurn, Skip
 from models.messages.plan import PlanWarning, TripChange, WarningCode
 from models.railway.clock import format_clock
 from models.railway.network import split_run
@@ -50,12 +50,15 @@ class TripOrders:
     ) -> None:
         self._memory, self._now_s, self._reports = memory, now_s, reports
         self._earlier = memory.ordered if memory else ()
+        self._blocked = True
 
     def edits(
         self, day: WorkingDay, orders: Sequence[Order]
     ) -> tuple[tuple[Edit, ...], list[PlanWarning]]:
         """Each order sees the trips that earlier ones added."""
-        edits, warnings = list[Edit](), []
+        edits, warnings, seconds = list[Edit](), [], day.scenario.day.seconds
+        ends = [order.until for order in orders if isinstance(order, Block)]
+        self._blocked = any(end is None or seconds(end) > self._now_s for end in ends)
         for order in sorted(orders, key=lambda order: not isinstance(order, Extra | ShortTurn)):
             try:
                 new = list(self.edits_of(day, order))
@@ -86,6 +89,8 @@ class TripOrders:
         scenario, timetable = day.scenario, day.scenario.timetable
         run = run_ordered(day, order.trip_id, self._now_s)
         trip, turnbacks = day.whole_trip(run), scenario.settings.turnbacks
+        if order.while_blocked and not self._blocked and not self._is_turning(day, run, order):
+            return
         sequence = self._stop_ahead(day, run, order.trip_id, order.stop_id, standing=True)
         at = trip.stop_sequences.index(sequence)
         call = timetable.first_call.item(day.model_of(run) or 0) + at
@@ -114,6 +119,15 @@ class TripOrders:
         yield CutShort(run, sequence)
         yield from self._added(day, turned, back, leaves_s)
         yield TakeOver(turned, run, turnbacks.turn_s)
+
+    def _is_turning(self, day: WorkingDay, run: str, order: ShortTurn) -> bool:
+        """Whether the train has reached its turnback, and so has been emptied."""
+        cut = WorkingDay(day.scenario, (*day.edits, *self._earlier)).edit_of(run, CutShort)
+        if cut is None:
+            return False
+        due_s = self._planned_s.get((run, 2 * cut.stop_sequence + 1), np.inf)
+        gone = due_s <= self._now_s and all(r.trip_id != order.trip_id for r in self._reports)
+        return gone or self._last_made(day, run, order.trip_id) >= 2 * cut.stop_sequence
 
     def _extra(self, day: WorkingDay, order: Extra) -> Iterator[Edit]:
         scenario, timetable = day.scenario, day.scenario.timetable
@@ -161,6 +175,18 @@ class TripOrders:
         there = [n for n, at in zip(trip.stop_sequences, stations, strict=True) if at == station]
         if not there:
             raise InputError(f'stop_id: trip "{trip_id}" does not call at "{stop_id}"')
+        made = self._last_made(day, run, trip_id)
+        for sequence in there:
+            ordered = CutShort(run, sequence) if standing else Pass(run, sequence)
+            in_time = made < 2 * sequence + standing or (not standing and ordered in self._earlier)
+            if in_time or ordered in day.by_run.get(run, ()):
+                return sequence
+        raise InputError(f'stop_id: trip "{trip_id}" has already passed "{stop_id}"')
+
+    def _last_made(self, day: WorkingDay, run: str, trip_id: str) -> int:
+        """The mark of a train's last event, by the last step and by its new report."""
+        network, trip = day.scenario.network, day.whole_trip(run)
+        stations = [network.station_of(stop) for stop in trip.stop_ids]
         made, assigned = self._made.get(run, NONE), day.edit_of(run, Assign) or Assign(run)
         for report in self._reports:
             vehicle = report.vehicle_id is not None and report.vehicle_id == assigned.vehicle_id
@@ -169,12 +195,7 @@ class TripOrders:
             if ours and report.direction_id in (None, trip.direction_id) and at in stations[1:]:
                 sequence = trip.stop_sequences[stations.index(at, 1)]
                 made = max(made, 2 * sequence - (report.status != "stopped_at"))
-        for sequence in there:
-            ordered = CutShort(run, sequence) if standing else Pass(run, sequence)
-            in_time = made < 2 * sequence + standing or (not standing and ordered in self._earlier)
-            if in_time or ordered in day.by_run.get(run, ()):
-                return sequence
-        raise InputError(f'stop_id: trip "{trip_id}" has already passed "{stop_id}"')
+        return made
 
     def _closed_station(self, day: WorkingDay, order: Skip) -> Iterator[Edit]:
         timetable, network = day.scenario.timetable, day.scenario.network

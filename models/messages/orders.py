@@ -84,6 +84,9 @@ class ShortTurn(Message):
     kind: Literal["short_turn"] = "short_turn"
     trip_id: Id
     stop_id: Id = Field(description="A stop or a station.")
+    while_blocked: bool = Field(
+        default=False, description="The train goes on if every block is over before it gets there."
+    )
 
 
 class Skip(_ForATime):

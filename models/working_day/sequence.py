@@ -118,6 +118,8 @@ class _Sequencer:
         least_s += np.roll(timetable.min_run_s, 1) + timetable.succession.turnaround_s
         after_s: list[float] = least_s.tolist()
         """The least time to each departure from the same train's last."""
+        spacing_s: list[float] = timetable.succession.spacing_s.tolist()
+        left_s = [-np.inf] * len(timetable.platforms)
         while self._agenda:
             wanted_s, _, call = heapq.heappop(self._agenda)
             if (other := self._must_follow(call, placed)) != NONE:
@@ -129,8 +131,10 @@ class _Sequencer:
             if (then := self._turns_into.get(call)) is not None:
                 self._in_turnback[self._platform[then]] = then
             placed[call] = clock_s = max(wanted_s, clock_s + _NEXT_S)
+            platform = self._platform[call]
+            wanted_s = left_s[platform] = max(wanted_s, left_s[platform] + spacing_s[call])
             for trains in (
-                self._standing.get(self._platform[call]),
+                self._standing.get(platform),
                 self._heading.get(self._section(call)),
             ):
                 if trains and call in trains:
