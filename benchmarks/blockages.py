@@ -36,8 +36,9 @@ _WAYS = {
     "timing": ("journey", "off"),
     "journey": ("journey", "propose"),
 }
-_BACK_S = 300.0
-"""A line is back once every trip is one of the timetable's, and no more than this late."""
+_BACK_S, _BACK_SHARE, _QUARTER_S = 300.0, 0.95, 900.0
+"""A line is back once, in every quarter of an hour, this share of its departures are timetabled
+ones and no more than this late."""
 
 
 def _turn_all(scenario: Scenario, desk: LocalController, measurement: Measurement) -> None:
@@ -58,16 +59,18 @@ def _turn_all(scenario: Scenario, desk: LocalController, measurement: Measuremen
 
 
 def _back_after_min(scenario: Scenario, run: Run) -> float:
-    """From the clearing to the last departure on the blocked routes that is off the timetable."""
+    """From the clearing. Infinite if the run ends first."""
     blockages, made, timetable = scenario.settings.blockages, run.made, run.made.timetable
     routes, trips = {blockage.route for blockage in blockages}, timetable.network.trips
     ours = np.array([trip.route_id in routes for trip in trips])[timetable.trip[made.calls]]
-    off = made.departure - timetable.departure_s[made.calls] > _BACK_S
-    off = (off | ~timetable.on_slot[made.calls]) & ours & ~timetable.is_last[made.calls]
-    if off[made.departure > made.departure.max() - _BACK_S].any():
-        return np.inf
+    ours &= ~timetable.is_last[made.calls]
+    calls, left_s = made.calls[ours], made.departure[ours]
+    kept = timetable.on_slot[calls] & (left_s - timetable.departure_s[calls] <= _BACK_S)
     clear_s = max(blockage.at + blockage.duration_s for blockage in blockages)
-    return (made.departure[off].max(initial=clear_s) - clear_s) / 60
+    starts_s = np.arange(clear_s, left_s.max() - _QUARTER_S, 60)
+    shares = np.array([kept[(left_s >= s) & (left_s < s + _QUARTER_S)].mean() for s in starts_s])
+    off = np.flatnonzero(~(shares >= _BACK_SHARE))
+    return np.inf if len(shares) - 1 in off else float(off.max(initial=-1) + 1)
 
 
 def _run(scenario: Scenario, actual: Demand, task: tuple[str, Conditions]) -> dict[str, Any]:
@@ -124,7 +127,8 @@ def main() -> None:
             waited = waited or lost
             print(
                 f"{path.stem:22}{way:10} lost {lost:6.0f} h {lost / waited - 1:+5.0%}  "
-                f"journey {mean('mean_journey_s'):5.0f} s  stopped {mean('mean_stopped_s'):3.0f} s  "
+                f"journey {mean('mean_journey_s'):5.0f} s  "
+                f"stopped {mean('mean_stopped_s'):3.0f} s  "
                 f"turns {mean('turns'):4.1f}  back in {max(r['back'] for r in runs):3.0f} min  "
                 f"violations {mean('violations'):.1f}  stranded {mean('stranded'):.0f}  "
                 f"fallbacks {mean('fallback_steps'):.1f}  "

@@ -4,6 +4,8 @@ import pytest
 
 from cli.main import main
 
+pytest.register_assert_rewrite("tests.controller.recovery.scripted")
+
 
 @pytest.fixture
 def command(monkeypatch, capsys):

@@ -82,6 +82,19 @@ def crossing(trains=8, period=(0, 1200), capacity=1500, **sections):
     return scenario_of(trips, demand, period=period, trains={"capacity": capacity}, **sections)
 
 
+def shuttle(demand=None, **sections):
+    """Six trains work A to F and back, and can turn at C and D in 180 s. Lk leaves A at 100 + 300k
+    and each later stop 140 s on; Lkr leaves F at 1000 + 300k; that train then works L(k+6)."""
+    trips = []
+    for k in range(36):
+        block = f"b{k % 6}"
+        trips.append(trip(f"L{k}", "ABCDEF", 100 + 300 * k, block=block))
+        trips.append(trip(f"L{k}r", "FEDCBA", 1000 + 300 * k, direction=1, block=block))
+    demand = demand or {"AC": 1.0, "CA": 1.0, "BA": 0.3, "AF": 0.1, "FA": 0.1, "FD": 0.3, "DF": 0.3}
+    sections = {"turnbacks": {"stations": {"L": ["C", "D"]}}} | sections
+    return scenario_of(trips, demand, period=(1800, 4200), **sections)
+
+
 def random_scenario(seed, *, trains=9, period=(0, 900), **sections):
     """A line with blocks and short turns, a branch on its track, and a line that crosses it."""
     random = np.random.default_rng(seed)
@@ -122,7 +135,8 @@ def closed_loop(scenario, controller, disturbance="calm", seed=1, ask=None, **co
     scenario = scenario.with_control(controller=controller)
     ask = ask or LocalController(scenario)
     conditions = Conditions(Disturbance(disturbance), seed, **conditions)
-    return run_bench(scenario, scenario.forecast, ask, conditions)
+    desk = ask if isinstance(ask, LocalController) else None
+    return run_bench(scenario, scenario.forecast, ask, conditions, desk=desk)
 
 
 def stopped(trip_id, stop, since, **more):

@@ -14,7 +14,7 @@ from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.recorded.usual import usual_run_s
 from models.scenario import Scenario, once_per_scenario
-from models.working_day.edits import CutShort, TakeOver, Withdraw
+from models.working_day.edits import LAPSE_S, CutShort, TakeOver, Withdraw
 
 _RESERVE = 0.01
 """Kept back from the budget, since loads and slips are estimated."""
@@ -36,7 +36,7 @@ def allowance_kwh(
 ) -> Floats:
     """What the runs from these calls may use, if they leave so late and would use so much.
 
-    A train that is later than `max_late_s` has no choice but to hurry, as it would under the
+    A train that is later than `max_late_s`, or else very late, hurries as it would under the
     timetable, so the other trains do not pay for it.
     """
     settings, most_s = scenario.settings, scenario.settings.limits.max_late_s
@@ -44,7 +44,7 @@ def allowance_kwh(
     allowed_kwh *= settings.control.energy_budget * (1 - _RESERVE)
     if scenario.retimed_from is not None:
         allowed_kwh *= np.interp(account.slip_s, _SLIPS_S, _original_shares(scenario))
-    forced = late_s > (np.inf if most_s is None else most_s + LONG_SLIP_S)
+    forced = late_s > (LAPSE_S if most_s is None else most_s + LONG_SLIP_S)
     return np.where(forced, np.maximum(allowed_kwh, used_kwh), allowed_kwh)
 
 
@@ -138,8 +138,8 @@ def hand_on(
     )
     instead &= ~timetable.is_last[estimate.departed]
     calls, load = estimate.departed[instead], estimate.departed_load[instead]
-    freed_kwh = allowance_kwh(day.scenario, account, left_out, usual).sum()
-    freed_kwh -= allowance_kwh(tracked.progress.scenario, account, calls, load).sum()
+    freed_kwh = _timetables_kwh(day.scenario, account.slip_s, left_out, usual).sum()
+    freed_kwh -= _timetables_kwh(tracked.progress.scenario, account.slip_s, calls, load).sum()
     return replace(account, credit_kwh=account.credit_kwh + float(freed_kwh))
 
 

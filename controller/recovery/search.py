@@ -13,7 +13,7 @@ from typing import NamedTuple
 from controller.recovery.crowding import Crowding, Demand
 from controller.recovery.sites import Turnback
 from controller.tracking.orders import Obstacle
-from models.working_day.circulation import Circulation, Duty, Fleet, Outcome, Shut
+from models.working_day.circulation import Circulation, Duty, Fleet, Shut
 
 AFTERMATH_S = 4500.0
 """How long after the line clears a play goes on."""
@@ -50,8 +50,7 @@ class Verdict(NamedTuple):
     cost_s: float
     """Expected, over the durations."""
     turns: list[Turn]
-    on_time_from_s: float
-    """These two are under the middling duration."""
+    """Under the middling duration."""
 
 
 @dataclass
@@ -83,7 +82,6 @@ class _Play(NamedTuple):
     answers: dict[Turnback, list[bool]]
     cost_s: float
     turns: list[Turn]
-    outcome: Outcome
 
 
 class Search:
@@ -111,12 +109,10 @@ class Search:
         return best
 
     def judge(self, policy: Policy, reallocating: bool = True) -> Verdict:
-        plays = [self._play(policy, reallocating, case) for case in range(3)]
+        plays = [self._play(policy, reallocating, case) for case in range(len(self._ends_s[0]))]
         chances = (chance for _, chance in self._ends_s[0])
         cost_s = sum(chance * play.cost_s for chance, play in zip(chances, plays, strict=True))
-        return Verdict(
-            policy, reallocating, cost_s, plays[1].turns, plays[1].outcome.on_time_from_s
-        )
+        return Verdict(policy, reallocating, cost_s, plays[1].turns)
 
     def _try(self, side: Sequence[Turnback], turnback: Turnback, best: Verdict) -> Verdict:
         """Doubles the count while that helps, and then tries leaving some trains out."""
@@ -164,5 +160,5 @@ class Search:
         turns = sorted(
             (t for turner in turners.values() for t in turner.turns), key=lambda t: t.time_s
         )
-        earlier.append(_Play(answers, people.cost_s, turns, outcome))
+        earlier.append(_Play(answers, people.cost_s, turns))
         return earlier[-1]

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from controller.state import Memory
-from controller.tracking.progress import Progress
+from controller.tracking.progress import MEMORY_S, Progress
 from models.arrays import NONE
 from models.errors import InputError
 from models.messages.measurement import TrainReport
@@ -67,7 +67,7 @@ class TripOrders:
                 continue
             day = day.edited(new) if new else day
             edits += new
-        return tuple(edits), warnings
+        return tuple(dict.fromkeys((*edits, *self._turned_meanwhile(day)))), warnings
 
     def edits_of(self, day: WorkingDay, order: Order) -> Iterator[Edit]:
         """Raises InputError if the order cannot be carried out."""
@@ -123,11 +123,27 @@ class TripOrders:
     def _is_turning(self, day: WorkingDay, run: str, order: ShortTurn) -> bool:
         """Whether the train has reached its turnback, and so has been emptied."""
         cut = WorkingDay(day.scenario, (*day.edits, *self._earlier)).edit_of(run, CutShort)
-        if cut is None:
-            return False
-        due_s = self._planned_s.get((run, 2 * cut.stop_sequence + 1), np.inf)
-        gone = due_s <= self._now_s and all(r.trip_id != order.trip_id for r in self._reports)
-        return gone or self._last_made(day, run, order.trip_id) >= 2 * cut.stop_sequence
+        return cut is not None and self._last_made(day, run, order.trip_id) >= 2 * cut.stop_sequence
+
+    def _turned_meanwhile(self, day: WorkingDay) -> Iterator[Edit]:
+        """The last step's short turns whose trains have since left for the turnback. It is too late
+        to take these back."""
+        cuts = {edit.run: edit for edit in self._earlier if isinstance(edit, CutShort)}
+        for turn in self._earlier:
+            if not isinstance(turn, TakeOver) or not (cut := cuts.get(turn.after)):
+                continue
+            if day.edit_of(cut.run, CutShort):
+                continue
+            assigned = day.edit_of(cut.run, Assign) or Assign(cut.run)
+            trip_id = assigned.trip_id or split_run(cut.run)[0]
+            due_s = self._planned_s.get((cut.run, 2 * cut.stop_sequence + 1), np.inf)
+            if due_s <= self._now_s and all(r.trip_id != trip_id for r in self._reports):
+                yield cut
+                yield from (
+                    e
+                    for e in self._earlier
+                    if e.run == turn.run and isinstance(e, Schedule | BeginAt | TakeOver)
+                )
 
     def _extra(self, day: WorkingDay, order: Extra) -> Iterator[Edit]:
         scenario, timetable = day.scenario, day.scenario.timetable
@@ -188,6 +204,8 @@ class TripOrders:
         network, trip = day.scenario.network, day.whole_trip(run)
         stations = [network.station_of(stop) for stop in trip.stop_ids]
         made, assigned = self._made.get(run, NONE), day.edit_of(run, Assign) or Assign(run)
+        if run not in self._made and trip.departures_s[-1] < self._now_s - MEMORY_S:
+            made = 2 * trip.stop_sequences[-1] + 1
         for report in self._reports:
             vehicle = report.vehicle_id is not None and report.vehicle_id == assigned.vehicle_id
             ours = report.trip_id == trip_id or (report.trip_id is None and vehicle)

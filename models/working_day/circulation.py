@@ -19,8 +19,6 @@ from models.people.nominal import nominal_boarding_s
 from models.scenario import Scenario
 from models.working_day.edits import LAPSE_S
 
-_ON_TIME_S = 180.0
-
 
 class Track:
     """By call."""
@@ -129,7 +127,6 @@ class Outcome:
     lapsed: list[str] = field(default_factory=list)
     spare: list[str] = field(default_factory=list)
     """The trips whose trains are left with none to go to."""
-    on_time_from_s: float = -inf
     calls: int = 0
 
 
@@ -214,7 +211,7 @@ class Circulation:
             clear_s = self._left_s.get(platform, -inf) + self._track.headway_s[duty.call]
             arrives_s = _open_s(self._shut[True].get(platform, ()), max(time_s, clear_s))
             if duty.ready_s is None and arrives_s > self._lapses_s(duty):
-                self._cancel(duty, time_s)
+                self._cancel(duty)
                 train = self._outcome.trains.pop(duty.run, duty.after or "")
                 self._free(train, self._track.station[duty.call], time_s)
                 continue
@@ -254,8 +251,6 @@ class Circulation:
             return
         self._riders.leave(duty, time_s)
         self._outcome.calls += 1
-        if time_s > track.departure_s[call] + duty.shift_s + _ON_TIME_S:
-            self._outcome.on_time_from_s = time_s
         if onward is None:
             train = Idle(duty.run, track.station[call], time_s, duty.spare_after)
             self._book(time_s + track.turnaround_s[call], self._finish, train)
@@ -300,13 +295,12 @@ class Circulation:
     def _lapse(self, duty: Duty, time_s: float) -> None:
         if duty in (wanting := self._wanting[self._track.station[duty.call]]):
             wanting.remove(duty)
-            self._cancel(duty, time_s)
+            self._cancel(duty)
             self._booked.pop(duty.after or "", None)
             self._released.add(duty.after or "")
 
-    def _cancel(self, duty: Duty, time_s: float) -> None:
+    def _cancel(self, duty: Duty) -> None:
         self._outcome.lapsed += [trip.run for trip in (duty, duty.turns_into) if trip]
-        self._outcome.on_time_from_s = time_s
 
     def _start(self, duty: Duty, train: str | None, time_s: float) -> None:
         if duty.after is not None:

@@ -7,7 +7,7 @@ call by its `stop_sequence`. So it means the same under any layout, and on eithe
 from dataclasses import asdict, dataclass
 from typing import Any, get_args
 
-LAPSE_S = float(__import__("os").environ.get("LAPSE", 600))
+LAPSE_S = 600.0
 """Trains that start this late still catch up within the hour on a busy line, and carry people while
 they do. Later ones would keep the line off its timetable for the rest of the peak."""
 

@@ -37,6 +37,38 @@ def write_line(folder: Path, step_s: int = 60) -> Path:
     return path
 
 
+def write_turning_line(folder: Path) -> Path:
+    """Five stations, with turnbacks at the middle one. Nearly everyone rides south of it, and the
+    line north of it is blocked from 07:02 for 25 minutes."""
+    rows = ("A,C,2400", "C,A,2400", "B,A,600", "A,E,60", "E,A,60")
+    demand = "".join(f"07:00,07:40,{row}\n" for row in rows)
+    (folder / "demand.csv").write_text("start,end,origin,destination,passengers\n" + demand)
+    path = folder / "scenario.toml"
+    path.write_text(
+        """
+        timetable.date = 2026-03-04
+        period = { start = "07:00", end = "07:40" }
+        demand.forecast = "demand.csv"
+        control.deadline_s = 60
+        turnbacks.stations."1" = ["C"]
+
+        [line]
+        stations = ["A", "B", "C", "D", "E"]
+        distances_m = [1500, 1500, 1500, 1500]
+        headways_s = { "06:00" = 300 }
+        last_departure = "11:00"
+
+        [[blockages]]
+        route = "1"
+        between = ["C", "D"]
+        at = "07:02"
+        duration_s = 1500
+        announced_s = 1500
+        """
+    )
+    return path
+
+
 def timetable_of(*patterns: str, lengths_m: dict[str, float] | None = None) -> Timetable:
     """A trip for each pattern of one-letter stations, 1,000 s apart, from time 0.
 
