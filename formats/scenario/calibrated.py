@@ -32,6 +32,7 @@ from models.settings import Section
 _MOVEMENTS = "movements.csv"
 _FEEDS = {"gtfs": "gtfs.zip", "original": "original.zip"}
 _KEY = ("recorded", "movements")
+_NOTICED_S = 30.0
 _FIRST = ("route", "direction", "station", "from", "to", "trains")
 
 
@@ -115,7 +116,7 @@ def inferred_layovers_s(
     return {
         route_id: round(min(turnaround_s + over_s, LONGEST_LEAST_LAYOVER_S))
         for route_id, over_s in found.overruns_s.items()
-        if route_id in guessed and over_s > 0
+        if route_id in guessed and over_s > _NOTICED_S
     }
 
 

@@ -140,11 +140,17 @@ def _overruns_s(timetable: Timetable, visits: Visits) -> dict[str, float]:
     journeys = _groups(visits.station[visits.is_first], visits.station[visits.is_last])
     found: dict[str, float] = {}
     for ends, trips in _groups(timetable.station[first], timetable.station[last]).items():
-        times_s = took_s[journeys.get(ends, trips[:0])]
-        if len(times_s := times_s[times_s > 0]) >= FEWEST_TRAINS:
+        made = journeys.get(ends, trips[:0])
+        if len(made := made[took_s[made] > 0]) >= FEWEST_TRAINS:
+            trips = trips[np.argsort(timetable.departure_s[first[trips]])]
+            left_s = visits.departure_s[visits.is_first][made]
+            over_s = took_s[made] - np.interp(
+                left_s, timetable.departure_s[first[trips]], due_s[trips]
+            )
             route_id = timetable.network.trips[trips[0]].route_id
-            over_s = np.percentile(times_s, _OVERRUN_PERCENTILE) - np.median(due_s[trips])
-            found[route_id] = max(found.get(route_id, 0.0), float(over_s))
+            found[route_id] = max(
+                found.get(route_id, 0.0), np.percentile(over_s, _OVERRUN_PERCENTILE)
+            )
     return found
 
 

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -15,6 +16,8 @@ from typer.testing import CliRunner
 
 from cli.commands import app
 from controller.local import LocalController
+from formats.export.feed import write_feed
+from formats.export.source import Source
 from formats.scenario.loading import load_scenario
 from models.errors import InputError
 from plant.results import write_results
@@ -305,3 +308,26 @@ def test_a_timetable_that_cannot_be_kept_is_not_retimed(measured, tmp_path):
     with pytest.raises(InputError, match="allows less than a platform or a section needs"):
         arguments = ["retime", str(measured), "--out", str(tmp_path / "retimed")]
         CliRunner().invoke(app, arguments, catch_exceptions=False)
+
+
+def test_with_no_blocks_a_train_takes_a_trip_for_which_it_is_back_in_time(source, tmp_path):
+    scenario = load_scenario(source)
+    trips = [replace(trip, block_id=None) for trip in scenario.network.trips]
+    write_feed(tmp_path / "feed.zip", scenario, trips, Source())
+    text = re.sub(r"\[line].*?(?=\[period)", 'gtfs = "feed.zip"\n', SCENARIO, flags=re.DOTALL)
+    rows = [(*row[:4], *(s + 200 * (row[3] == "D") for s in row[4:])) for row in visits(source)]
+    source.write_text(text, "utf-8")
+    _, new = calibrated(source, plain(tmp_path / "r.csv", rows))
+    # They take 560 + 3k s for 380, so nine in ten overrun by up to 231 s. Turning takes 120 s.
+    assert new["timetable"]["layover_s"] == {"1": 351}
+    timetable = load_scenario(tmp_path / "out/scenario.toml").timetable
+    turned = timetable.succession.turns_from
+    assert np.median((timetable.arrival_s - timetable.departure_s[turned])[turned >= 0]) >= 351
+
+
+def test_a_stop_that_is_never_recorded_gets_its_share_of_the_time(source, tmp_path):
+    rows = [row for row in visits(source) if row[3] != "C"]
+    said, new = calibrated(source, plain(tmp_path / "r.csv", rows))
+    # From B to D takes 280 + k s, of which the timetable stands for a sixth.
+    assert entry(new["recorded"]["dwells"], station="C")["seconds"][2::6] == [47, 48, 49]
+    assert "no record at C" in said
