@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.state import Memory
 from controller.tracking.trip_orders import TripOrders, ignored, run_ordered
-from models.arrays import NONE, Bools, Floats, Ints
+from models.arrays import NONE, Floats, Ints
 from models.delays import Stoppage
 from models.errors import InputError
 from models.messages.orders import (
@@ -77,12 +77,10 @@ class Restrictions:
     paced: Callable[[Timetable], Timetable] = lambda timetable: timetable
     """Gives a timetable the least runs and dwells that trains have been seen to need."""
 
-    def disrupted(self, timetable: Timetable, now_s: float) -> Bools:
-        """By trip: its route is blocked, or its trains are off their usual trips."""
-        blocked = (o for o in self.obstacles if o.stoppage.likely_end_s(now_s) > now_s)
-        routes = {route for o in blocked for route, _ in timetable.platforms[o.platform].lines}
-        routes |= self.reallocated
-        return np.array([trip.route_id in routes for trip in timetable.network.trips], bool)
+    def blocked(self, timetable: Timetable, now_s: float) -> set[str]:
+        """The routes."""
+        standing = (o for o in self.obstacles if o.stoppage.likely_end_s(now_s) > now_s)
+        return {route for o in standing for route, _ in timetable.platforms[o.platform].lines}
 
     def until_s(self, timetable: Timetable) -> Floats:
         """By trip: the end of the last closure or speed restriction on its way."""

@@ -90,7 +90,7 @@ def replan(progress: Progress, restrictions: Restrictions, rehoused: Bools, now_
     until_s = restrictions.until_s(timetable)
     released = np.flatnonzero(progress.restricted_until_s > np.maximum(until_s, now_s))
     routes = {trips[trip].route_id for trip in released}
-    afresh = rehoused | np.array([trip.route_id in routes for trip in trips], bool)
+    afresh = rehoused | progress.on_routes(routes)
     unknown = [o.platform for o in restrictions.obstacles if o.stoppage.until_s is None]
     calls = np.flatnonzero(np.isin(timetable.platform, unknown))
     afresh[timetable.trip[calls[2 * calls + 1 >= progress.next_event[timetable.trip[calls]]]]] = (
@@ -111,7 +111,8 @@ def _order_trains(
     timetable, horizon_s = progress.timetable, progress.scenario.settings.control.horizon_s
     late_s = np.floor(time_s) - timetable.departure_s[np.minimum(next_event, progress.end - 1) // 2]
     overdue_s = np.nan_to_num(time_s - progress.due_s) * progress.running
-    late_s += np.where(restrictions.disrupted(timetable, time_s), overdue_s, -_PATIENCE_S)
+    disrupted = restrictions.reallocated | restrictions.blocked(timetable, time_s)
+    late_s += np.where(progress.on_routes(disrupted), overdue_s, -_PATIENCE_S)
     wanted_s = timetable.departure_s + np.maximum(late_s, 0)[timetable.trip]
     for platform, _, stoppage, _ in restrictions.obstacles:
         # No further, or the trains that hold up the queue would drop out of the window.

@@ -65,6 +65,9 @@ class Progress:
         times_s = self.times_s[events]
         return np.where(np.isnan(times_s), self.timetable.times_s[events], times_s)
 
+    def on_routes(self, routes: Collection[str]) -> Bools:
+        return np.array([trip.route_id in routes for trip in self.scenario.network.trips], bool)
+
     def marks_made(self) -> dict[str, int]:
         return marks_made(self.timetable, self.next_event)
 
