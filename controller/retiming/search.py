@@ -6,7 +6,7 @@ People's costs are those of `journey`, taken at the mean of the sampled days.
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import pairwise
+from itertools import chain, pairwise, product
 
 import numpy as np
 
@@ -33,15 +33,14 @@ from models.settings import Period
 
 STRETCH_S = 3 * 3600
 """The most that is retimed at once. The time to solve grows faster than the length."""
-_TRUST_S = (120, 120, 60, 60, 30, 30, 15, 15, 8)
-"""How far a time may move in each round. More rounds gain a tenth of a point or less."""
-_STEPS = (1, 0.5, 0.25)
-"""The shares of a round's answer that are tried, since a linear program overshoots."""
+_BOLD_S, _CAREFUL_S = (120, 120, 120, 60), (60, 40, 30, 20, 12, 8)
+"""How far a time may move in each round. A bold round's answer is taken as it is, even if worse,
+which gets further in the end. A linear program overshoots, so a careful round also tries half."""
 _ENERGY_MARGIN = 0.0125
 """Of the budget: one day's energy differs from the mean day's by about 1% on Beijing."""
 _BUSY = 1.05
-"""A timetable cannot react, so it is made for a day that is busier than the forecast. At 1,
-Beijing leaves more people behind than before; at 1.1, it loses half a point of its gain."""
+"""A timetable cannot react, so it is made for a day that is busier than the forecast. At 1.02,
+Beijing leaves more people behind than before; at 1.1, both cities gain less."""
 _AFTERWARDS_S, _AFTERWARDS = 2 * 3600, 0.5
 """People do not stop coming when the forecast ends. They go on at this share of its last rates."""
 _SOLVE_S = 3600.0
@@ -116,14 +115,17 @@ def _improve(stretch: Stretch, slips_s: Floats) -> Iterator[tuple[float, Floats]
 
     platform = window.timetable.platform[window.calls]
     parts = [part.plans[platform] for part in find_parts(scenario)]
-    rounds = [(s, part) for s in _TRUST_S for part in parts if (part & stretch.free).any()]
+    parts = [part for part in parts if (part & stretch.free).any()]
+    rounds = [(s, (1.0,)) for s in _BOLD_S], [(s, (1.0, 0.5)) for s in _CAREFUL_S]
+    work = list(product(chain(*rounds), parts))
     best = look_ahead(stretch, sampler, window.scheduled_s)
-    for number, (trust_s, part) in enumerate(rounds, 1):
+    for number, ((trust_s, shares), part) in enumerate(work, 1):
         change_s = _solve_round(best, sampler, part, budget_kwh, trust_s)
         # Rounding every time the same way keeps each limit, since they are all whole seconds.
-        tried_s = (np.floor(best.published_s + step * change_s + 0.501) for step in _STEPS)
-        best = min((best, *(look_ahead(stretch, sampler, each) for each in tried_s)), key=merit)
-        yield number / len(rounds), best.published_s
+        tried_s = [np.floor(best.published_s + share * change_s + 0.501) for share in shares]
+        tried = [look_ahead(stretch, sampler, each) for each in tried_s]
+        best = min(tried, key=merit) if len(tried) > 1 else tried[0]
+        yield number / len(work), best.published_s
 
 
 def _solve_round(
