@@ -1,9 +1,12 @@
 """`metrompc run`: the closed loop in one process."""
 
+from typing import Annotated
+
+import typer
+
 from cli.labels import baseline_under
 from cli.options import (
     ComplianceOption,
-    ControllerOption,
     CountsOption,
     DeadlineOption,
     DemandFactorOption,
@@ -23,7 +26,13 @@ from plant.disturbances import Disturbance
 
 def run(
     scenario_file: ScenarioArgument,
-    controller: ControllerOption = None,
+    controller: Annotated[
+        str | None,
+        typer.Option(
+            help="journey (the default), retimed, retimed+journey, liu2023, timetable, headway, "
+            "observe, sqp or smilp."
+        ),
+    ] = None,
     disturbance: DisturbanceOption = Disturbance.CALM,
     seed: SeedOption = 1,
     out: OutOption = None,

@@ -21,8 +21,8 @@ def observe(situation: Situation) -> Floats:
 
 
 def timetable(situation: Situation) -> Floats:
-    """Never early. Settling makes a late train dwell and run as briefly as allowed, so this is the
-    one controller whose trains queue between stations."""
+    """Never early. Settling makes a late train dwell and run as briefly as allowed, so its
+    trains queue between stations."""
     return situation.window.scheduled_s
 
 

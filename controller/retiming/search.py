@@ -43,6 +43,8 @@ _BUSY = 1.05
 Beijing leaves more people behind than before; at 1.1, both cities gain less."""
 _AFTERWARDS_S, _AFTERWARDS = 2 * 3600, 0.5
 """People do not stop coming when the forecast ends. They go on at this share of its last rates."""
+_PART_SIZE = 3
+"""Times a step's. There is no deadline, and each part needs the whole network's outlook anew."""
 _SOLVE_S = 3600.0
 
 
@@ -114,7 +116,8 @@ def _improve(stretch: Stretch, slips_s: Floats) -> Iterator[tuple[float, Floats]
         return outlook.cost + price * (over_kwh.sum() + OVERDRAFT_PRICE * too_much_kwh)
 
     platform = window.timetable.platform[window.calls]
-    parts = [part.plans[platform] for part in find_parts(scenario)]
+    in_parts = scenario.with_control(part_calls=_PART_SIZE * control.part_calls)
+    parts = [part.plans[platform] for part in find_parts(in_parts)]
     parts = [part for part in parts if (part & stretch.free).any()]
     rounds = [(s, (1.0,)) for s in _BOLD_S], [(s, (1.0, 0.5)) for s in _CAREFUL_S]
     work = list(product(chain(*rounds), parts))

@@ -44,9 +44,10 @@ def test_a_second_retiming_does_not_find_the_same_slack_again(metro, better):
     assert twice["energy_kwh"] <= unadvised(metro)["energy_kwh"]
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_every_limit_train_and_earlier_time_is_kept(seed):
-    scenario = random_scenario(seed, trains=14, period=(900, 2700))
+@pytest.mark.parametrize(("seed", "part_calls"), [(0, 1000), (1, 20)])
+def test_every_limit_train_and_earlier_time_is_kept(seed, part_calls):
+    control = {"part_calls": part_calls}
+    scenario = random_scenario(seed, trains=14, period=(900, 2700), control=control)
     old, new, period = scenario.timetable, retimed(scenario).timetable, scenario.settings.period
     assert (new.times_s != old.times_s).sum() > 100
     unbound = replace(old, earliest_departure_s=np.full(len(old), -np.inf))
