@@ -1,8 +1,9 @@
 """Whether anything acknowledged is lost or doubled when two replicas meet fault after fault.
 
 Run `python -m benchmarks.faults`. It starts its own replicas and store, on loopback. Each fault
-strikes while a step and a change of orders are in flight. The seed fixes the faults, the requests
-and the delays; how the processes then interleave is up to the machine.
+strikes while a step, a change of orders and an answer to a proposal are in flight. The seed fixes
+the faults and the delays; how the processes then interleave, and so what is on offer, is up to the
+machine.
 """
 
 import argparse

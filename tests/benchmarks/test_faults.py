@@ -4,19 +4,20 @@ from contextlib import closing
 
 import pytest
 
-from benchmarks.fault_ledger import Instruction, Ledger
+from benchmarks.fault_ledger import Ledger
 from benchmarks.faults import FAULTS, run_faults
 from service.config import Config
 from tests.service import tiny
 from tests.service.rig import NETWORK, service_in_thread
 
-CANCEL = Instruction("orders", {"kind": "cancel", "trip_id": "R0725"}, lambda reply: [reply])
+CANCEL = {"kind": "cancel", "trip_id": "R0725"}
 
 
 def test_nothing_acknowledged_is_lost_or_doubled_by_any_kind_of_fault():
     counts, breaches = run_faults(len(FAULTS), seed=1, store="redis")
     assert breaches == []
     assert counts["steps acknowledged"] > len(FAULTS)
+    assert counts["acceptances acknowledged"] > 0
     assert min(counts[what] for what in ("requests with no answer", "orders revoked")) > 0
 
 
