@@ -108,10 +108,11 @@ def find_proposal(proposals: Sequence[Proposal], proposal_id: str) -> Proposal:
 def with_proposal(
     orders: Sequence[StoredOrder], proposal: Proposal, day: WorkingDay, now: datetime
 ) -> list[StoredOrder]:
-    """An order that stands already is not given again."""
-    orders, mark = list(orders), {"proposal_id": proposal.id}
+    """An order that stands already is not given again, and may so belong to several proposals."""
+    orders = list(orders)
     for order in proposal.orders:
         same = next((kept for kept in orders if kept.order == order), _stored(order, day, now))
+        mark = {"proposal_ids": tuple(dict.fromkeys((*same.proposal_ids, proposal.id)))}
         orders = with_order([kept for kept in orders if kept != same], same.model_copy(update=mark))
     return orders
 
@@ -144,7 +145,7 @@ class OrderBook:
 
         def accepted(network: Network) -> list[StoredOrder]:
             orders = stored_orders(network)
-            if any(kept.proposal_id == proposal_id for kept in orders):
+            if any(proposal_id in kept.proposal_ids for kept in orders):
                 return orders
             offer = _Offer.model_validate_json(network.current_reply())
             proposal = find_proposal(offer.proposals, proposal_id)
@@ -154,7 +155,7 @@ class OrderBook:
             )
 
         orders = self._edit(network_id, accepted, "plan")
-        return [kept for kept in orders if kept.proposal_id == proposal_id]
+        return [kept for kept in orders if proposal_id in kept.proposal_ids]
 
     def revoke(self, network_id: str, order_id: str) -> None:
         def without(network: Network) -> list[StoredOrder]:

@@ -74,7 +74,7 @@ class StoredOrder(BaseModel):
     given: AwareDatetime | None = Field(
         default=None, description="The time of the last step before it."
     )
-    proposal_id: str | None = Field(default=None, description="If accepting one gave it.")
+    proposal_ids: tuple[str, ...] = Field(default=(), description="The accepted ones that hold it.")
 
 
 class OrderList(_Record):

@@ -8,6 +8,7 @@ from cli.trials import Trial, run_trial
 from formats.scenario.loading import load_scenario
 from plant.bench import Conditions
 from plant.disturbances import Disturbance
+from service.networks import stepping
 from tests.service.console.metros import write_turning_line
 from tests.service.rig import NETWORK, ok, refusal
 
@@ -49,6 +50,25 @@ def test_a_proposal_is_accepted_once_on_any_replica(serve, store_url):
     turned = proposal["orders"][0]["trip_id"]
     assert changes[turned]["ends_at"] == changes[f"{turned}-turned"]["begins_at"] == "C"
     assert ok(accept(replica, proposal))["orders"] == given == api.orders()[1:]
+
+
+def test_proposals_that_share_an_order_can_each_be_accepted_again(api, monkeypatch):
+    """A step that is under way when one is accepted offers its turn again, with the next."""
+    api.step({"time": at("07:02")})
+    api.order("block", **BLOCK, expected_until=at("07:27"))
+    (first,) = api.step({"time": at("07:03")})["proposals"]
+    given, step = [], stepping.step
+
+    def overtaken(*arguments, **options):
+        given.extend(ok(accept(api, first))["orders"])
+        return step(*arguments, **options)
+
+    monkeypatch.setattr(stepping, "step", overtaken)
+    (second,) = api.step({"time": at("07:04")})["proposals"]
+    shared, other = ok(accept(api, second))["orders"]
+    assert [shared["id"]] == [kept["id"] for kept in given]
+    assert ok(accept(api, first))["orders"] == [shared]
+    assert ok(accept(api, second))["orders"] == [shared, other] == api.orders()[1:]
 
 
 def test_a_proposal_that_is_no_longer_offered_is_refused_and_changes_nothing(api):
