@@ -106,13 +106,20 @@ def replan(progress: Progress, restrictions: Restrictions, rehoused: Bools, now_
 def _order_trains(
     progress: Progress, restrictions: Restrictions, next_event: Ints, time_s: float
 ) -> Timetable:
-    """The timetable's order, wherever the trains' positions at a time allow it. On a disrupted
-    route it is first come, first served, so that no train waits for one that is stuck."""
+    """The timetable's order, wherever the trains' positions at a time allow it. On a blocked
+    route it is first come, first served, so that no train waits for one that is stuck. On one that
+    is recovering, a train keeps its turn only through the lateness that regulation may choose."""
     timetable, horizon_s = progress.timetable, progress.scenario.settings.control.horizon_s
     late_s = np.floor(time_s) - timetable.departure_s[np.minimum(next_event, progress.end - 1) // 2]
     overdue_s = np.nan_to_num(time_s - progress.due_s) * progress.running
-    disrupted = restrictions.reallocated | restrictions.blocked(timetable, time_s)
-    late_s += np.where(progress.on_routes(disrupted), overdue_s, -_PATIENCE_S)
+    late_s += np.select(
+        [
+            progress.on_routes(r)
+            for r in (restrictions.blocked(timetable, time_s), restrictions.reallocated)
+        ],
+        [overdue_s, overdue_s - _CHOSEN_S],
+        -_PATIENCE_S,
+    )
     wanted_s = timetable.departure_s + np.maximum(late_s, 0)[timetable.trip]
     for platform, _, stoppage, _ in restrictions.obstacles:
         # No further, or the trains that hold up the queue would drop out of the window.
