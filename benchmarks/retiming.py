@@ -32,7 +32,7 @@ _OTHER_INCIDENTS = {
 }
 """Beside the scenario's own. Nothing was tuned on these."""
 _STRESS = {"no counts": {"counts": False}, "half ignored": {"compliance": 0.5}}
-_MAX_LATE_S = (0, 90, 180, 300, None)
+_MAX_LATE_S = (0, 90, 180, None)
 _KEYS = ("mean_journey_s", "energy_kwh", "left_behind", "on_time", "violations", "fallback_steps")
 _CHART = Path(__file__).parents[1] / "docs" / "images" / "punctuality.png"
 

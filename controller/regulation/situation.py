@@ -46,12 +46,6 @@ class Situation:
     """Where the parts of a large problem are solved; absent, one after another, here."""
     warnings: list[PlanWarning] = field(default_factory=list)
 
-    @property
-    def latest_s(self) -> Floats:
-        """The latest times that may be chosen. Trains that are later are forced to be."""
-        late_s = self.scenario.settings.limits.max_late_s
-        return self.window.scheduled_s + (np.inf if late_s is None else np.floor(late_s))
-
     def with_rules(self, wanted_s: Floats) -> Floats:
         return np.where(np.isnan(self.ruled_s), wanted_s, self.ruled_s)
 

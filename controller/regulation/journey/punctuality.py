@@ -3,14 +3,13 @@
 import numpy as np
 
 from controller.regulation.journey.beyond import find_savings
+from controller.regulation.journey.bottlenecks import hours_of_peak_left
 from controller.regulation.journey.forecast import Forecast
 from controller.regulation.time_limits import Shifts
 from controller.solving.program import Builder
 from models.arrays import NONE, Floats
-from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.energy import run_energy_kwh
 from models.railway.events import DEPARTURES
-from models.scenario import Scenario, once_per_scenario
 from models.settings import ON_TIME_S
 
 _STEADY_S = 180.0
@@ -22,11 +21,6 @@ _LATENESS_COST = 5.0
 """Likewise for each second off the timetable. It only breaks ties: it is five riders' time."""
 _LATENESS_BREAKS_S = np.array([-600, -40, 0, 40, 600.0])
 """The inner pieces hold a usual change, and the outer ones reach past any that is allowed."""
-_TIGHT, _WELL_FILLED = 0.85, 0.75
-"""They mark a bottleneck, and were set to find Beijing's one and none in Bengaluru. At 0.85, a
-queue of trains takes six times as long to clear as the delay that made it."""
-_FORESIGHT_S = 7200.0
-"""The length of a peak."""
 _RETIMED_EARLINESS = 0.3
 """The share of the reserve that rewards being ahead of a retimed timetable. Tuned on Beijing's seed
 1: with none, live control trails that timetable in the incident; more costs on ordinary days."""
@@ -79,7 +73,7 @@ def add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     """
     scenario, calls = forecast.situation.scenario, forecast.situation.window.sources
     cost = scenario.settings.control.weights.reserve * scenario.origin.trains(calls).capacity
-    costs = cost * _hours_of_peak_left(scenario)[calls] ** 2
+    costs = cost * hours_of_peak_left(scenario)[calls] ** 2
     if scenario.retimed_from is None:
         builder.add_cost(shifts.column[DEPARTURES], costs)
     else:
@@ -115,20 +109,3 @@ def _charge_deviation(
     behind_s = builder.columns(0, np.inf, (early + late)[calls])
     builder.rows([(behind_s, 1), (shifts.column[leaves], -1)], lower=late_s)
     builder.constant -= float((early + late)[calls] @ np.maximum(late_s, 0))
-
-
-@once_per_scenario
-def _hours_of_peak_left(scenario: Scenario) -> Floats:
-    """By call: for how long its platform will be a bottleneck within the next two hours."""
-    timetable, trains, flows = scenario.timetable, scenario.trains(), nominal_flows(scenario)
-    order = timetable.succession
-    gap_s = timetable.departure_s - timetable.departure_s[order.before]
-    needed_s = order.headway_s + nominal_boarding_s(scenario)
-    tight = (order.before != NONE) & (needed_s > _TIGHT * gap_s)
-    tight &= flows.load > _WELL_FILLED * trains.capacity
-    hours = np.zeros(len(timetable))
-    for platform in np.unique(timetable.platform[tight]):
-        here = np.flatnonzero(timetable.platform == platform)
-        ahead_s = timetable.departure_s[here[tight[here]]] - timetable.departure_s[here, None]
-        hours[here] = ((ahead_s >= 0) & (ahead_s < _FORESIGHT_S)) @ gap_s[here[tight[here]]] / 3600
-    return hours

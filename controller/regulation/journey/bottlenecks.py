@@ -1,0 +1,44 @@
+"""Where lost time cannot be made up, and so how late `journey` may choose to run."""
+
+import numpy as np
+
+from controller.regulation.situation import Situation
+from models.arrays import NONE, Floats
+from models.people.nominal import nominal_boarding_s, nominal_flows
+from models.scenario import Scenario, once_per_scenario
+
+_TIGHT, _WELL_FILLED = 0.85, 0.75
+"""They mark a bottleneck, and were set to find Beijing's one and none in Bengaluru. At 0.85, a
+queue of trains takes six times as long to clear as the delay that made it."""
+_FORESIGHT_S = 7200.0
+"""The length of a peak."""
+
+
+def latest_chosen_s(situation: Situation) -> Floats:
+    """By event of the window. A train that is later than this is forced to be.
+
+    A retimed timetable fills a bottleneck to the second, so there no lateness is chosen at all.
+    """
+    scenario, window = situation.scenario, situation.window
+    most_s = scenario.settings.limits.max_late_s
+    late_s = np.full(len(window.calls), np.inf if most_s is None else np.floor(most_s))
+    if scenario.retimed_from is not None:
+        late_s[hours_of_peak_left(scenario)[window.sources] > 0] = 0
+    return window.scheduled_s + late_s.repeat(2)
+
+
+@once_per_scenario
+def hours_of_peak_left(scenario: Scenario) -> Floats:
+    """By call: for how long its platform will be a bottleneck within the next two hours."""
+    timetable, trains, flows = scenario.timetable, scenario.trains(), nominal_flows(scenario)
+    order = timetable.succession
+    gap_s = timetable.departure_s - timetable.departure_s[order.before]
+    needed_s = order.headway_s + nominal_boarding_s(scenario)
+    tight = (order.before != NONE) & (needed_s > _TIGHT * gap_s)
+    tight &= flows.load > _WELL_FILLED * trains.capacity
+    hours = np.zeros(len(timetable))
+    for platform in np.unique(timetable.platform[tight]):
+        here = np.flatnonzero(timetable.platform == platform)
+        ahead_s = timetable.departure_s[here[tight[here]]] - timetable.departure_s[here, None]
+        hours[here] = ((ahead_s >= 0) & (ahead_s < _FORESIGHT_S)) @ gap_s[here[tight[here]]] / 3600
+    return hours
