@@ -1,7 +1,7 @@
 """Real feeds in closed loop with synthetic demand, and what splitting a step into parts costs.
 
-python -m benchmarks.cities new-york [--hours 2]
-python -m benchmarks.cities washington --split
+python -m benchmarks.cities new-york --data FOLDER [--hours 2]
+python -m benchmarks.cities washington --data FOLDER --split
 """
 
 import argparse
@@ -9,7 +9,14 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.measuring import CITIES, FEED_DATES, load, peak_memory_mb, scenario_file
+from benchmarks.measuring import (
+    CITIES,
+    FEED_DATES,
+    add_data_option,
+    load,
+    peak_memory_mb,
+    scenario_file,
+)
 from cli.trials import Trial, run_trial
 from controller.regulation.journey.partition import find_parts
 from controller.solving.workers import Workers
@@ -25,9 +32,12 @@ def main() -> None:
     parser.add_argument("city", choices=[*FEED_DATES, *CITIES])
     parser.add_argument("--hours", type=int, default=1, help="of the period, which ends at 09:00")
     parser.add_argument("--split", action="store_true", help="set small parts against one problem")
+    add_data_option(parser)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        scenario, actual = load(scenario_file(options.city, options.hours, Path(folder)))
+        scenario, actual = load(
+            scenario_file(options.city, options.data, options.hours, Path(folder))
+        )
     started = time.perf_counter()
     run_bench(scenario, actual, lambda measurement: None, _CONDITIONS)
     print(f"{options.city}: the plant alone takes {time.perf_counter() - started:.1f} s")

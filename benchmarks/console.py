@@ -1,14 +1,14 @@
 """How soon Bengaluru's console draws, and whether an hour of updates grows the page's memory.
 
-    python -m benchmarks.console [SCENARIO]
+    python -m benchmarks.console (SCENARIO | --data FOLDER)
 
 The hour is played quickly, with all of its work: 3,600 polls, and a step every 30 s, which is four
 times as often as usual. Memory is read from heap snapshots. The browser compiles more of Plotly as
 it gets warm, so code is shown apart from data.
 """
 
+import argparse
 import json
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -16,13 +16,13 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import Browser, CDPSession, Page
 
+from benchmarks.measuring import add_data_option, city_file
 from models.messages.plan import Plan
 from plant.bench import Conditions
 from plant.disturbances import Disturbance
 from tests.service.console.browsing import chromium
 from tests.service.console.running import SteppedPlant, serving
 
-BENGALURU = Path(__file__).resolve().parents[2] / "shared" / "data" / "bengaluru" / "scenario.toml"
 WALL = {"width": 1920, "height": 1080}
 STEP_S = 30
 STEPS_AN_HOUR = 3600 // STEP_S
@@ -117,7 +117,12 @@ def measure_an_hour(browser: Browser, url: str, plant: SteppedPlant) -> None:
             )
 
 
-def main(scenario: Path) -> None:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenario", type=Path, nargs="?")
+    add_data_option(parser)
+    options = parser.parse_args()
+    scenario = options.scenario or city_file("bengaluru", options.data)
     with (
         tempfile.TemporaryDirectory() as folder,
         serving(Path(folder), scenario, "--controller", "timetable") as url,
@@ -131,4 +136,4 @@ def main(scenario: Path) -> None:
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]) if sys.argv[1:] else BENGALURU)
+    main()

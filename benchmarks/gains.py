@@ -1,11 +1,12 @@
 """What each controller gains against the timetable, in simulation.
 
 python -m benchmarks.gains beijing [--controllers headway journey] [--seeds 5] [--stress]
+python -m benchmarks.gains bengaluru --data FOLDER
 """
 
 import argparse
 
-from benchmarks.measuring import CITIES, load
+from benchmarks.measuring import CITIES, add_data_option, city_file, load
 from cli.trials import Trial, paired, run_trial
 from controller.solving.workers import Workers
 from plant.bench import Conditions
@@ -34,6 +35,7 @@ def main() -> None:
     parser.add_argument("--reserve", type=float, help="replaces control.weights.reserve")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--stress", action="store_true", help="misinform or ignore the controller")
+    add_data_option(parser)
     options = parser.parse_args()
     names = [*options.controllers, "timetable"]
     labels, trials = [], []
@@ -42,7 +44,7 @@ def main() -> None:
             for index in range(1 if label == "calm" else options.seeds):
                 labels.append(label)
                 trials.append(Trial(name, Conditions(seed=options.first_seed + index, **case)))
-    scenario, actual = load(CITIES[options.city])
+    scenario, actual = load(city_file(options.city, options.data))
     if options.reserve is not None:
         scenario = scenario.with_control(weights={"reserve": options.reserve})
     with Workers(options.workers) as pool:

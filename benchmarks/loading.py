@@ -1,8 +1,11 @@
 """How long a large feed takes to load, and how reading grows with the rows of demand.
 
-Run `python -m benchmarks.loading [FEED DATE]`. The default feed is New York's in ../shared/data.
+python -m benchmarks.loading [FEED DATE | --data FOLDER]
+
+With --data, the feed is New York's. With neither, only the demand is measured.
 """
 
+import argparse
 import csv
 import io
 import json
@@ -18,10 +21,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from benchmarks.measuring import FEED_DATES, add_data_option, city_file
 from formats.examples import BEIJING
 from formats.scenario.loading import load_scenario
 
-_NEW_YORK = Path(__file__).resolve().parents[2] / "shared" / "data" / "feeds" / "new-york.zip"
 _ROWS = (20_000, 200_000, 2_000_000)
 _REPEATS = 3
 
@@ -84,12 +87,15 @@ def measure_demand(folder: Path) -> None:
 
 
 def main() -> None:
-    name, day = sys.argv[1:] or (str(_NEW_YORK), "2018-07-11")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("feed", type=Path, nargs="?")
+    parser.add_argument("date", nargs="?", default=FEED_DATES["new-york"])
+    add_data_option(parser)
+    options = parser.parse_args()
+    feed = options.feed or (options.data and city_file("new-york", options.data))
     with tempfile.TemporaryDirectory() as folder:
-        if Path(name).is_file():
-            measure_feed(Path(folder), Path(name), day)
-        else:
-            print(f"{name} is absent, so no feed is measured")
+        if feed:
+            measure_feed(Path(folder), feed, options.date)
         measure_demand(Path(folder))
 
 

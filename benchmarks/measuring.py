@@ -1,5 +1,6 @@
 """What the controller benchmarks share: the real cities, and a watch on memory."""
 
+import argparse
 import subprocess
 import sys
 import threading
@@ -14,31 +15,52 @@ from formats.scenario.loading import load_actual_demand, load_scenario
 from models.people.demand import Demand
 from models.scenario import Scenario
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-CITIES = {"beijing": BEIJING, "bengaluru": DATA / "bengaluru" / "scenario.toml"}
+CITIES = ("beijing", "bengaluru")
+"""Those that come as a scenario. The others are bare feeds."""
 FEED_DATES = {
     "hyderabad": "2026-03-04",
     "madrid": "2025-06-04",
     "washington": "2026-05-06",
     "new-york": "2018-07-11",
 }
+_SOURCES = "docs/benchmarks.md says where the data comes from"
 
 
-def scenario_file(city: str, hours: int, folder: Path) -> Path:
+def add_data_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--data", type=Path, metavar="FOLDER", help="the cities' files; see docs/benchmarks.md"
+    )
+
+
+def city_file(city: str, data: Path | None) -> Path:
+    """The city's scenario or its feed. Only Beijing needs no data folder."""
+    if city == "beijing":
+        return BEIJING
+    name = f"feeds/{city}.zip" if city in FEED_DATES else f"{city}/scenario.toml"
+    if data is None:
+        raise SystemExit(f"give --data, the folder that holds {name}; {_SOURCES}")
+    return _present(data / name)
+
+
+def scenario_file(city: str, data: Path | None, hours: int, folder: Path) -> Path:
     """For a feed, what `metrompc init` writes for the hours before 09:00."""
     if city in CITIES:
-        return CITIES[city]
-    feed = DATA / "feeds" / f"{city}.zip"
+        return city_file(city, data)
+    feed = city_file(city, data)
     period = ["--start", f"{9 - hours:02}:00", "--end", "09:00"]
     command = [sys.executable, "-m", "cli", "init", str(feed), "--date", FEED_DATES[city], *period]
     subprocess.run([*command, "--out", str(folder)], check=True, stdout=subprocess.DEVNULL)
     return folder / "scenario.toml"
 
 
-def load(path: Path) -> tuple[Scenario, Demand]:
+def _present(path: Path) -> Path:
     if not path.exists():
-        raise SystemExit(f"{path} is absent; docs/benchmarks.md says where the data comes from")
-    scenario = load_scenario(path)
+        raise SystemExit(f"{path} is absent; {_SOURCES}")
+    return path
+
+
+def load(path: Path) -> tuple[Scenario, Demand]:
+    scenario = load_scenario(_present(path))
     return scenario, load_actual_demand(path, scenario)
 
 

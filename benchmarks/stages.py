@@ -1,6 +1,6 @@
 """Where the time of a step goes, in the service with an SQLite store, from 08:30 to 09:00.
 
-python -m benchmarks.stages new-york
+python -m benchmarks.stages new-york --data FOLDER
 """
 
 import argparse
@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from benchmarks.measuring import FEED_DATES, load, scenario_file
+from benchmarks.measuring import FEED_DATES, add_data_option, load, scenario_file
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from plant.bench import Conditions, run_bench
@@ -93,9 +93,11 @@ def _profile(path: Path, store: str, spent_s: dict[str, float]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("city", choices=FEED_DATES)
-    city = parser.parse_args().city
+    add_data_option(parser)
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, _timing(_ROUTING, _STEP, *_STAGES.values()) as s:
-        _profile(scenario_file(city, 2, Path(folder)), f"sqlite:///{folder}/store.sqlite", s)
+        path = scenario_file(options.city, options.data, 2, Path(folder))
+        _profile(path, f"sqlite:///{folder}/store.sqlite", s)
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
 """How long the plant and a control step take, and what a longer deadline would gain.
 
 python -m benchmarks.steps beijing [--skip liu2023 thorough]
+python -m benchmarks.steps bengaluru --data FOLDER
 """
 
 import argparse
 import time
 
-from benchmarks.measuring import CITIES, load, peak_memory_mb
+from benchmarks.measuring import CITIES, add_data_option, city_file, load, peak_memory_mb
 from cli.trials import Trial, run_trial
 from plant.bench import Conditions, run_bench
 from plant.disturbances import Disturbance
@@ -19,8 +20,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("city", choices=CITIES)
     parser.add_argument("--skip", nargs="+", default=[], choices=["liu2023", "thorough"])
+    add_data_option(parser)
     options = parser.parse_args()
-    scenario, actual = load(CITIES[options.city])
+    scenario, actual = load(city_file(options.city, options.data))
     started = time.perf_counter()
     run_bench(scenario, actual, lambda measurement: None, _CONDITIONS)
     print(f"the plant alone, with its sensors: {time.perf_counter() - started:.2f} s")

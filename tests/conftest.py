@@ -1,10 +1,28 @@
 import sys
+from pathlib import Path
 
 import pytest
 
 from cli.main import main
 
 pytest.register_assert_rewrite("tests.controller.recovery.scripted")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--data", type=Path, help="the cities' files; see docs/benchmarks.md")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Data that is not ours to ship is tested only when its folder is given."""
+    if config.getoption("--data") is None:
+        needy = [item for item in items if "data_folder" in item.fixturenames]
+        config.hook.pytest_deselected(items=needy)
+        items[:] = [item for item in items if item not in needy]
+
+
+@pytest.fixture
+def data_folder(pytestconfig):
+    return pytestconfig.invocation_params.dir / pytestconfig.getoption("--data")
 
 
 @pytest.fixture

@@ -14,9 +14,6 @@ from models.errors import InputError
 from models.railway.clock import format_clock, parse_clock
 from models.scenario import Scenario
 
-SHARED = Path(__file__).parents[3] / "shared" / "data"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")
-
 DEGREES_PER_KM = 0.008993216  # 360° over 2π × 6,371 km
 NAMES = {"A": "Alcalá", "B": "Bergen Street", "C": "Central", "D": "Düsseldorfer Platz"}
 STOP_TIMES = "trip_id,arrival_time,departure_time,stop_id,stop_sequence\n"

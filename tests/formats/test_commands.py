@@ -15,7 +15,7 @@ from cli.main import main
 from formats.scenario.loading import load_scenario
 from formats.tables.csv_out import restored, write_csv
 from models.errors import InputError
-from tests.formats.metro import SHARED, TABLES, needs_shared, service, write_feed, write_scenario
+from tests.formats.metro import TABLES, service, write_feed, write_scenario
 
 EVENTS = ("trip_id", "stop_sequence", "stop_id", "arrival", "departure")
 
@@ -204,7 +204,6 @@ def test_text_stays_text_in_a_spreadsheet_and_can_be_restored(tmp_path):
     assert [restored(cell) for cell in cells] == texts
 
 
-@needs_shared
 @pytest.mark.parametrize(
     ("city", "day", "routes", "stations"),
     [
@@ -215,20 +214,18 @@ def test_text_stays_text_in_a_spreadsheet_and_can_be_restored(tmp_path):
     ],
 )
 def test_a_published_feed_has_its_counted_routes_and_stations(
-    tmp_path, city, day, routes, stations
+    data_folder, tmp_path, city, day, routes, stations
 ):
-    said = metrompc("init", SHARED / f"feeds/{city}.zip", "--date", day, "--out", tmp_path)
+    said = metrompc("init", data_folder / f"feeds/{city}.zip", "--date", day, "--out", tmp_path)
     assert f"Routes: {routes}. Stations: {stations}." in said
 
 
-@needs_shared
-def test_the_specifications_sample_has_only_buses(tmp_path):
+def test_the_specifications_sample_has_only_buses(data_folder, tmp_path):
     with pytest.raises(InputError, match="no route runs on rails"):
-        metrompc("init", SHARED / "feeds/gtfs-sample.zip", "--out", tmp_path)
+        metrompc("init", data_folder / "feeds/gtfs-sample.zip", "--out", tmp_path)
 
 
-@needs_shared
-def test_bengalurus_exit_counts_give_the_benchmarks_passengers():
-    found = check(SHARED / "bengaluru/scenario.toml")
+def test_bengalurus_exit_counts_give_the_benchmarks_passengers(data_folder):
+    found = check(data_folder / "bengaluru/scenario.toml")
     assert (found["routes"], found["stations"]) == (2, 65)
     assert found["actual_passengers"] == pytest.approx(137_700, rel=0.005)

@@ -10,22 +10,21 @@ from plant.disturbances import Disturbance, Draws
 from plant.untidiness import untidy_day
 from tests.networks import DAY, call, closed_loop, crossing, scenario_of, service
 
-SHARED = BEIJING.parents[4] / "shared" / "data"
 
-
-@pytest.mark.parametrize(
-    ("path", "journey_s", "within"),
-    [(BEIJING, 1015, 0.01), (SHARED / "bengaluru" / "scenario.toml", 1575, 0.02)],
-    ids=["beijing", "bengaluru"],
-)
-def test_the_benchmarks_match_an_independent_simulation(path, journey_s, within):
-    if not path.exists():
-        pytest.skip("Bengaluru's data is not ours to ship")
+def assert_mean_journey(path, journey_s, within):
     scenario = load_scenario(path)
     actual = load_actual_demand(path, scenario)
     summary = run_bench(scenario, actual, lambda measurement: None, Conditions()).summary
     assert summary["mean_journey_s"] == pytest.approx(journey_s, rel=within)
     assert (summary["stranded"], summary["violations"]) == (0, 0)
+
+
+def test_beijing_matches_an_independent_simulation():
+    assert_mean_journey(BEIJING, 1015, within=0.01)
+
+
+def test_bengaluru_matches_an_independent_simulation(data_folder):
+    assert_mean_journey(data_folder / "bengaluru" / "scenario.toml", 1575, within=0.02)
 
 
 def test_slips_have_the_stated_distribution_whatever_order_they_are_drawn_in():

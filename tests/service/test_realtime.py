@@ -9,11 +9,10 @@ from gtfs_rt_validator.api import Mode, Request, resolve, validate
 from models.railway.clock import parse_clock
 from tests.service import tiny
 from tests.service.agency import serving
-from tests.service.rig import NETWORK, ROOT, eventually, ok, refusal
+from tests.service.rig import NETWORK, eventually, ok, refusal
 from tests.service.tiny import AT_0710, at, call, moment, seen, standing, warned
 
 FEED = f"{NETWORK}/gtfs-rt"
-CAPTURES = ROOT.parent / "shared/data/realtime"
 
 
 def stamp(clock):
@@ -144,10 +143,11 @@ def test_a_message_that_cannot_be_used_is_refused(api):
     assert ("unknown_trip", "\ufffd\ufffd") in warned(plan)
 
 
-@pytest.mark.skipif(not CAPTURES.is_dir(), reason="needs the captures in ../shared/data/realtime")
-def test_new_yorks_captures_parse_and_their_unmatched_trips_are_reported(serve, tmp_path):
-    api = serve()
-    for path in [*sorted(CAPTURES.glob("*.gtfs")), CAPTURES / "a_division.nyct.gtfsrt"]:
+def test_new_yorks_captures_parse_and_their_unmatched_trips_are_reported(
+    data_folder, serve, tmp_path
+):
+    api, captures = serve(), data_folder / "realtime"
+    for path in [*sorted(captures.glob("*.gtfs")), captures / "a_division.nyct.gtfsrt"]:
         plan = ok(api.post(FEED, content=path.read_bytes()))
         entities = pb.FeedMessage.FromString(path.read_bytes()).entity
         trips = {e.trip_update.trip.trip_id for e in entities if e.HasField("trip_update")}
