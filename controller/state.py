@@ -5,15 +5,16 @@ and an event by its *mark*: twice its call's `stop_sequence`, and one more for t
 state can be taken up under another day's timetable.
 """
 
-import io
 import json
 import zipfile
+import zlib
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
+from controller.packing import pack, unpack
 from models.arrays import NONE, Floats, Ints
 from models.errors import InputError
 from models.people.changing import PRIOR
@@ -157,7 +158,7 @@ class State:
     pace: RailwayPace | None = None
 
     def to_bytes(self) -> bytes:
-        """A NumPy archive, with the format's version and all but the arrays as JSON in `header`."""
+        """A packed archive, with the format and all but the arrays as JSON in `header`."""
         header: dict[str, Any] = {"format": FORMAT, "step": self.step}
         arrays: dict[str, Any] = {}
         parts: dict[str, Any] = {"pace": self.pace} if self.pace else {}
@@ -173,28 +174,33 @@ class State:
         for name, part in parts.items():
             for key, value in vars(part).items():
                 (arrays if isinstance(value, np.ndarray) else header)[f"{name}.{key}"] = value
-        buffer = io.BytesIO()
-        np.savez(buffer, header=np.array(json.dumps(header).encode()), **arrays)
-        return buffer.getvalue()
+        return pack({"header": np.array(json.dumps(header).encode()), **arrays})
 
     @classmethod
     def from_bytes(cls, data: bytes, scenario: Scenario) -> "State":
         """`scenario` is that of the step which stored it. Only format 1 needs it."""
         try:
-            with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-                header = json.loads(archive["header"].item())
-                if header["format"] > FORMAT:
-                    raise InputError(
-                        f"the stored state has format {header['format']}, and this release reads "
-                        f"up to {FORMAT}; upgrade metrompc"
-                    )
-                if header["format"] == 1:
-                    return cls(header["step"], _from_format_1(header, archive, scenario.origin))
-                memory = _read(header, archive) if "time_s" in header else None
-                learned = "pace.platforms" in header
-                pace = _read_part("pace", RailwayPace, header, archive) if learned else None
-                return cls(header["step"], memory, pace)
-        except (ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            archive = unpack(data)
+            header = json.loads(archive["header"].item())
+            if header["format"] > FORMAT:
+                raise InputError(
+                    f"the stored state has format {header['format']}, and this release reads "
+                    f"up to {FORMAT}; upgrade metrompc"
+                )
+            if header["format"] == 1:
+                return cls(header["step"], _from_format_1(header, archive, scenario.origin))
+            memory = _read(header, archive) if "time_s" in header else None
+            learned = "pace.platforms" in header
+            pace = _read_part("pace", RailwayPace, header, archive) if learned else None
+            return cls(header["step"], memory, pace)
+        except (
+            ValueError,
+            LookupError,
+            TypeError,
+            EOFError,
+            zipfile.BadZipFile,
+            zlib.error,
+        ) as error:
             raise InputError(f"the stored state is damaged: {error}") from error
 
 

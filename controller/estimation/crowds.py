@@ -11,6 +11,7 @@ import numpy as np
 
 from controller.estimation.counts import Counts, read_counts
 from controller.estimation.walks import Walks, change_times_from
+from controller.packing import shortened
 from controller.state import Crowds, platform_names, same_platforms
 from controller.tracking.progress import Progress
 from controller.tracking.tracker import Tracked
@@ -53,14 +54,14 @@ class Estimate:
             platforms=platform_names(passengers.scenario.timetable),
             stations=tuple(station.id for station in network.stations),
             runs=tuple(network.runs[trip] for trip in passengers.on_board),
-            queues=passengers.queues,
-            on_board=np.array(list(passengers.on_board.values())).reshape(-1, destinations),
+            queues=shortened(passengers.queues),
+            on_board=shortened(np.reshape(list(passengers.on_board.values()), (-1, destinations))),
             walks=np.reshape(
                 [(g.platform, g.start_s, g.end_s, *g.change) for g in groups], (-1, 6)
             ),
-            walking=np.array([group.people for group in groups]).reshape(-1, destinations),
+            walking=shortened(np.reshape([group.people for group in groups], (-1, destinations))),
             demand_factor=passengers.demand_factor,
-            evidence=self.walks.evidence,
+            evidence=shortened(self.walks.evidence),
             changes=self.walks.changes,
             left=self.walks.left,
         )
