@@ -1,5 +1,5 @@
-# The Beijing example under an incident. Run `docker compose up --build`, and watch the console at
-# http://127.0.0.1:8000. At the default pace, the run takes about eight minutes.
+# The Beijing example through the demo's blockage. Run `docker compose up --build`, and watch the
+# console at http://127.0.0.1:8000. At the default pace, the run takes about eight minutes.
 x-metrompc: &metrompc
   build: .
   init: true
@@ -28,7 +28,7 @@ services:
     # Without a key, only this machine and these containers can reach it. Set a key before you
     # publish the port more widely.
     command: >-
-      metrompc serve /examples/beijing/scenario.toml --store redis://redis:6379/0
+      metrompc serve /examples/beijing/blocked-bdz-30min.toml --store redis://redis:6379/0
       --host 0.0.0.0 --port 8000 --allow-no-key
     ports:
       - "127.0.0.1:8000:8000"
@@ -42,8 +42,8 @@ services:
     <<: *metrompc
     # Redis keeps the last run's state, so a second `up` needs --reset to start the morning again.
     command: >-
-      metrompc plant /examples/beijing/scenario.toml --url http://service:8000 --reset
-      --disturbance incident --pace ${PACE:-20} --step ${STEP:-120} --out /data/results
+      metrompc plant /examples/beijing/blocked-bdz-30min.toml --url http://service:8000 --reset
+      --disturbance blockage --pace ${PACE:-20} --step ${STEP:-120} --out /data/results
     volumes:
       - results:/data
     healthcheck:

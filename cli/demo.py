@@ -1,13 +1,17 @@
-"""`metrompc demo`: the service and the plant, as two processes, on the Beijing example."""
+"""`metrompc demo`: what a better timetable and live control do for the Beijing example."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cli.labels import provenance
 from cli.options import ControllerOption
-from cli.terminal import print_summary
+from cli.terminal import print_pair, say
 from models.errors import InputError
+
+if TYPE_CHECKING:
+    from cli.demo_loop import Story
 
 _LIVE_PACE = 20.0
 
@@ -25,13 +29,40 @@ def demo(
     ] = None,
     controller: ControllerOption = None,
 ) -> None:
-    """Regulate two Beijing lines through an incident, and compare that with the timetable."""
+    """Retime two Beijing lines, then regulate them through a blockage, all in simulation."""
     from cli.demo_loop import run_demo
     from cli.report import write_report
 
     if pace is not None and not 0.01 <= pace < float("inf"):
         raise InputError("pace: give a number from 0.01 up; 1 is real time")
-    scenario, baseline, result = run_demo(out, controller, pace or (_LIVE_PACE if live else None))
-    print_summary(result.summary, baseline.summary)
-    write_report(out / "report.html", scenario, [baseline, result])
+    story = run_demo(out, controller, pace or (_LIVE_PACE if live else None))
+    _tell(story)
+    write_report(out / "report.html", story.scenario, [story.waiting, story.live])
     print(f"Open the report: {(out / 'report.html').resolve()}")
+
+
+def _tell(story: "Story") -> None:
+    from cli.demo_loop import blockage_words
+    from cli.report.findings import cautions
+
+    live = story.live.summary
+    say(f"\n{story.scenario.name}", style="bold")
+    say(f"{provenance(live)}, seed {live['seed']}")
+
+    say("\n1. A better timetable", style="bold")
+    say("An ordinary morning with small delays, and no live control.")
+    print_pair({"published": story.published.summary, "retimed": story.retimed.summary})
+
+    say("\n2. Live control through a blockage", style="bold")
+    say(f"{blockage_words(story.scenario)} Both runs start from the published timetable.")
+    print_pair({"waiting it out": story.waiting.summary, live["controller"]: live})
+    if turned := len(story.live.made.timetable.succession.turned):
+        say(
+            f"Trains turned short: {turned}. The change is that of the turns and the advice "
+            "together. Of the example's three blockages, this is the one where turning helps most."
+        )
+    else:
+        say("No train was turned short.")
+    ordinary = [story.published.summary, story.retimed.summary]
+    for caution in cautions(ordinary) + cautions([story.waiting.summary]) + cautions([live]):
+        say(caution)

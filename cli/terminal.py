@@ -21,6 +21,7 @@ from cli.labels import (
 )
 
 _ROWS = INDICATORS | count_rows("advice_changes") | {"step_time_s": ("Step time (s)", ".2f")}
+_MAIN = ("mean_journey_s", "left_behind", "on_time", "energy_kwh")
 _TOTALS = count_rows("stranded", "violations", "fallback_steps")
 
 
@@ -57,6 +58,24 @@ def print_summary(summary: Mapping[str, Any], baseline: Mapping[str, Any] | None
     console.print(summary["scenario"], style="bold", markup=False)
     console.print(f"{provenance(summary)}: {summary['disturbance']}, seed {summary['seed']}")
     console.print(table)
+
+
+def print_pair(summaries: Mapping[str, Mapping[str, Any]]) -> None:
+    """The main indicators of two runs, each under its heading, and the second's change."""
+    before, after = summaries.values()
+    table = Table("")
+    for heading in (*summaries, "change"):
+        table.add_column(escape(heading), justify="right")
+    for key in _MAIN:
+        label, form = INDICATORS[key]
+        change = format_change(after[key] - before[key], before[key], form)
+        table.add_row(label, format(before[key], form), format(after[key], form), change)
+    Console(highlight=False).print(table)
+
+
+def say(text: str, style: str | None = None) -> None:
+    """Wrapped to the terminal's width."""
+    Console(highlight=False).print(text, style=style, markup=False)
 
 
 def print_comparison(comparison: Mapping[str, Any]) -> None:

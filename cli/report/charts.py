@@ -33,7 +33,7 @@ _AFTER_PERIOD_S = 900
 class LineDiagrams(NamedTuple):
     title: str
     first: bool
-    """Shown when the report opens: the incident's line, or else the most crowded."""
+    """Shown when the report opens: the disturbed line, or else the most crowded."""
     figures: list[Json]
     """By run."""
 
@@ -56,19 +56,15 @@ def line_diagrams(
         for run in runs
         for trip in np.unique(run.made.timetable.trip[run.made.calls[run.made.arrival < end_s]])
     }
-    incident = settings.incident if runs[0].summary["disturbance"] == "incident" else None
+    disturbance = runs[0].summary["disturbance"]
 
     def trips_of(line: Line, network: Network) -> list[int]:
         trips = network.lines.get(line.route.id, {}).get(line.direction_id, [])
         return [trip for trip in trips if network.runs[trip] in running]
 
-    def has_incident(line: Line) -> bool:
-        key = line.route.id, line.direction_id
-        return incident is not None and key == (incident.route, incident.direction)
-
     def interest(line: Line) -> tuple[bool, float]:
         load = movements[0].load[np.isin(timetable.trip, line.trips)]
-        return has_incident(line), float(np.nan_to_num(load).max())
+        return bool(_closures(scenario, disturbance, line)), float(np.nan_to_num(load).max())
 
     lines = [line for line in find_lines(timetable.network) if trips_of(line, timetable.network)]
     first = max(lines, key=interest, default=None)
@@ -80,11 +76,9 @@ def line_diagrams(
             capacity = settings.trains.on(line.route.id).capacity
             figure = TimeDistanceFigure(diagram, capacity, start_s, end_s)
             figure.add_past(made, start_s, end_s)
-            if incident is not None and has_incident(line):
-                station = scenario.network.station_of_stop.get(incident.station, incident.station)
-                figure.add_closure(
-                    station, incident.at, incident.at + incident.duration_s, "incident"
-                )
+            for place, at_s, duration_s in _closures(scenario, disturbance, line):
+                station = scenario.network.station_of_stop.get(place, place)
+                figure.add_closure(station, at_s, at_s + duration_s, disturbance)
             figures.append(figure.json())
         if real:
             alone = TimeDistanceFigure(diagram, capacity, start_s, end_s).json()
@@ -92,6 +86,19 @@ def line_diagrams(
             figures.insert(0, alone)
         found.append(LineDiagrams(line.title, line is first, figures))
     return found
+
+
+def _closures(scenario: Scenario, disturbance: str, line: Line) -> list[tuple[str, float, float]]:
+    """Where the disturbance stops this line's trains, from when, and for how long."""
+    incident, key = scenario.settings.incident, (line.route.id, line.direction_id)
+    if disturbance == "incident" and incident and key == (incident.route, incident.direction):
+        return [(incident.station, incident.at, incident.duration_s)]
+    return [
+        (place, blockage.at, blockage.duration_s)
+        for blockage in scenario.settings.blockages * (disturbance == "blockage")
+        if blockage.route == line.route.id and line.direction_id in blockage.directions
+        for place in blockage.between
+    ]
 
 
 def hours_to_show(scenario: Scenario) -> dict[str, tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""Takes the README's picture: the console, regulating the Beijing example through its incident.
+"""Takes the README's picture: the console, with a proposal for the demo's blockage.
 
 Run `python -m docs.images.screenshot` in the checkout. It needs Chromium and the `dev` extra.
 """
@@ -6,29 +6,34 @@ Run `python -m docs.images.screenshot` in the checkout. It needs Chromium and th
 import tempfile
 from pathlib import Path
 
-from formats.examples import BEIJING
+from formats.examples import BEIJING_BLOCKED
 from plant.bench import Conditions
+from plant.client import connect
+from plant.dispatcher import Dispatcher
 from plant.disturbances import Disturbance
 from tests.service.console.browsing import chromium
 from tests.service.console.running import SteppedPlant, serving
 
 PICTURE = Path(__file__).with_name("console.png")
-AFTER_THE_INCIDENT_STARTS_S = 840
+PREVIEWED = """() => document.querySelector(".diagram")?.data?.some((t) => t.name === "preview")"""
 
 
 def main() -> None:
     with (
         tempfile.TemporaryDirectory() as folder,
-        serving(Path(folder), BEIJING) as url,
-        SteppedPlant(BEIJING, url, Conditions(Disturbance.INCIDENT)) as plant,
+        serving(Path(folder), BEIJING_BLOCKED) as url,
+        SteppedPlant(BEIJING_BLOCKED, url, Conditions(Disturbance.BLOCKAGE)) as plant,
+        connect([url], "default") as desk,
         chromium() as browser,
     ):
-        moment_s = plant.scenario.settings.incident.at + AFTER_THE_INCIDENT_STARTS_S
-        while plant.scenario.day.seconds(plant.step().time) < moment_s:
-            pass
+        # This dispatcher announces the blockage, and is never shown a plan to accept from.
+        scenario, dispatcher = plant.scenario, Dispatcher(plant.scenario, desk)
+        step_s = scenario.settings.control.step_s
+        while not (plan := plant.step()).proposals:
+            dispatcher.before_step(scenario.day.seconds(plan.time) + step_s)
         page = browser.new_page(viewport={"width": 1366, "height": 740}, device_scale_factor=1.25)
         page.goto(url)
-        page.wait_for_selector(".diagram .annotation")
+        page.wait_for_function(PREVIEWED)
         page.screenshot(path=PICTURE)
     print(f"Wrote {PICTURE}")
 

@@ -13,7 +13,7 @@ from contextlib import ExitStack
 import distributed
 import yaml
 
-from formats.examples import BEIJING
+from formats.examples import BEIJING, BEIJING_BLOCKED
 from tests.service.rig import (
     METROMPC,
     ROOT,
@@ -55,7 +55,7 @@ def test_the_commands_run_the_loop_and_run_it_again_on_the_kept_store(tmp_path):
     def start(name):
         service = SERVICES[name]
         words = shlex.split(interpolated(service["command"]))
-        assert words[0] == "metrompc"
+        assert (words[0], local(words)[1]) == ("metrompc", str(BEIJING_BLOCKED))
         variables = {key: interpolated(value) for key, value in service["environment"].items()}
         process = subprocess.Popen([*METROMPC, *local(words)], env=environment(**variables))
         stack.enter_context(process)
@@ -72,7 +72,7 @@ def test_the_commands_run_the_loop_and_run_it_again_on_the_kept_store(tmp_path):
         for _ in range(2):
             assert start("plant").wait() == 0
             summary = json.loads((tmp_path / "results/summary.json").read_text())
-            assert (summary["disturbance"], summary["violations"]) == ("incident", 0)
+            assert (summary["disturbance"], summary["violations"]) == ("blockage", 0)
             assert (summary["stranded"], summary["unanswered_steps"]) == (0, 0)
             runs.append((tmp_path / "results/events.csv").read_text())
             redis.kill()

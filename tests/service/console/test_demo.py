@@ -50,7 +50,13 @@ def assert_nothing_is_left(folder: Path, children: list[psutil.Process]) -> None
     assert list((folder / "tmp").iterdir()) == []
 
 
-def test_the_demo_sets_its_result_beside_the_timetables_whatever_the_environment(tmp_path):
+def figures(output: str, label: str) -> list[list[float]]:
+    """From each table's row of that label, the values of its two runs."""
+    rows = re.findall(re.escape(label) + r"\W+([\d,.]+)\W+([\d,.]+)", output)
+    return [[float(cell.replace(",", "")) for cell in row] for row in rows]
+
+
+def test_the_demo_retimes_and_then_regulates_a_blockage_whatever_the_environment(tmp_path):
     in_service = {"METROMPC_STORE": f"sqlite:///{tmp_path}/real.sqlite", "METROMPC_READ_KEY": "k"}
     with demo(tmp_path, **in_service) as process:
         _, children = started(process)
@@ -61,10 +67,18 @@ def test_the_demo_sets_its_result_beside_the_timetables_whatever_the_environment
     out = tmp_path / "out" / "demo"
     summary = json.loads((out / "summary.json").read_text())
     assert (summary["violations"], summary["stranded"], summary["unanswered_steps"]) == (0, 0, 0)
-    assert re.search(r"timetable\W+headway\W+change", output)
-    assert f"{summary['mean_journey_s']:,.1f}" in output
+    assert (summary["disturbance"], summary["seed"]) == ("blockage", 1)
+    assert re.search(r"published\W+retimed\W+change.*waiting it out\W+headway", output, re.DOTALL)
+    (published, retimed), (waiting, live) = figures(output, "Mean journey (s)")
+    assert retimed < published < waiting
+    assert live == round(summary["mean_journey_s"], 1)
+    for label in ("Left behind", "Departures on time", "Energy (kWh)"):
+        assert len(figures(output, label)) == 2
+    assert "No train was turned short" in output
     assert str(out / "report.html") in output
-    assert f"{summary['mean_journey_s']:,.1f}" in (out / "report.html").read_text(encoding="utf-8")
+    report = (out / "report.html").read_text(encoding="utf-8")
+    assert f"{live:,.1f}" in report
+    assert '"text":"blockage"' in report
 
 
 def test_the_live_demo_can_be_watched_and_stops_cleanly_at_ctrl_c(page, tmp_path):
