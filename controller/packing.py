@@ -25,7 +25,7 @@ def shortened(array: Floats) -> Floats:
 
 
 def pack(arrays: Mapping[str, Any]) -> bytes:
-    members = {}
+    members: dict[str, Any] = {}
     for name, array in arrays.items():
         if array.dtype == _DOUBLE:
             flat = array.ravel()
