@@ -14,6 +14,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.cli.quick_demo import QUICK_DEMO
 from tests.service.rig import ROOT, environment
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -72,9 +73,7 @@ def test_the_demo_runs_from_a_built_wheel(source, tmp_path):
     assert files_in(site) == files_in(source)
     where = run(tmp_path / "env/bin/python", "-c", "import cli; print(cli.__file__)", cwd=tmp_path)
     assert where.startswith(str(site))
-    run(
-        tmp_path / "env/bin/metrompc", "demo", "--controller", "headway", "--out", "o", cwd=tmp_path
-    )
+    run(tmp_path / "env/bin/python", *QUICK_DEMO, "--out", "o", cwd=tmp_path)
     summaries = [json.loads(path.read_text()) for path in tmp_path.glob("o/**/summary.json")]
     assert "headway" in [summary["controller"] for summary in summaries]
     assert all(summary["violations"] == summary["unanswered_steps"] == 0 for summary in summaries)

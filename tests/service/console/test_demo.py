@@ -14,13 +14,15 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
+from tests.cli.quick_demo import QUICK_DEMO
+
 
 @contextmanager
 def demo(folder: Path, *arguments: str, **variables: str) -> Iterator[subprocess.Popen[str]]:
     """In a process group of its own, as in a terminal, with temporary files in `folder/tmp`."""
     (folder / "tmp").mkdir()
     with subprocess.Popen(
-        [sys.executable, "-m", "cli", "demo", "--controller", "headway", *arguments],
+        [sys.executable, *QUICK_DEMO, *arguments],
         cwd=folder,
         env=os.environ | {"TMPDIR": str(folder / "tmp"), "COLUMNS": "100"} | variables,
         stdout=subprocess.PIPE,
