@@ -125,7 +125,7 @@ def _plot(paths: list[Path]) -> None:
     """Each file is a city's, and is named after it."""
     from matplotlib import pyplot
 
-    figure, panels = pyplot.subplots(1, len(paths), figsize=(10, 4), sharey=True, squeeze=False)
+    figure, panels = pyplot.subplots(1, len(paths), figsize=(7, 4), sharey=True, squeeze=False)
     for path, panel in zip(paths, panels[0], strict=True):
         rows = json.loads(path.read_text())
         points = {k: (100 * r["on_time"], -100 * r["mean_journey_s"]) for k, r in rows.items()}
@@ -142,7 +142,6 @@ def _plot(paths: list[Path]) -> None:
                 text, at, (-4, -13), textcoords="offset points", ha="center", color="#0060a8"
             )
         panel.plot(*points["retimed"], "s", color="#e69f00", label="retimed alone")
-        panel.plot(*points["retimed+journey"], "D", color="#009e73", label="retimed, with journey")
         panel.set(
             title=path.stem.capitalize(),
             xlabel="Departures on time (%)",

@@ -14,7 +14,7 @@ USUAL_MAX_LATE_S = 90
 """What `init` writes. It leaves half a minute for a train to slip and be on time."""
 RETIMED_MAX_LATE_S = 75
 """What `retime` writes. Its timetable has less time to recover, so slips add up: at 90, only 92% of
-Bengaluru's departures are on time, and at 60 live control gains half as much."""
+Bengaluru's departures are on time, and at 60 live control gained half as much."""
 
 
 def _seconds_of_day(value: object) -> int:
