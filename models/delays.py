@@ -13,7 +13,8 @@ _GUESSED_SHAPE = 3.0
 """Assumed: a control room's guess is the median, and is out by a factor of two one time in five."""
 _BANDS = (0.0, 0.4, 0.85, 1.0)
 """Of probability. The last is narrow, since the harm grows with the square of the duration."""
-_LONGEST_FURTHER_S = 5400.0
+_LONGEST_FURTHER_S = 7200.0
+"""An end that is further off makes no difference to what should be done now."""
 
 
 class Stoppage(NamedTuple):
@@ -24,8 +25,11 @@ class Stoppage(NamedTuple):
 
     def ends_s(self, now_s: float) -> list[tuple[float, float]]:
         """An early end, a middling one and a late one, each with its chance."""
-        bands = pairwise(_BANDS)
-        return [(self._end_s(now_s, (low + high) / 2), high - low) for low, high in bands]
+        latest_s = now_s + _LONGEST_FURTHER_S
+        return [
+            (min(self._end_s(now_s, (low + high) / 2), latest_s), high - low)
+            for low, high in pairwise(_BANDS)
+        ]
 
     def likely_end_s(self, now_s: float) -> float:
         if self.until_s is None and self.guess_s is not None and self.guess_s > now_s:
@@ -39,5 +43,4 @@ class Stoppage(NamedTuple):
         if self.guess_s is not None:
             median_s, shape = max(self.guess_s - self.start_s, 1), _GUESSED_SHAPE
         odds = (1 + (max(now_s - self.start_s, 0) / median_s) ** shape) / (1 - share) - 1
-        end_s = self.start_s + median_s * odds ** (1 / shape)
-        return min(end_s, max(now_s, self.guess_s or now_s) + _LONGEST_FURTHER_S)
+        return self.start_s + median_s * odds ** (1 / shape)

@@ -1,6 +1,7 @@
 """Puts the best way round an obstacle to the dispatcher, if it wins by a clear margin."""
 
 import hashlib
+import logging
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
@@ -24,17 +25,30 @@ from models.working_day.edits import LAPSE_S, BeginAt
 _MARGIN_S = 25 * 3600.0
 """In passenger-seconds. Setting down a train is a nuisance, and the model is rough."""
 _CALLS_PER_DEADLINE_S = 30_000
-"""About a fifth of the step's time."""
+"""About a quarter of the step's time."""
+
+_log = logging.getLogger(__name__)
 
 
 def propose(
     tracked: Tracked, passengers: Passengers, now_s: float, allowed_s: float, deadline: float
 ) -> list[Proposal]:
     """At most one for each line that is blocked. `deadline` is on `time.monotonic`."""
-    scenario = tracked.progress.day.scenario
-    control = scenario.settings.control
+    control = tracked.progress.scenario.settings.control
     if control.controller != "journey" or control.recovery == "off":
         return []
+    try:
+        return _propose(tracked, passengers, now_s, allowed_s, deadline)
+    except Exception:
+        # The trains need their times even if this has a bug.
+        _log.exception("no proposal could be made")
+        return []
+
+
+def _propose(
+    tracked: Tracked, passengers: Passengers, now_s: float, allowed_s: float, deadline: float
+) -> list[Proposal]:
+    scenario = tracked.progress.day.scenario
     groups, proposals = find_obstacles(tracked, now_s), list[Proposal]()
     for obstacles in groups:
         routes = routes_at(scenario, obstacles)

@@ -9,6 +9,7 @@ from controller.tracking.orders import Obstacle
 from controller.tracking.tracker import Tracked
 from models.arrays import NONE
 from models.delays import Stoppage
+from models.messages.plan import FeedState
 from models.railway.turnbacks import turnback_stations
 from models.scenario import Scenario
 from models.working_day.circulation import Duty
@@ -56,7 +57,8 @@ def find_obstacles(tracked: Tracked, now_s: float) -> list[list[Obstacle]]:
         for obstacle in tracked.restrictions.obstacles
         if obstacle.stoppage.start_s < soon_s and obstacle.stoppage.likely_end_s(now_s) > now_s
     ]
-    for event in progress.next_event[tracked.stalled].tolist():
+    stalled = tracked.stalled if tracked.feed is FeedState.LIVE else tracked.stalled[:0]
+    for event in progress.next_event[stalled].tolist():
         since_s = progress.times_s[event - 1] + timetable.run_s[event // 2 - 1] * (event % 2 == 0)
         platform = timetable.platform.item(event // 2)
         if all(platform != obstacle.platform for obstacle in found):

@@ -53,6 +53,13 @@ def test_init_writes_one_file_with_limits_from_the_feed(tmp_path):
     assert written["limits"]["min_headway_s"] == 120 and written["limits"]["min_dwell_s"] == 20
 
 
+def test_init_suggests_a_turnback_where_some_trips_end_and_others_run_through(tmp_path):
+    assert init(tmp_path)[1]["turnbacks"]["stations"] == {}
+    trips = ("n", "07:00", "ABCD"), ("s", "07:00", "DCBA"), ("short", "07:10", "ABC")
+    metrompc("init", write_feed(tmp_path / "short", **service(*trips)), "--out", tmp_path / "city")
+    assert '"R" = ["C"]  # ASSUMED' in (tmp_path / "city/scenario.toml").read_text()
+
+
 def test_init_takes_a_date_a_period_and_routes(tmp_path):
     _, written = init(tmp_path, "--date", "2026-03-04", "--start", "8:15", "--routes", "Red")
     assert str(written["timetable"]["date"]) == "2026-03-04"

@@ -2,10 +2,12 @@
 
 import pytest
 
+from controller.local import LocalController
 from models.delays import Stoppage
 from models.errors import InputError
+from models.messages.orders import Block
 from tests.controller.recovery.scripted import BLOCKED, assert_all_is_conserved, play
-from tests.networks import DAY, shuttle
+from tests.networks import DAY, at, shuttle
 
 
 def blocked(controller, blockage=BLOCKED | {"announced_s": 1200}, **control):
@@ -68,6 +70,13 @@ def test_a_stalled_train_gets_a_proposal_that_changes_nothing_until_it_is_accept
     assert (first.accepted, proposals_in(runs["automatic"][1])[0].accepted) == (False, True)
     assert first.accept_by > DAY.moment(2100)
     assert_all_is_conserved(runs["automatic"][0])
+
+
+def test_a_block_that_ends_years_from_now_still_gets_a_proposal():
+    ask = LocalController(shuttle())
+    until = DAY.moment(1e8)
+    ask.give(Block(route_id="L", direction_id=0, stop_id="C", place="section", until=until))
+    assert "C" in {order.stop_id for order in ask(at(2100)).proposals[0].orders}
 
 
 def test_the_disturbance_needs_a_blockage():
