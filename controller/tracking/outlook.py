@@ -106,17 +106,18 @@ def replan(progress: Progress, restrictions: Restrictions, rehoused: Bools, now_
 def _order_trains(
     progress: Progress, restrictions: Restrictions, next_event: Ints, time_s: float
 ) -> Timetable:
-    """The timetable's order, wherever the trains' positions at a time allow it. On a blocked
-    route it is first come, first served, so that no train waits for one that is stuck. On one that
-    is recovering, a train keeps its turn only through the lateness that regulation may choose."""
+    """The timetable's order, wherever the trains' positions at a time allow it. While a route is
+    blocked or a train is turning, it is first come, first served, so that none waits for one that
+    is stuck. Afterwards a train keeps its turn through the lateness that regulation may choose."""
     timetable, horizon_s = progress.timetable, progress.scenario.settings.control.horizon_s
     late_s = np.floor(time_s) - timetable.departure_s[np.minimum(next_event, progress.end - 1) // 2]
     overdue_s = np.nan_to_num(time_s - progress.due_s) * progress.running
+    turned = timetable.succession.turned
+    turning = timetable.trip[turned[next_event[timetable.trip[turned]] <= 2 * turned + 1]]
+    jammed = restrictions.blocked(timetable, time_s)
+    jammed |= {timetable.network.trips[trip].route_id for trip in turning.tolist()}
     late_s += np.select(
-        [
-            progress.on_routes(r)
-            for r in (restrictions.blocked(timetable, time_s), restrictions.reallocated)
-        ],
+        [progress.on_routes(jammed), progress.on_routes(restrictions.reallocated)],
         [overdue_s, overdue_s - _CHOSEN_S],
         -_PATIENCE_S,
     )
