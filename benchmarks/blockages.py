@@ -17,7 +17,7 @@ from benchmarks.measuring import load
 from controller.local import LocalController
 from controller.recovery.sites import find_sides
 from controller.solving.workers import Workers
-from controller.tracking.orders import Obstacle
+from controller.tracking.orders.restrictions import Obstacle
 from formats.examples import BEIJING
 from models.delays import Stoppage
 from models.messages.measurement import Measurement

@@ -9,7 +9,7 @@ from typing import Any
 import httpx
 
 from controller.step import observe
-from controller.tracking.reports import Rule
+from controller.tracking.reports.claims import Rule
 from formats.realtime.messages import read_messages
 from formats.realtime.reading import read_feed
 from formats.scenario.loading import load_scenario

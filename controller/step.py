@@ -24,8 +24,8 @@ from controller.regulation.decision import decide
 from controller.regulation.situation import Situation
 from controller.solving.workers import Workers
 from controller.state import Account, Memory, State
+from controller.tracking.orders.trips import changes_ordered
 from controller.tracking.tracker import Tracked, track
-from controller.tracking.trip_orders import changes_ordered
 from models.arrays import Floats
 from models.errors import InputError
 from models.messages.measurement import Measurement

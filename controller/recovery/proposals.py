@@ -10,8 +10,8 @@ import numpy as np
 from controller.recovery.crowding import expect_demand
 from controller.recovery.search import AFTERMATH_S, Search, Turn, Verdict
 from controller.recovery.sites import find_obstacles, find_sides, routes_at
-from controller.tracking.allocation import find_fleet, is_allocated
-from controller.tracking.orders import Obstacle
+from controller.tracking.orders.allocation import find_fleet, is_allocated
+from controller.tracking.orders.restrictions import Obstacle
 from controller.tracking.tracker import Tracked
 from models.messages.orders import Order, Reallocate, ShortTurn
 from models.messages.plan import Proposal

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from controller.recovery.crowding import Crowding, Demand
 from controller.recovery.sites import Turnback
-from controller.tracking.orders import Obstacle
+from controller.tracking.orders.restrictions import Obstacle
 from models.working_day.circulation import Circulation, Duty, Fleet, Shut
 
 AFTERMATH_S = 4500.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.tracking.orders import Obstacle
+from controller.tracking.orders.restrictions import Obstacle
 from controller.tracking.tracker import Tracked
 from models.arrays import NONE
 from models.delays import Stoppage

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.tracking import positions
-from controller.tracking.orders import Restrictions, expected_end_s
+from controller.tracking.orders.restrictions import Restrictions, expected_end_s
 from controller.tracking.progress import Progress
 from controller.tracking.window import DeadlockError, Window, open_window
 from models.arrays import Bools, Floats, Ints

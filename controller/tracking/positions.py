@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from controller.tracking.changes import Changes
 from controller.tracking.progress import Progress
+from controller.tracking.reports.changes import Changes
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import DEPARTURES
 from models.railway.timetable import Timetable

@@ -8,17 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.state import Memory, Positions
-from controller.tracking import absences, anomalies, outlook, positions
-from controller.tracking.allocation import allocate, still_allocated
-from controller.tracking.changes import Changes, find_changes
+from controller.tracking import anomalies, outlook, positions
 from controller.tracking.feed import health
 from controller.tracking.feed.names import with_distinct_ids
 from controller.tracking.feed.notices import Notices
-from controller.tracking.matching import Reserved
-from controller.tracking.orders import Restrictions, read_orders
+from controller.tracking.orders.allocation import allocate, still_allocated
+from controller.tracking.orders.restrictions import Restrictions, read_orders
+from controller.tracking.orders.trips import TripOrders
 from controller.tracking.progress import MEMORY_S, Progress, recall
-from controller.tracking.reports import Sighting, read_claims
-from controller.tracking.trip_orders import TripOrders
+from controller.tracking.reports import absences
+from controller.tracking.reports.changes import Changes, find_changes
+from controller.tracking.reports.claims import Sighting, read_claims
+from controller.tracking.reports.matching import Reserved
 from controller.tracking.window import Window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.messages.measurement import Measurement

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from fastapi import HTTPException
 from pydantic import BaseModel
 
-from controller.tracking.orders import check_order
+from controller.tracking.orders.restrictions import check_order
 from models.errors import InputError
 from models.messages.orders import (
     Block,

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from controller.tracking.absences import GRACE_S, unfinished
-from controller.tracking.matching import Match
 from controller.tracking.progress import Progress
-from controller.tracking.reports import Sighting
-from controller.tracking.slots import scheduled_s
+from controller.tracking.reports.absences import GRACE_S, unfinished
+from controller.tracking.reports.claims import Sighting
+from controller.tracking.reports.matching import Match
+from controller.tracking.reports.slots import scheduled_s
 from models.arrays import NONE, Bools
 from models.working_day.day import WorkingDay
 

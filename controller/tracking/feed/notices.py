@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from controller.state import Positions
-from controller.tracking.reports import Claim
-from controller.tracking.slots import places_on
+from controller.tracking.reports.claims import Claim
+from controller.tracking.reports.slots import places_on
 from models.arrays import NONE
 from models.messages.measurement import Measurement, TripNotice
 from models.railway.network import Trip

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from controller.tracking.feed.health import find_dead_radios
-from controller.tracking.matching import Match, Reserved, match_claims
 from controller.tracking.progress import Progress
-from controller.tracking.reports import (
+from controller.tracking.reports.claims import (
     Claim,
     Sighting,
     believable_s,
     find_jump,
     warning_of,
 )
+from controller.tracking.reports.matching import Match, Reserved, match_claims
 from models.arrays import NONE
 from models.messages.plan import PlanWarning, WarningCode
 from models.working_day.day import WorkingDay

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.state import Memory
-from controller.tracking.trip_orders import TripOrders, ignored, run_ordered
+from controller.tracking.orders.trips import TripOrders, ignored, run_ordered
 from models.arrays import NONE, Floats, Ints
 from models.delays import Stoppage
 from models.errors import InputError

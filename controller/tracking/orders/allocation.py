@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.tracking.orders import Restrictions, expected_end_s
+from controller.tracking.orders.restrictions import Restrictions, expected_end_s
 from controller.tracking.progress import Progress
 from models.arrays import NONE, Floats
 from models.railway.events import DEPARTURES

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.tracking import slots
 from controller.tracking.progress import Progress
-from controller.tracking.reports import Claim, Rule
+from controller.tracking.reports import slots
+from controller.tracking.reports.claims import Claim, Rule
 from models.arrays import NONE, Floats
 from models.railway.clock import format_clock
 from models.railway.network import Trip

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.tracking.reports import Claim
+from controller.tracking.reports.claims import Claim
 from models.arrays import Floats
 from models.railway.events import by_event
 from models.railway.network import Network, Trip
