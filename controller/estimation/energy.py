@@ -36,15 +36,16 @@ def allowance_kwh(
 ) -> Floats:
     """What the runs from these calls may use, if they leave so late and would use so much.
 
-    A train that is later than `max_late_s`, or else very late, hurries as it would under the
-    timetable, so the other trains do not pay for it.
+    A train that is later than `max_late_s`, or very late after short turns, hurries as it would
+    under the timetable, so the other trains do not pay for it.
     """
     settings, most_s = scenario.settings, scenario.settings.limits.max_late_s
     allowed_kwh = _timetables_kwh(scenario, account.slip_s, calls, load)
     allowed_kwh *= settings.control.energy_budget * (1 - _RESERVE)
     if scenario.retimed_from is not None:
         allowed_kwh *= np.interp(account.slip_s, _SLIPS_S, _original_shares(scenario))
-    forced = late_s > (LAPSE_S if most_s is None else most_s + LONG_SLIP_S)
+    very_late_s = LAPSE_S if len(scenario.timetable.succession.turned) else np.inf
+    forced = late_s > (very_late_s if most_s is None else most_s + LONG_SLIP_S)
     return np.where(forced, np.maximum(allowed_kwh, used_kwh), allowed_kwh)
 
 

@@ -3,6 +3,7 @@ now stands and the window of calls to plan."""
 
 from collections.abc import Callable, Sequence, Set
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -218,7 +219,9 @@ def _call_the_roll(
     changes.warnings += said
     if dropped:
         changes.day = changes.day.edited(map(Withdraw, dropped))
+        awaited = set(compress(progress.scenario.network.runs, missing))
         progress, ordered = recalled(changes.day, *changes.heard)
+        missing = _marked(progress, awaited)
         feed = FeedState.EMPTY if said and not changes.sightings else feed
     changes.warnings += ignored
     return _Roll(progress, changes, ordered, missing & progress.live, feed)

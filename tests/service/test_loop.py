@@ -50,7 +50,8 @@ def test_a_refusal_tells_the_plants_user_the_cure(serve, scenario, command, monk
     api.put("/v1/networks/other", content=tiny.zipped(other.parent))
     assert "the same scenario" in complaint("--network", "other")
     assert plant()[0] == 0
-    assert "--reset" in complaint()
+    assert plant()[0] == 0, "the very same run gets its stored replies"
+    assert "--reset" in complaint("--step", 300)
     assert plant("--reset")[0] == 0
     assert [record["measurement"]["time"] for record in api.history()[:2]] == [
         at("07:00"),

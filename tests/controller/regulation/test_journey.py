@@ -115,12 +115,16 @@ def test_a_headway_hold_is_capped():
 
 
 @pytest.mark.parametrize("name", ["journey", "liu2023", "headway"])
-def test_no_train_is_planned_to_wait_between_stations(name):
-    scenario = crossing().with_control(controller=name)
-    reports = stopped("L0", "C", 340), stopped("L1", "B", 500), stopped("L2", "A", 660)
-    plan = step(scenario, None, at(670, *reports), [Hold(trip_id="L0", until=DAY.moment(1500))])[1]
+def test_a_train_waits_between_stations_only_to_let_the_next_one_in(name):
+    def plan_for(scenario, *reports):
+        hold = Hold(trip_id="L0", until=DAY.moment(1500))
+        return step(scenario.with_control(controller=name), None, at(670, *reports), [hold])[1]
+
+    reports = stopped("L0", "C", 340), stopped("L1", "B", 500)
+    followed = plan_for(crossing(), *reports, stopped("L2", "A", 660))
+    assert times(followed, "L2", "B")[0] < 1000 < 1500 < times(followed, "L1", "C")[0]
+    plan = plan_for(crossing(trains=2), *reports)
     assert times(plan, "L1", "C")[0] - times(plan, "L1", "B")[1] <= 130
-    assert times(plan, "L2", "B")[0] - times(plan, "L2", "A")[1] <= 130
     assert entry(plan, "L1", "B").hold_reason == "train_ahead"
 
 

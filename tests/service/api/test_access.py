@@ -17,7 +17,7 @@ def operations():
     """Every documented route, so that a new one cannot be left unguarded."""
     paths = json.loads((ROOT / "docs/openapi.json").read_text())["paths"]
     return [
-        (method.upper(), path.format(network_id="default", order_id="x"))
+        (method.upper(), path.format(network_id="default", order_id="x", proposal_id="x"))
         for path, methods in paths.items()
         for method in methods
     ]
