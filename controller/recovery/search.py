@@ -116,7 +116,8 @@ class Search:
 
     def _try(self, side: Sequence[Turnback], turnback: Turnback, best: Verdict) -> Verdict:
         """Doubles the count while that helps, and then tries leaving some trains out."""
-        others = tuple(entry for entry in best.policy if entry[0] not in side)
+        kept = ((at, pattern) for at, pattern in best.policy if at.platform != turnback.platform)
+        others = tuple(entry for entry in kept if entry[0] not in side)
         found: list[Verdict] = []
 
         def helps(pattern: Pattern) -> bool:

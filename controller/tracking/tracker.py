@@ -199,6 +199,7 @@ def _call_the_roll(
             FeedState.STALE,
         )
     changes.warnings[:0] = refused
+    changes.ended |= dict.fromkeys(trip_orders.turned_meanwhile(day) - changes.heard, now_s)
 
     # A notice may be for a train that has only now found its trip.
     changes.day = notices.edit(changes.day)

@@ -67,7 +67,7 @@ class TripOrders:
                 continue
             day = day.edited(new) if new else day
             edits += new
-        return tuple(dict.fromkeys((*edits, *self._turned_meanwhile(day)))), warnings
+        return tuple(dict.fromkeys((*edits, *self._past_recall(day)))), warnings
 
     def edits_of(self, day: WorkingDay, order: Order) -> Iterator[Edit]:
         """Raises InputError if the order cannot be carried out."""
@@ -89,7 +89,7 @@ class TripOrders:
         scenario, timetable = day.scenario, day.scenario.timetable
         run = run_ordered(day, order.trip_id, self._now_s)
         trip, turnbacks = day.whole_trip(run), scenario.settings.turnbacks
-        if order.while_blocked and not self._blocked and not self._is_turning(day, run, order):
+        if order.while_blocked and not self._blocked and not self._is_turning(day, run):
             return
         sequence = self._stop_ahead(day, run, order.trip_id, order.stop_id, standing=True)
         at = trip.stop_sequences.index(sequence)
@@ -120,30 +120,39 @@ class TripOrders:
         yield from self._added(day, turned, back, leaves_s)
         yield TakeOver(turned, run, turnbacks.turn_s)
 
-    def _is_turning(self, day: WorkingDay, run: str, order: ShortTurn) -> bool:
+    def _is_turning(self, day: WorkingDay, run: str) -> bool:
         """Whether the train has reached its turnback, and so has been emptied."""
         cut = WorkingDay(day.scenario, (*day.edits, *self._earlier)).edit_of(run, CutShort)
-        return cut is not None and self._last_made(day, run, order.trip_id) >= 2 * cut.stop_sequence
+        return cut is not None and self._last_made(day, run) >= 2 * cut.stop_sequence
 
-    def _turned_meanwhile(self, day: WorkingDay) -> Iterator[Edit]:
-        """The last step's short turns whose trains have since left for the turnback. It is too late
-        to take these back."""
-        cuts = {edit.run: edit for edit in self._earlier if isinstance(edit, CutShort)}
-        for turn in self._earlier:
-            if not isinstance(turn, TakeOver) or not (cut := cuts.get(turn.after)):
-                continue
-            if day.edit_of(cut.run, CutShort):
-                continue
-            assigned = day.edit_of(cut.run, Assign) or Assign(cut.run)
-            trip_id = assigned.trip_id or split_run(cut.run)[0]
-            due_s = self._planned_s.get((cut.run, 2 * cut.stop_sequence + 1), np.inf)
-            if due_s <= self._now_s and all(r.trip_id != trip_id for r in self._reports):
-                yield cut
-                yield from (
-                    e
-                    for e in self._earlier
-                    if e.run == turn.run and isinstance(e, Schedule | BeginAt | TakeOver)
-                )
+    def turned_meanwhile(self, day: WorkingDay) -> set[str]:
+        """The trips that were to have turned short by now, and are no longer reported."""
+        return {
+            cut.run
+            for cut in self._earlier
+            if isinstance(cut, CutShort) and not day.edit_of(cut.run, CutShort)
+            if self._planned_s.get((cut.run, 2 * cut.stop_sequence + 1), np.inf) <= self._now_s
+            if day.model_of(cut.run) is not None and not any(self._reports_of(day, cut.run))
+        }
+
+    def _past_recall(self, day: WorkingDay) -> Iterator[Edit]:
+        """The edits of those turns, which it is too late to take back."""
+        gone = self.turned_meanwhile(day)
+        back = {e.run for e in self._earlier if isinstance(e, TakeOver) and e.after in gone}
+        for edit in self._earlier:
+            adds = edit.run in back and isinstance(edit, Schedule | BeginAt | TakeOver)
+            if adds or (edit.run in gone and isinstance(edit, CutShort)):
+                yield edit
+
+    def _reports_of(self, day: WorkingDay, run: str) -> Iterator[TrainReport]:
+        assigned, way = day.edit_of(run, Assign) or Assign(run), day.whole_trip(run).direction_id
+        for report in self._reports:
+            if report.trip_id is None:
+                ours = report.vehicle_id == assigned.vehicle_id
+            else:
+                ours = report.trip_id == (assigned.trip_id or split_run(run)[0])
+            if ours and report.direction_id in (None, way):
+                yield report
 
     def _extra(self, day: WorkingDay, order: Extra) -> Iterator[Edit]:
         scenario, timetable = day.scenario, day.scenario.timetable
@@ -191,7 +200,7 @@ class TripOrders:
         there = [n for n, at in zip(trip.stop_sequences, stations, strict=True) if at == station]
         if not there:
             raise InputError(f'stop_id: trip "{trip_id}" does not call at "{stop_id}"')
-        made = self._last_made(day, run, trip_id)
+        made = self._last_made(day, run)
         for sequence in there:
             ordered = CutShort(run, sequence) if standing else Pass(run, sequence)
             in_time = made < 2 * sequence + standing or (not standing and ordered in self._earlier)
@@ -199,18 +208,15 @@ class TripOrders:
                 return sequence
         raise InputError(f'stop_id: trip "{trip_id}" has already passed "{stop_id}"')
 
-    def _last_made(self, day: WorkingDay, run: str, trip_id: str) -> int:
+    def _last_made(self, day: WorkingDay, run: str) -> int:
         """The mark of a train's last event, by the last step and by its new report."""
         network, trip = day.scenario.network, day.whole_trip(run)
         stations = [network.station_of(stop) for stop in trip.stop_ids]
-        made, assigned = self._made.get(run, NONE), day.edit_of(run, Assign) or Assign(run)
+        made = self._made.get(run, NONE)
         if run not in self._made and trip.departures_s[-1] < self._now_s - MEMORY_S:
             made = 2 * trip.stop_sequences[-1] + 1
-        for report in self._reports:
-            vehicle = report.vehicle_id is not None and report.vehicle_id == assigned.vehicle_id
-            ours = report.trip_id == trip_id or (report.trip_id is None and vehicle)
-            at = network.station_of(report.stop_id)
-            if ours and report.direction_id in (None, trip.direction_id) and at in stations[1:]:
+        for report in self._reports_of(day, run):
+            if (at := network.station_of(report.stop_id)) in stations[1:]:
                 sequence = trip.stop_sequences[stations.index(at, 1)]
                 made = max(made, 2 * sequence - (report.status != "stopped_at"))
         return made

@@ -118,7 +118,7 @@ def test_reallocation_brings_a_line_back_sooner_than_running_every_trip_late():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_random_orders_lose_no_train_and_nobody(seed):
+def test_random_orders_lose_no_train_and_nobody(seed, caplog):
     random, script, trains = np.random.default_rng(seed), {}, 6
     for time_s in random.choice(np.arange(1900, 3600, 7), 7, replace=False).tolist():
         way, stop_id = int(random.integers(2)), str(random.choice(["C", "D"]))
@@ -137,3 +137,4 @@ def test_random_orders_lose_no_train_and_nobody(seed):
         shuttle(), ["timetable", "journey", "timetable", "headway"][seed % 4], script, "noisy", seed
     )
     assert_all_is_conserved(run, trains)
+    assert not caplog.records
