@@ -19,8 +19,8 @@ from formats.scenario.loading import load_actual_demand, load_scenario
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from plant.bench import Conditions, run_bench
-from plant.client import connect
-from plant.disturbances import Disturbance, Draws
+from plant.dispatch.client import connect
+from plant.trouble.disturbances import Disturbance, Draws
 from tests.service.rig import ServiceProcess
 
 _FIGURES = (

@@ -27,8 +27,8 @@ from models.people.demand import Demand
 from models.scenario import Scenario
 from models.working_day.circulation import Duty
 from plant.bench import Conditions, run_bench
-from plant.disturbances import Disturbance
-from plant.results import Run
+from plant.scoring.results import Run
+from plant.trouble.disturbances import Disturbance
 
 _WAYS = {
     "timetable": ("timetable", "off"),

@@ -17,11 +17,11 @@ from benchmarks.measuring import (
     peak_memory_mb,
     scenario_file,
 )
-from cli.trials import Trial, run_trial
+from cli.simulating.trials import Trial, run_trial
 from controller.regulation.journey.partition import find_parts
 from controller.solving.workers import Workers
 from plant.bench import Conditions, run_bench
-from plant.disturbances import Disturbance
+from plant.trouble.disturbances import Disturbance
 
 _CONDITIONS = Conditions(Disturbance.NOISY, seed=1)
 _WHOLE, _SMALL_PARTS = 10**6, 200

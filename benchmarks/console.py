@@ -19,7 +19,7 @@ from playwright.sync_api import Browser, CDPSession, Page
 from benchmarks.measuring import add_data_option, city_file
 from models.messages.plan import Plan
 from plant.bench import Conditions
-from plant.disturbances import Disturbance
+from plant.trouble.disturbances import Disturbance
 from tests.service.console.browsing import chromium
 from tests.service.console.running import SteppedPlant, serving
 

@@ -20,8 +20,8 @@ import numpy as np
 import tomlkit
 
 from cli.report.likeness import likeness
+from cli.simulating.trials import Trial, compared, run_trial
 from cli.terminal import print_comparison
-from cli.trials import Trial, compared, run_trial
 from controller.local import LocalController
 from formats.movements.journeys import find_visits
 from formats.movements.reading import read_records
@@ -35,7 +35,7 @@ from models.recorded.visits import Visits
 from models.scenario import Scenario
 from models.settings import Period
 from plant.bench import Conditions
-from plant.disturbances import Disturbance
+from plant.trouble.disturbances import Disturbance
 
 _LEADS_S = (300, 600, 1200)
 _RECENT_TRAINS = 8

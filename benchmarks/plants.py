@@ -16,7 +16,7 @@ from controller.local import LocalController
 from models.people.demand import Demand
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
-from plant.disturbances import Disturbance
+from plant.trouble.disturbances import Disturbance
 
 
 def summary_of(

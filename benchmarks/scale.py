@@ -24,9 +24,9 @@ from models.railway.network import Network, Route, Station, Trip
 from models.railway.timetable import build_timetable
 from models.scenario import Scenario
 from models.settings import Settings
-from plant.disturbances import Disturbance, Draws
-from plant.drivers import Drivers
-from plant.sensors import measure
+from plant.dispatch.drivers import Drivers
+from plant.dispatch.sensors import measure
+from plant.trouble.disturbances import Disturbance, Draws
 
 _LINES = (2, 5, 10, 20)
 _STOPS = 24

@@ -24,7 +24,7 @@ from formats.scenario.loading import load_actual_demand, load_scenario
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from plant.bench import Ask, Conditions, run_bench
-from plant.disturbances import Disturbance
+from plant.trouble.disturbances import Disturbance
 from tests.service.rig import NETWORK, RedisServer, ServiceProcess
 from tests.service.solver_stand_in import SolverStandIn
 

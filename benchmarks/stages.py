@@ -19,7 +19,7 @@ from benchmarks.measuring import FEED_DATES, add_data_option, load, scenario_fil
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from plant.bench import Conditions, run_bench
-from plant.disturbances import Disturbance
+from plant.trouble.disturbances import Disturbance
 from service.config import DEFAULT_NETWORK, Config
 from service.networks.stepping import Arrival
 from service.runtime import Runtime

@@ -2,19 +2,19 @@
 
 import typer
 
-from cli.calibrate import calibrate
-from cli.check import check
-from cli.compare import compare
-from cli.demo import demo
-from cli.export import export
-from cli.init import init
-from cli.plan import plan
-from cli.plant import plant
-from cli.replay import replay
-from cli.reproduce import reproduce
-from cli.retime import retime
-from cli.run import run
-from cli.serve import serve
+from cli.demo.command import demo
+from cli.planning.export import export
+from cli.planning.plan import plan
+from cli.planning.reproduce import reproduce
+from cli.planning.retime import retime
+from cli.preparing.calibrate import calibrate
+from cli.preparing.check import check
+from cli.preparing.init import init
+from cli.serving.replay import replay
+from cli.serving.serve import serve
+from cli.simulating.compare import compare
+from cli.simulating.plant import plant
+from cli.simulating.run import run
 
 app = typer.Typer(
     help="Closed-loop model predictive control for metro networks.",

@@ -7,7 +7,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from models.errors import InputError
-from plant.disturbances import Disturbance
+from plant.trouble.disturbances import Disturbance
 
 _Value = TypeVar("_Value")
 

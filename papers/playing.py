@@ -10,7 +10,7 @@ from models.messages.plan import Departure, Plan
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
-from plant.results import Run
+from plant.scoring.results import Run
 
 
 def play(scenario: Scenario, times_s: Floats, name: str, took_s: float = 0.0) -> Run:

@@ -17,15 +17,15 @@ from models.settings import Period
 from models.working_day.day import WorkingDay
 from models.working_day.layout import lay_out
 from models.working_day.ordered import marks_made
-from plant.dispatcher import Desk, Dispatcher, closures_of
-from plant.disturbances import Disturbance, Draws
-from plant.drivers import Drivers
-from plant.indicators import summarise
+from plant.dispatch.dispatcher import Desk, Dispatcher, closures_of
+from plant.dispatch.drivers import Drivers
+from plant.dispatch.sensors import measure
 from plant.railway import Railway
-from plant.recorded import as_recorded, with_extras
-from plant.results import Run, StepOutcome, calls_made
-from plant.sensors import measure
-from plant.untidiness import TrueDay, untidy_day
+from plant.scoring.indicators import summarise
+from plant.scoring.results import Run, StepOutcome, calls_made
+from plant.trouble.disturbances import Disturbance, Draws
+from plant.trouble.recorded import as_recorded, with_extras
+from plant.trouble.untidiness import TrueDay, untidy_day
 from plant.workings import Workings
 
 Ask = Callable[[Measurement], Plan | None]

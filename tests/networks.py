@@ -15,7 +15,7 @@ from models.railway.timetable import build_timetable
 from models.scenario import Scenario
 from models.settings import Settings
 from plant.bench import Conditions, run_bench
-from plant.disturbances import Disturbance
+from plant.trouble.disturbances import Disturbance
 
 DAY = ServiceDay(date(2026, 3, 4), "UTC")
 LIMITS = {

@@ -8,7 +8,7 @@ import numpy as np
 from models.arrays import Bools
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
-from plant.journeys import Journeys
+from plant.scoring.journeys import Journeys
 from service.console.diagram import find_lines
 
 _FEWEST_SAMPLED = 30

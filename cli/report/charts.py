@@ -14,7 +14,7 @@ from models.railway.network import Network
 from models.railway.timetable import Timetable
 from models.recorded.visits import Visits
 from models.scenario import Scenario
-from plant.results import CallsMade, Run
+from plant.scoring.results import CallsMade, Run
 from service.console.diagram import Line, find_lines, lay_out
 from service.console.figure import INK, Json, Movements, TimeDistanceFigure, plain, time_layout
 

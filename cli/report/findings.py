@@ -13,8 +13,8 @@ from cli.labels import (
     format_change,
     share_of,
 )
-from plant.indicators import value_of
-from plant.results import Run
+from plant.scoring.indicators import value_of
+from plant.scoring.results import Run
 
 _ROWS = (
     INDICATORS

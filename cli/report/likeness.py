@@ -9,7 +9,7 @@ import numpy as np
 
 from models.recorded.visits import Running, Visits, running
 from models.settings import Period
-from plant.results import CallsMade, Run
+from plant.scoring.results import CallsMade, Run
 from service.console.diagram import Diagram, Line, find_lines
 from service.console.figure import INK, Json
 

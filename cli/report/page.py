@@ -15,7 +15,7 @@ from cli.report.likeness import caption, likeness
 from models.errors import InputError
 from models.recorded.visits import Visits
 from models.scenario import Scenario
-from plant.results import Run
+from plant.scoring.results import Run
 from service.console.figure import LOAD_BANDS, STATIC, plotly_script
 
 

@@ -7,13 +7,13 @@ from typing import Any
 from cli.labels import BASELINE, RETIMED
 from cli.report.changes import find_changes
 from cli.report.page import write_report
-from cli.trials import compared
+from cli.simulating.trials import compared
 from models.event_driven import EventModel
 from models.scenario import Scenario
 from plant.bench import Conditions, run_bench
-from plant.disturbances import Disturbance, Draws
-from plant.journeys import Journeys, sample_journeys
-from plant.results import Run
+from plant.scoring.journeys import Journeys, sample_journeys
+from plant.scoring.results import Run
+from plant.trouble.disturbances import Disturbance, Draws
 
 _SEEDS = (1, 2, 3)
 _CLEARING_S = 4 * 3600

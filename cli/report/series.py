@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Floats
-from plant.results import CallsMade
+from plant.scoring.results import CallsMade
 
 
 def on_board(made: CallsMade, times_s: Floats) -> Floats:

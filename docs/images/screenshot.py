@@ -8,9 +8,9 @@ from pathlib import Path
 
 from formats.examples import BEIJING_BLOCKED
 from plant.bench import Conditions
-from plant.client import connect
-from plant.dispatcher import Dispatcher
-from plant.disturbances import Disturbance
+from plant.dispatch.client import connect
+from plant.dispatch.dispatcher import Dispatcher
+from plant.trouble.disturbances import Disturbance
 from tests.service.console.browsing import chromium
 from tests.service.console.running import SteppedPlant, serving
 

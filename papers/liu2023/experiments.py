@@ -32,7 +32,7 @@ from papers.liu2023.solvers import by_integer_milp, by_sqp
 from papers.playing import play
 from papers.wang2015.problem import Stretch
 from plant.bench import Conditions, run_bench
-from plant.results import Run
+from plant.scoring.results import Run
 
 _CYCLE_S = 240
 _FIRST_STEP_S = 7 * 3600 + 48 * 60

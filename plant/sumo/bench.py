@@ -11,15 +11,15 @@ from models.errors import InputError
 from models.people.demand import Demand
 from models.scenario import Scenario
 from plant.bench import Ask, Conditions, close_loop, describe, true_day
-from plant.dispatcher import Desk
-from plant.disturbances import Draws
-from plant.results import Run, calls_made
+from plant.dispatch.dispatcher import Desk
+from plant.scoring.results import Run, calls_made
 from plant.sumo import outputs
 from plant.sumo.railway import SumoRailway, warm_up_s
 from plant.sumo.scoring import read_calls, summarise
 from plant.sumo.tracks import STEP_S, Tracks, kinds_of
 from plant.sumo.travellers import draw_travellers, write_travellers
-from plant.untidiness import TrueDay
+from plant.trouble.disturbances import Draws
+from plant.trouble.untidiness import TrueDay
 
 _FEWEST_PLACES = 10
 

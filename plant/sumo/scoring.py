@@ -14,9 +14,9 @@ from models.people.passengers import Flows
 from models.railway.events import DEPARTURES
 from models.railway.timetable import Succession, Timetable, link_platforms
 from models.scenario import Scenario
-from plant.indicators import counted_runs, mean_stopped_s, score_running
-from plant.punctuality import JUST_MISSED_S
-from plant.results import StepOutcome
+from plant.scoring.indicators import counted_runs, mean_stopped_s, score_running
+from plant.scoring.punctuality import JUST_MISSED_S
+from plant.scoring.results import StepOutcome
 from plant.sumo.outputs import Outputs
 from plant.sumo.railway import SumoRailway
 from plant.sumo.tracks import STEP_S

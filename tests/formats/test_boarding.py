@@ -9,7 +9,7 @@ from models.people.passengers import Passengers
 from models.people.projection import project
 from models.railway.clock import format_clock, parse_clock
 from models.railway.events import events_of
-from plant.journeys import sample_journeys
+from plant.scoring.journeys import sample_journeys
 from tests.formats.metro import STOP_TIMES, TRIPS, calls, load
 from tests.networks import closed_loop, played
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.quick_demo import QUICK_DEMO
+from tests.cli.demo.quick_demo import QUICK_DEMO
 from tests.service.rig import ROOT, environment
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())

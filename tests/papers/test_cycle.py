@@ -21,7 +21,7 @@ from papers.liu2023 import experiments as liu2023
 from papers.liu2023.problem import Horizon, nearby_costs
 from papers.liu2023.solvers import by_integer_milp, by_sqp
 from plant.bench import Conditions, run_bench
-from plant.disturbances import Disturbance
+from plant.trouble.disturbances import Disturbance
 from tests.papers.small import situation_at, write_line
 
 SEVEN_S = 7 * 3600

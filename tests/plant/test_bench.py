@@ -6,8 +6,8 @@ from formats.examples import BEIJING
 from formats.scenario.loading import load_actual_demand, load_scenario
 from models.errors import InputError
 from plant.bench import Conditions, run_bench
-from plant.disturbances import Disturbance, Draws
-from plant.untidiness import untidy_day
+from plant.trouble.disturbances import Disturbance, Draws
+from plant.trouble.untidiness import untidy_day
 from tests.networks import DAY, call, closed_loop, crossing, scenario_of, service
 
 

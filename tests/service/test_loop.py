@@ -7,11 +7,11 @@ from functools import partial
 
 import pytest
 
-from cli import plant as plant_command
+from cli.simulating import plant as plant_command
 from formats.scenario.loading import load_actual_demand, load_scenario
 from models.messages.measurement import Measurement
-from plant import client
 from plant.bench import Conditions, run_bench
+from plant.dispatch import client
 from service import server
 from tests.service import tiny
 from tests.service.rig import free_port

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cli.retiming import retimed
+from cli.planning.better_timetable import retimed
 from controller.retiming.delays import Sampler
 from controller.retiming.search import retime
 from controller.retiming.stretch import open_stretch

@@ -13,8 +13,8 @@ from models.working_day.day import WorkingDay
 from models.working_day.edits import BeginAt, CutShort, Pass, Schedule, TakeOver, Withdraw
 from models.working_day.layout import lay_out
 from plant.bench import Conditions, run_bench
-from plant.disturbances import Disturbance
-from plant.untidiness import TrueDay
+from plant.trouble.disturbances import Disturbance
+from plant.trouble.untidiness import TrueDay
 from tests.networks import (
     DAY,
     INSTANT_BOARDING,

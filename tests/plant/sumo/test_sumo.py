@@ -10,10 +10,10 @@ from controller.local import LocalController
 from models.working_day.day import WorkingDay
 from models.working_day.edits import CutShort, Pass
 from plant.bench import Conditions
-from plant.disturbances import Disturbance
 from plant.sumo import railway
 from plant.sumo.bench import run_sumo
-from plant.untidiness import TrueDay
+from plant.trouble.disturbances import Disturbance
+from plant.trouble.untidiness import TrueDay
 from service.config import Config
 from tests.networks import (
     DAY,

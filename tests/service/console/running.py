@@ -8,12 +8,12 @@ from pathlib import Path
 
 import httpx
 
-from cli.children import start_service
+from cli.demo.children import start_service
 from formats.scenario.loading import load_actual_demand, load_scenario
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from plant.bench import Conditions, run_bench
-from plant.results import Run
+from plant.scoring.results import Run
 
 _PATIENCE_S = 120
 

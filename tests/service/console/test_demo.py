@@ -14,7 +14,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect
 
-from tests.cli.quick_demo import QUICK_DEMO
+from tests.cli.demo.quick_demo import QUICK_DEMO
 
 
 @contextmanager

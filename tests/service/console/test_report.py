@@ -12,7 +12,7 @@ from controller.local import LocalController
 from formats.scenario.loading import load_scenario
 from models.errors import InputError
 from plant.bench import Conditions, run_bench
-from plant.results import CallsMade
+from plant.scoring.results import CallsMade
 from tests.service.console.metros import STATIONS, timetable_of, write_line
 
 

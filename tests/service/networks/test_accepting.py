@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from cli.trials import Trial, run_trial
+from cli.simulating.trials import Trial, run_trial
 from formats.scenario.loading import load_scenario
 from plant.bench import Conditions
-from plant.disturbances import Disturbance
+from plant.trouble.disturbances import Disturbance
 from service.networks import stepping
 from tests.service.console.metros import write_turning_line
 from tests.service.rig import NETWORK, ok, refusal

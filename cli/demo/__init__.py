@@ -1,0 +1,1 @@
+"""`metrompc demo`, and the processes that it runs."""

@@ -1,0 +1,1 @@
+"""Timetables made beforehand: `retime`, `plan`, `reproduce` and `export`."""

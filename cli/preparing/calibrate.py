@@ -1,0 +1,198 @@
+"""`metrompc calibrate`: a scenario's limits and spreads, from records of how its trains ran."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import numpy as np
+import typer
+from rich.console import Console
+from rich.table import Table
+
+from cli.options import NetworkOption, ScenarioArgument, parsed
+from formats.notebook import Notebook
+from models.errors import InputError
+from models.phrases import counted, listed
+from models.railway.clock import format_clock, parse_clock
+from models.recorded import calibration
+from models.recorded.visits import Visits
+from models.scenario import Scenario
+
+if TYPE_CHECKING:
+    from formats.tables.table import Table as Records
+
+_SQLITE = b"SQLite format 3"
+
+
+def calibrate(
+    scenario_file: ScenarioArgument,
+    records: Annotated[
+        str,
+        typer.Argument(
+            help="A table of arrivals and departures (CSV, xlsx or Parquet), or a service's "
+            "history: its URL, its store, or a file of its pages."
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the new scenario.")],
+    start: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="Leave out trains that start earlier.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="HH:MM", help="Leave out trains that start from then on.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PART=TITLE", help="Names a column, like arrival=Ankunft. Repeatable."
+        ),
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(help="Of a file that is not Unicode.")] = None,
+    network: NetworkOption = "default",
+) -> None:
+    """Measure runs, dwells and starts in records of real trains, and write them into a scenario."""
+    from formats.movements.journeys import find_visits
+    from formats.movements.reading import read_records
+    from formats.scenario.calibrated import make_calibrated_folder, one_day, write_calibrated
+    from formats.scenario.loading import load_scenario
+    from formats.scenario.sections import require_codec
+
+    start_s, end_s = parsed("--start", start, parse_clock), parsed("--end", end, parse_clock)
+    parsed("--encoding", encoding, require_codec)
+    titles = {part.strip(): title for part, _, title in (c.partition("=") for c in column or ())}
+    scenario, notebook = load_scenario(scenario_file), Notebook()
+    table = _history(scenario_file, records, network, notebook)
+    if table is None:
+        table = read_records(Path(records), scenario.network, notebook, titles, encoding)
+    every = find_visits(table, scenario.network, notebook)
+    visits = every.where(
+        ~(every.started_s < (start_s or -np.inf)) & ~(every.started_s >= (end_s or np.inf))
+    )
+    if not len(visits):
+        raise InputError(f"{records}: no train starts between --start and --end; widen them")
+    found = calibration.calibrate(scenario.timetable, visits)
+    if not found.runs:
+        raise InputError(
+            f"{records}: no section was run by {calibration.FEWEST_TRAINS} trains with both their "
+            "times; give more records"
+        )
+    notes = _notes(scenario, visits, found)
+    make_calibrated_folder(out, scenario_file, Path(records))
+    shown = one_day(every, scenario.day.date)
+    write_calibrated(
+        out, scenario_file, scenario.network, found, shown, [*notes["Measured"], *notes["Assumed"]]
+    )
+
+    console = Console(highlight=False, markup=False)
+    console.print(_summary(visits, found))
+    for heading, kind in (
+        ("Read", "read"),
+        ("Measured", ""),
+        ("Left out", "skipped"),
+        ("Assumed", "assumed"),
+    ):
+        texts = [note.text for note in notebook.notes if note.kind == kind] + notes.get(heading, [])
+        if texts:
+            console.print(f"\n{heading}", style="bold")
+            console.print(*(f"- {text}" for text in texts), sep="\n", soft_wrap=True)
+    path = out / "scenario.toml"
+    typer.echo(f"\nWrote {path}. Next: metrompc compare {path} --disturbance recorded --out REPORT")
+
+
+def _history(
+    scenario_file: Path, source: str, network: str, notebook: Notebook
+) -> "Records | None":
+    """None if the source is a table."""
+    from cli.serving.history import from_file, from_service, from_store
+
+    head = b""
+    if "://" not in source and Path(source).is_file():
+        try:
+            with Path(source).open("rb") as file:
+                head = file.read(64)
+        except OSError as error:
+            raise InputError(f"{source}: {error.strerror}; check that it can be read") from error
+    if source.startswith(("http://", "https://")):
+        steps = from_service(source, network)
+    elif "://" in source or head.startswith(_SQLITE):
+        steps = from_store(f"sqlite:///{source}" if head else source, network)
+    elif head.lstrip().startswith(b"{"):
+        steps = from_file(Path(source))
+    else:
+        return None
+    from service.networks.movements import records_of
+    from service.networks.registry import days_from_file
+    from service.store.records import pack, unpack
+
+    if not (history := list(map(pack, steps))):
+        raise InputError(f"network {network}: no step is recorded")
+    notebook.read(f"A history of {counted(len(history), 'step')}.")
+    notebook.assumed(
+        "Events between two steps are dated by the usual pace, so the spreads are approximate. "
+        "A run that was advised to be slow counts as slow."
+    )
+    days = days_from_file(scenario_file, {"controller": "observe"})
+    return records_of(days, lambda: map(unpack, history), "the history")
+
+
+def _notes(
+    scenario: Scenario, visits: Visits, found: calibration.Calibration
+) -> dict[str, list[str]]:
+    from formats.scenario.calibrated import inferred_layovers_s
+
+    first, last = (date.fromordinal(day) for day in (visits.day.min(), visits.day.max()))
+    hours = (format_clock(bound(visits.started_s)) for bound in (np.nanmin, np.nanmax))
+    closer = sum(entry.min_headway_s is not None for entry in found.platforms)
+    measured = [
+        f"{counted(visits.is_first.sum(), 'train')} on {first}{f' to {last}' * (last > first)}, "
+        f"which started from {' to '.join(hours)}.",
+        f"The spread of runs on {counted(len(found.runs), 'section')}, of dwells at "
+        f"{counted(len(found.dwells), 'platform')} and of starts at {len(found.starts)}. "
+        f"A least time is one that {calibration.LEAST_PERCENTILE}% of trains achieved.",
+        f"Trains came closer than the assumed headway at {counted(closer, 'platform')}.",
+        f"Trains filled {found.extras} of {counted(found.empty_slots, 'hole')} in the timetable.",
+        f"Trains wait for the timetable on {listed(found.waiting_routes) or 'no route'}.",
+        f"Taken out: {counted(found.holds, 'hold')} for the train ahead, the timetable or advice, "
+        f"and {counted(found.breakdowns, 'delay')} of over {calibration.BREAKDOWN_S:.0f} s.",
+    ]
+    limits = scenario.settings.limits
+    assumed = [
+        f"Too few trains were free to show the {kind} at {counted(len(places), 'place')}, "
+        f"where the scenario's stands: {listed(places, 4)}."
+        for kind, places in found.unmeasured.items()
+    ]
+    if found.unrecorded:
+        assumed.append(
+            f"Most trains have no record at {listed(found.unrecorded)}, so the time around it is "
+            "shared out as in the timetable."
+        )
+    if layovers_s := inferred_layovers_s(scenario.network, found, limits.min_turnaround_s):
+        layovers = listed(f"{layover_s} s on {route}" for route, layover_s in layovers_s.items())
+        assumed.append(
+            "The feed has no blocks, so a train takes a trip for which it is usually back in time "
+            f"(timetable.layover_s): {layovers}."
+        )
+    assumed.append(
+        "Not measured: the trains, the demand, "
+        f"limits.min_turnaround_s = {limits.min_turnaround_s:g}, "
+        f"limits.max_early_s = {limits.max_early_s:g}, and elsewhere "
+        f"limits.min_headway_s = {limits.min_headway_s:g}. "
+        "A hold that left no trace counts as time that the train needed."
+    )
+    return {"Measured": measured, "Assumed": assumed}
+
+
+def _summary(visits: Visits, found: calibration.Calibration) -> Table:
+    table = Table("Route", "Trains", "Sections", "Platforms", "Dwell (s)", "Start (s late)")
+    table.caption = "Times are the 10th, 50th and 90th percentiles."
+    started = [visits.lines[line][0] for line in visits.line[visits.is_first]]
+    for route in dict.fromkeys(route for route, _ in visits.lines):
+        runs, dwells, starts = (
+            [entry.seconds for entry in entries if entry.route == route]
+            for entries in (found.runs, found.dwells, found.starts)
+        )
+        spreads = (
+            ", ".join(f"{s:.0f}" for s in np.percentile(each, (10, 50, 90))) if each else ""
+            for each in (dwells, starts)
+        )
+        table.add_row(route, *map(str, (started.count(route), len(runs), len(dwells))), *spreads)
+    return table

@@ -1,0 +1,1 @@
+"""The closed loop on the test bench: `run`, `compare` and `plant`."""
