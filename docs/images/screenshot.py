@@ -4,6 +4,7 @@ Run `python -m docs.images.screenshot` in the checkout. It needs Chromium and th
 """
 
 import tempfile
+from datetime import time
 from pathlib import Path
 
 from formats.examples import BEIJING_BLOCKED
@@ -15,6 +16,8 @@ from tests.service.console.browsing import chromium
 from tests.service.console.running import SteppedPlant, serving
 
 PICTURE = Path(__file__).with_name("console.png")
+NOT_BEFORE = time(7, 30)
+"""Ten minutes into the blockage, when the diagram also shows the trains that have turned."""
 PREVIEWED = """() => document.querySelector(".diagram")?.data?.some((t) => t.name === "preview")"""
 
 
@@ -26,10 +29,10 @@ def main() -> None:
         connect([url], "default") as desk,
         chromium() as browser,
     ):
-        # This dispatcher announces the blockage, and is never shown a plan to accept from.
         scenario, dispatcher = plant.scenario, Dispatcher(plant.scenario, desk)
         step_s = scenario.settings.control.step_s
-        while not (plan := plant.step()).proposals:
+        while not ((plan := plant.step()).proposals and plan.time.time() >= NOT_BEFORE):
+            dispatcher.after_step(plan)
             dispatcher.before_step(scenario.day.seconds(plan.time) + step_s)
         page = browser.new_page(viewport={"width": 1366, "height": 740}, device_scale_factor=1.25)
         page.goto(url)

@@ -132,18 +132,15 @@ class TimeDistanceFigure:
 
     def add_closure(self, station_id: str, start_s: float, end_s: float, label: str) -> None:
         """A bar along a station's row, for an order or an incident."""
-        start_s, end_s = max(start_s, self._start_s), min(end_s, self._end_s)
-        for row in self._diagram.rows:
-            if row.station_id == station_id and start_s < end_s:
-                self._shapes.append(
-                    {"x0": start_s, "x1": end_s, "y0": row.position - 0.012}
-                    | {"y1": row.position + 0.012, "layer": "below"}
-                    | _shade("rgba(142, 36, 170, 0.3)")
-                )
-                self._annotations.append(
-                    {"x": start_s, "y": row.position, "xanchor": "right", "showarrow": False}
-                    | {"text": plain(label), "font": {"color": "white"}, "bgcolor": _ORDER}
-                )
+        note = {"xanchor": "right", "font": {"color": "white"}, "bgcolor": _ORDER}
+        self._add_bar(station_id, start_s, end_s, label, _shade("rgba(142, 36, 170, 0.3)"), note)
+
+    def add_reopening(self, station_id: str, assumed_s: float, label: str) -> None:
+        """The rest of a closure with no known end: hollow, since the plan sends trains through."""
+        hollow = {"type": "rect", "line": {"color": _ORDER, "width": 1, "dash": "dot"}}
+        note = {"x": self._end_s, "xanchor": "right", "yanchor": "bottom", "yshift": 7}
+        note |= {"font": {"color": _ORDER}, "bgcolor": "white"}
+        self._add_bar(station_id, assumed_s, np.inf, label, hollow, note)
 
     def json(self) -> Json:
         rows = self._diagram.rows
@@ -160,6 +157,22 @@ class TimeDistanceFigure:
         }
         layout |= {"shapes": self._shapes, "annotations": self._annotations, "showlegend": False}
         return {"data": self._traces, "layout": layout}
+
+    def _add_bar(
+        self, station_id: str, start_s: float, end_s: float, label: str, bar: Json, note: Json
+    ) -> None:
+        start_s, end_s = max(start_s, self._start_s), min(end_s, self._end_s)
+        for row in self._diagram.rows:
+            if row.station_id == station_id and start_s < end_s:
+                self._shapes.append(
+                    {"x0": start_s, "x1": end_s, "y0": row.position - 0.012}
+                    | {"y1": row.position + 0.012, "layer": "below"}
+                    | bar
+                )
+                self._annotations.append(
+                    {"x": start_s, "y": row.position, "text": plain(label), "showarrow": False}
+                    | note
+                )
 
     def _add_movements(self, name: str, made: Movements, start_s: float, end_s: float) -> None:
         timetable, planned = self._diagram.timetable, name == "plan"

@@ -4,6 +4,8 @@ from datetime import datetime
 
 import numpy as np
 
+from controller.tracking.orders.restrictions import expected_end_s
+from models.delays import Stoppage
 from models.messages.orders import (
     Block,
     Cancel,
@@ -84,13 +86,17 @@ def mark_orders(figure: TimeDistanceFigure, snapshot: Snapshot, line: Line) -> N
                 label = f"{order.max_speed_kmh:g} km/h"
             elif isinstance(order, Skip):
                 label = "" if order.trip_id else "closed"
+            station = snapshot.station(order.stop_id).id
+            start_s = snapshot.now_s if order.start is None else seconds(order.start)
+            end_s = np.inf if order.until is None else seconds(order.until)
+            if isinstance(order, Block) and order.until is None:
+                guess_s = seconds(order.expected_until) if order.expected_until else None
+                stoppage = Stoppage(start_s, guess_s=guess_s)
+                end_s = expected_end_s(stoppage, snapshot.scenario, snapshot.now_s)
+                clear = snapshot.clock(end_s)[:5]
+                figure.add_reopening(station, end_s, f"assumed clear at {clear}")
             if label:
-                figure.add_closure(
-                    snapshot.station(order.stop_id).id,
-                    snapshot.now_s if order.start is None else seconds(order.start),
-                    np.inf if order.until is None else seconds(order.until),
-                    label,
-                )
+                figure.add_closure(station, start_s, end_s, label)
         elif isinstance(order, Hold) and (call := _held_call(snapshot, line, order)) is not None:
             figure.add_closure(
                 snapshot.station(snapshot.scenario.timetable.stop_id(call)).id,

@@ -30,6 +30,7 @@ def test_a_proposal_is_drawn_and_can_be_dismissed_or_accepted(page, tmp_path):
         expect(page.locator("#proposals")).to_contain_text("passenger-hours. Accept by 07:0")
         expect(page.locator("#proposal-key")).to_be_visible()
         expect(page.locator(".diagram").first).to_contain_text("blocked")
+        expect(page.locator(".diagram").first).to_contain_text("assumed clear at 07:27")
         page.wait_for_function(BOTH_WAYS_HAVE_A_PREVIEW)
         assert max(position for _, position in drawn(page, "preview")) >= 0.5
         assert drawn(page, "plan, departures")
