@@ -21,8 +21,8 @@ _BINARY_GENERATIONS = 8
 def require_pymoo(user: str) -> None:
     if find_spec("pymoo") is None:
         raise InputError(
-            f"{user} needs pymoo, which is not installed; in metrompc's checkout, run: "
-            "pip install '.[search]'"
+            f"{user} needs the `search` extra: pip install '.[search]' in a checkout, "
+            "or pipx inject metrompc pymoo"
         )
 
 

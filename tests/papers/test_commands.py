@@ -96,6 +96,7 @@ def test_a_missing_extra_is_named_before_any_work(command, monkeypatch, argument
     code, _, errors = command(*arguments)
     assert code == 2
     assert "pip install '.[search]'" in errors
+    assert "pipx inject metrompc pymoo" in errors
     assert len(errors.splitlines()) == 1
 
 
