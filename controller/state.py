@@ -43,6 +43,10 @@ class Positions:
     times_s: Floats
     """For those events: when the recent ones happened, and when the coming ones are planned."""
 
+    @property
+    def made_by_run(self) -> dict[str, int]:
+        return dict(zip(self.runs, self.made.tolist(), strict=True))
+
 
 @dataclass(frozen=True, eq=False)
 class Crowds:

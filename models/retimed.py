@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats
-from models.railway.events import ARRIVALS, DEPARTURES, by_event
+from models.railway.events import ARRIVALS, DEPARTURES
 from models.railway.network import Trip
 from models.railway.timetable import build_timetable
 from models.scenario import Scenario
@@ -54,7 +54,5 @@ def with_times_of(scenario: Scenario, trips: Iterable[Trip]) -> Scenario:
         index = network.trip_index.get(trip.id)
         if index is not None and network.trips[index].stop_ids == trip.stop_ids:
             start = 2 * timetable.first_call[index]
-            times_s[start : start + 2 * len(trip.stop_ids)] = by_event(
-                trip.arrivals_s, trip.departures_s
-            )
+            times_s[start : start + 2 * len(trip.stop_ids)] = trip.times_s
     return with_times(scenario, times_s)

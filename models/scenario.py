@@ -1,6 +1,6 @@
 """Everything a controller may know about a metro. The actual demand is not part of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import Any, Literal, TypeVar
@@ -28,6 +28,10 @@ class Note:
 
     kind: Literal["read", "assumed", "skipped"]
     text: str
+
+
+def texts_of(notes: Iterable[Note], kind: str) -> list[str]:
+    return [note.text for note in notes if note.kind == kind]
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,7 +53,7 @@ class Workings:
             return
         if like in network.run_index:
             yield Schedule(run, like, change.shift_s or 0)
-            trip = network.trips[network.run_index[like]]
+            trip = network.trip_of(like)
         elif self.day.model_of(run) is not None:
             trip = self.day.whole_trip(run)
         else:

@@ -36,8 +36,7 @@ def service_hours(scenario: Scenario) -> Period:
 def retimed_day(path: Path, scenario: Scenario, on_progress: Callable[[float], None]) -> Scenario:
     """The whole day of the scenario in that file. Each part is read as a period of its own, since
     people choose their routes by the trains that run then."""
-    untimed = any(note.text.startswith("The counts have no times") for note in scenario.notes)
-    if untimed and read_scenario_file(path).demand.covers == "period":
+    if not scenario.forecast.timed and read_scenario_file(path).demand.covers == "period":
         raise InputError(
             f"{path}: --whole-day needs the whole day's demand, and these counts are the period's "
             'alone; give counts with times, or a day\'s with demand.covers = "day"'

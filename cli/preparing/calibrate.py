@@ -16,7 +16,7 @@ from models.phrases import counted, listed
 from models.railway.clock import format_clock, parse_clock
 from models.recorded import calibration
 from models.recorded.visits import Visits
-from models.scenario import Scenario
+from models.scenario import Scenario, texts_of
 
 if TYPE_CHECKING:
     from formats.tables.table import Table as Records
@@ -90,7 +90,7 @@ def calibrate(
         ("Left out", "skipped"),
         ("Assumed", "assumed"),
     ):
-        texts = [note.text for note in notebook.notes if note.kind == kind] + notes.get(heading, [])
+        texts = texts_of(notebook.notes, kind) + notes.get(heading, [])
         if texts:
             console.print(f"\n{heading}", style="bold")
             console.print(*(f"- {text}" for text in texts), sep="\n", soft_wrap=True)

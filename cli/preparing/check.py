@@ -7,6 +7,7 @@ import typer
 
 from cli.options import ScenarioArgument
 from models.phrases import escaped
+from models.scenario import texts_of
 
 if TYPE_CHECKING:
     from models.scenario import Scenario
@@ -33,7 +34,7 @@ def check(
 
     loaded, notebook = load_scenario(scenario), Notebook()
     actual = load_actual_demand(scenario, loaded, notebook)
-    skipped = [note.text for note in notebook.notes if note.kind == "skipped"]
+    skipped = texts_of(notebook.notes, "skipped")
     live = {}
     if feed:
         from cli.preparing.feed_check import describe, feed_findings
@@ -115,10 +116,7 @@ def _findings(scenario: "Scenario") -> dict[str, Any]:
         "trips": len(network.trips),
         "passengers": round(scenario.forecast.total, 1),
         "synthetic_demand": scenario.forecast.synthetic,
-        **{
-            kind: [note.text for note in scenario.notes if note.kind == kind]
-            for kind in ("read", "assumed", "skipped")
-        },
+        **{kind: texts_of(scenario.notes, kind) for kind in ("read", "assumed", "skipped")},
         "flows": _flows(scenario),
         "by_hour": _by_hour(scenario),
         "busiest": _busiest(scenario),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from models.railway.clock import format_clock
-from models.scenario import Scenario
+from models.scenario import Scenario, texts_of
 
 _SLIPS = "Departures slip by random times, and passenger counts are noisy."
 _DRAWN = (
@@ -24,7 +24,7 @@ def assumptions(scenario: Scenario, summary: Mapping[str, Any]) -> Assumptions:
     statements = {"The simulation": _simulation(scenario, summary)} | {
         kind.capitalize(): texts
         for kind in ("assumed", "skipped", "read")
-        if (texts := [note.text for note in scenario.notes if note.kind == kind])
+        if (texts := texts_of(scenario.notes, kind))
     }
     if (recorded := scenario.settings.recorded) and recorded.notes:
         statements["The calibration"] = list(recorded.notes)

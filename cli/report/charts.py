@@ -59,7 +59,7 @@ def line_diagrams(
     disturbance = runs[0].summary["disturbance"]
 
     def trips_of(line: Line, network: Network) -> list[int]:
-        trips = network.lines.get(line.route.id, {}).get(line.direction_id, [])
+        trips = network.trips_on((line.route.id, line.direction_id))
         return [trip for trip in trips if network.runs[trip] in running]
 
     def interest(line: Line) -> tuple[bool, float]:

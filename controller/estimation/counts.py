@@ -14,7 +14,6 @@ from models.arrays import Floats
 from models.messages.measurement import Measurement
 from models.messages.plan import PlanWarning, WarningCode
 from models.people.passengers import Passengers
-from models.railway.events import DEPARTURES
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +35,8 @@ def read_counts(
     alighted: Mapping[int, float],
 ) -> Counts:
     """`alighted` is by call, for the arrivals since the last step."""
-    progress, timetable = tracked.progress, passengers.scenario.timetable
-    now_s = passengers.scenario.day.seconds(measurement.time)
-    left = np.flatnonzero(progress.times_s[DEPARTURES] < now_s)
-    left = left[2 * left + 1 < progress.next_event[timetable.trip[left]]]
-    counts = Counts(np.full(len(timetable.platforms), then_s - 1800))
-    np.maximum.at(counts.last_left_s, timetable.platform[left], progress.times_s[DEPARTURES][left])
+    progress, now_s = tracked.progress, passengers.scenario.day.seconds(measurement.time)
+    counts = Counts(np.maximum(progress.last_left_s(now_s), then_s - 1800))
     _read_queues(counts, passengers, measurement, now_s)
     _read_loads(counts, tracked)
     for trip in np.flatnonzero(progress.running & (progress.next_event % 2 == 1)).tolist():

@@ -41,7 +41,7 @@ def _usual_day(scenario: Scenario) -> _Usual:
     return _Usual(share, platform[~waits], time_s[~waits], size[~waits])
 
 
-class Demand(NamedTuple):
+class LineDemand(NamedTuple):
     scenario: Scenario
     now_s: float
     getting_off: list[float]
@@ -51,7 +51,7 @@ class Demand(NamedTuple):
 
 def expect_demand(
     passengers: Passengers, platforms: list[int], now_s: float, until_s: float
-) -> Demand:
+) -> LineDemand:
     scenario, inflow = passengers.scenario, passengers.inflow
     usual, ticks_s = _usual_day(scenario), np.arange(now_s, until_s + 2 * _TICK_S, _TICK_S)
     entered = np.cumsum(inflow.total_rates * np.diff(inflow.edges_s)[:, None], axis=0)
@@ -63,13 +63,13 @@ def expect_demand(
         changing = np.histogram(usual.time_s[here], ticks_s, weights=usual.size[here])[0]
         waiting = passengers.queues[platform].sum()
         come[platform] = (waiting + street + np.append(0, np.cumsum(changing))).tolist()
-    return Demand(scenario, now_s, usual.getting_off.tolist(), come)
+    return LineDemand(scenario, now_s, usual.getting_off.tolist(), come)
 
 
 class Crowding(Riders):
     """For one play, up to `until_s`."""
 
-    def __init__(self, track: Track, demand: Demand, until_s: float) -> None:
+    def __init__(self, track: Track, demand: LineDemand, until_s: float) -> None:
         super().__init__(track)
         self._demand, self._until_s = demand, until_s
         self._trains, self._max_dwell_s = track.trains, track.max_dwell_s

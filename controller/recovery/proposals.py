@@ -17,7 +17,7 @@ from models.messages.orders import Order, Reallocate, ShortTurn
 from models.messages.plan import Proposal
 from models.people.passengers import Passengers
 from models.phrases import counted
-from models.railway.clock import format_clock
+from models.railway.clock import DAY_S, format_clock
 from models.working_day.circulation import Fleet
 from models.working_day.day import OVER_S, WorkingDay
 from models.working_day.edits import LAPSE_S, BeginAt
@@ -139,7 +139,7 @@ class _Writer:
             times_s = [turn.time_s for turn in later if self._station(turn.call) == station]
             yield (
                 f"Expect to turn {counted(len(times_s), 'more train')} at {station}, until about "
-                f"{format_clock(max(times_s) % 86_400)[:5]}."
+                f"{format_clock(max(times_s) % DAY_S)[:5]}."
             )
         if not later:
             yield "Let the trains that follow wait for the line."
@@ -153,8 +153,7 @@ class _Writer:
         return f"The line is blocked at {' and '.join(dict.fromkeys(names))}"
 
     def _trip_id(self, turn: Turn) -> str:
-        network = self._tracked.progress.scenario.network
-        return network.trips[network.run_index[turn.run]].id
+        return self._tracked.progress.scenario.network.trip_of(turn.run).id
 
     def _train(self, turn: Turn) -> str:
         last = self._timetable.first_call[self._timetable.trip[turn.call] + 1] - 1

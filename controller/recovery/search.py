@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.recovery.crowding import Crowding, Demand
+from controller.recovery.crowding import Crowding, LineDemand
 from controller.recovery.sites import Turnback
 from controller.tracking.orders.restrictions import Obstacle
 from models.working_day.circulation import Circulation, Duty, Fleet, Shut
@@ -88,7 +88,7 @@ class Search:
     def __init__(
         self,
         fleet: Fleet,
-        demand: Demand,
+        demand: LineDemand,
         obstacles: Sequence[Obstacle],
         most_calls: float,
         deadline: float,

@@ -32,10 +32,8 @@ class Turnback:
         timetable = self.scenario.timetable
         if (call := duty.call) not in self._back:
             trip = timetable.trip.item(call)
-            route_id, turnbacks = (
-                timetable.network.trips[trip].route_id,
-                self.scenario.settings.turnbacks,
-            )
+            route_id = timetable.network.trips[trip].route_id
+            turnbacks = self.scenario.settings.turnbacks
             may = timetable.station[call] in turnback_stations(timetable, turnbacks, route_id)
             may &= self.short_of in timetable.station[call + 1 : timetable.first_call[trip + 1]]
             self._back[call] = (

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.state import Memory, Positions, marks_of
 from models.arrays import NONE, Bools, Floats, Ints
+from models.railway.events import DEPARTURES
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from models.working_day.day import WorkingDay
@@ -64,6 +65,15 @@ class Progress:
         """As last planned or predicted, or else as scheduled."""
         times_s = self.times_s[events]
         return np.where(np.isnan(times_s), self.timetable.times_s[events], times_s)
+
+    def last_left_s(self, before_s: float = np.inf) -> Floats:
+        """By platform: the last departure that was made before a time, or minus infinity."""
+        timetable, departure_s = self.timetable, self.times_s[DEPARTURES]
+        left = 2 * np.arange(len(timetable)) + 1 < self.next_event[timetable.trip]
+        left &= departure_s < before_s
+        left_s = np.full(len(timetable.platforms), -np.inf)
+        np.maximum.at(left_s, timetable.platform[left], departure_s[left])
+        return left_s
 
     def on_routes(self, routes: Collection[str]) -> Bools:
         return np.array([trip.route_id in routes for trip in self.scenario.network.trips], bool)

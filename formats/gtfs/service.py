@@ -8,11 +8,10 @@ from datetime import date
 from formats.gtfs.archive import Archive
 from formats.gtfs.fields import integers, of_trips, times_s
 from formats.notebook import Notebook
-from formats.tables.spellings import DAY_S
 from formats.tables.table import ROW
 from models.errors import InputError
 from models.phrases import counted
-from models.railway.clock import format_clock
+from models.railway.clock import DAY_S, format_clock
 from models.railway.network import Frequency, Trip
 
 MAX_CALLS = 2_000_000

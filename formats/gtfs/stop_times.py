@@ -12,11 +12,11 @@ from formats.gtfs.distances import Distances
 from formats.gtfs.fields import decimals, integers, of_trips, require_known, times_s
 from formats.gtfs.stops import Stops
 from formats.notebook import Notebook
-from formats.tables.spellings import DAY_S
 from formats.tables.table import ROW, Table
 from models.arrays import Floats
 from models.errors import InputError
 from models.phrases import counted
+from models.railway.clock import DAY_S
 from models.railway.network import Trip
 
 UNKNOWN_DIRECTION = -1

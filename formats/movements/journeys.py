@@ -9,14 +9,14 @@ import polars as pl
 
 from formats.notebook import Notebook
 from formats.ridership.labels import Label, StationFinder
-from formats.tables.spellings import DAY_S
 from formats.tables.table import ROW, Table
 from models.arrays import NONE, Bools, Floats, Ints
 from models.errors import InputError
 from models.phrases import counted, quoted
-from models.railway.clock import ServiceDay
+from models.railway.clock import DAY_S, ServiceDay
 from models.railway.network import Network
 from models.recorded.visits import Visits
+from models.scenario import texts_of
 
 _LONGEST_S = 7200.0
 """No dwell or run takes longer."""
@@ -112,7 +112,7 @@ def _report(notebook: Notebook, frame: pl.DataFrame, rows: pl.Series | Bools, wh
 
 
 def _unusable(records: Table, notebook: Notebook) -> InputError:
-    causes = " ".join(note.text for note in notebook.notes if note.kind == "skipped")
+    causes = " ".join(texts_of(notebook.notes, "skipped"))
     return InputError(
         f"{records.source}: too few records can be used; check that they are of this scenario's "
         f"network, and what each column holds. There are {causes}"

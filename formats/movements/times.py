@@ -11,7 +11,6 @@ import polars as pl
 
 from formats.notebook import Notebook
 from formats.tables.spellings import (
-    DAY_S,
     DateOrder,
     date_orders,
     is_date,
@@ -23,7 +22,7 @@ from formats.tables.spellings import (
 from formats.tables.table import Table
 from models.arrays import Floats
 from models.errors import InputError
-from models.railway.clock import ServiceDay
+from models.railway.clock import DAY_S, ServiceDay
 
 _NUMBER = r"^[+-]?\d[\d.,' ’\u00a0\u202f]*([eE][+-]?\d+)?$"
 _TO_THE_SECOND = r"\d[:.h]\s?\d\d[:.]\d\d"

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from models.railway.events import by_event
 from models.railway.network import Network, Trip
 
 _M_PER_DEGREE = 111_200.0
@@ -17,8 +16,7 @@ def locate(network: Network, trip: Trip, lat: float, lon: float, now_s: float) -
     The track is taken as straight between stations. Where the trip passes one place twice, the
     timetable decides.
     """
-    indices = (network.station_index[network.station_of_stop[stop]] for stop in trip.stop_ids)
-    degrees = np.array([(network.stations[i].lat, network.stations[i].lon) for i in indices], float)
+    degrees = network.points[network.stations_on(trip)]
     if not (abs(lat) <= 90 and abs(lon) <= 180 and np.isfinite(degrees).all()):
         return None
     stops_m = (degrees - (lat, lon)) * (1, np.cos(np.radians(lat))) * _M_PER_DEGREE
@@ -33,5 +31,5 @@ def locate(network: Network, trip: Trip, lat: float, lon: float, now_s: float) -
         events[(events == 2) & (along[0] < 0)] = 0
     else:
         return None
-    due_s = by_event(trip.arrivals_s, trip.departures_s)[events]
+    due_s = trip.times_s[events]
     return int(events[np.abs(due_s - now_s).argmin()])

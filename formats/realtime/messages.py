@@ -11,7 +11,7 @@ from google.transit import gtfs_realtime_pb2 as pb
 
 from models.errors import InputError
 from models.messages.measurement import MAX_TRAINS, NamesTrip
-from models.railway.clock import format_clock, parse_clock
+from models.railway.clock import DAY_S, format_clock, parse_clock
 
 _YEARS_1971_TO_2999 = range(31_622_400, 32_503_593_600)
 _MAX_ENTITIES = 10 * MAX_TRAINS
@@ -86,7 +86,7 @@ def clock_of(value: str | bytes) -> str | None:
         clock_s = parse_clock(id_of(value) or "")
     except ValueError:
         return None
-    return format_clock(clock_s) if clock_s < 2 * 86_400 else None
+    return format_clock(clock_s) if clock_s < 2 * DAY_S else None
 
 
 def date_of(value: str | bytes) -> date | None:

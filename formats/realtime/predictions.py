@@ -13,7 +13,7 @@ from google.transit import gtfs_realtime_pb2 as pb
 
 from formats.realtime.messages import id_of, optional
 from models.arrays import Floats
-from models.railway.events import by_event
+from models.railway.clock import DAY_S
 from models.railway.network import Network, Trip
 
 STOP = pb.TripUpdate.StopTimeUpdate
@@ -103,7 +103,7 @@ def predict(network: Network, trip: Trip, update: Any, timetabled: bool) -> Pred
     """A delay holds from its event until the next that is stated, or until `NO_DATA`. The trip's
     own holds before that, unless the update lists the rest of the trip and so has dropped the
     start. Unless the trip is `timetabled`, its times are moved to fit the update's first."""
-    scheduled_s = by_event(trip.arrivals_s, trip.departures_s).astype(float)
+    scheduled_s = trip.times_s
     stops, delays_s, stated_s = listed_stops(network, trip, update), {}, {}
     for at, stop in stops.items():
         if stop.schedule_relationship == STOP.NO_DATA:
@@ -111,9 +111,9 @@ def predict(network: Network, trip: Trip, update: Any, timetabled: bool) -> Pred
         elif stop.schedule_relationship != STOP.SKIPPED:
             for event, stated in enumerate((stop.arrival, stop.departure), 2 * at):
                 time_s = stated.time - network.day.origin_s
-                if stated.time and abs(time_s - scheduled_s[event]) < 2 * 86_400:
+                if stated.time and abs(time_s - scheduled_s[event]) < 2 * DAY_S:
                     stated_s[event], delays_s[event] = time_s, time_s - scheduled_s[event]
-                elif timetabled and stated.HasField("delay") and abs(stated.delay) < 86_400:
+                elif timetabled and stated.HasField("delay") and abs(stated.delay) < DAY_S:
                     delays_s[event] = stated.delay
     for stop in update.stop_time_update if timetabled and trip.closed else ():
         after = stop_after(trip, id_of(stop.stop_id), optional(stop, "stop_sequence"))
@@ -121,7 +121,7 @@ def predict(network: Network, trip: Trip, update: Any, timetabled: bool) -> Pred
         if after is not None and after < len(trip.stop_ids) and stated.HasField("delay"):
             delays_s.setdefault(2 * after, stated.delay)
     rest = len(stops) > 1 and len(stops) == len(trip.stop_ids) - min(stops)
-    own = timetabled and update.HasField("delay") and abs(update.delay) < 86_400
+    own = timetabled and update.HasField("delay") and abs(update.delay) < DAY_S
     if own and not (rest and delays_s):
         delays_s.setdefault(0, update.delay)
     if np.isnan(list(delays_s.values())).all():

@@ -25,6 +25,7 @@ from models.messages.measurement import (
     TripNotice,
 )
 from models.phrases import counted, listed
+from models.railway.clock import DAY_S
 from models.scenario import Scenario
 from models.working_day.day import OVER_S, WorkingDay
 
@@ -152,17 +153,16 @@ class _Reader:
             stated = served[0].departure.time or served[0].arrival.time
             start_s = start_of(self._day, entry.named, self._now_s)
             leaves_s = stated - self._network.day.origin_s if stated else start_s
-        if leaves_s is not None and abs(leaves_s - self._now_s) < 86_400:
+        if leaves_s is not None and abs(leaves_s - self._now_s) < DAY_S:
             fields["departure"] = self._moment(leaves_s)
         return fields
 
     def _report(
         self, entry: FeedTrip, place: Place, vehicle_id: str | None, load: float | None = None
     ) -> TrainReport:
-        names, find = _names(entry), self._day.scenario.timetable.find_platforms
+        names, timetable = _names(entry), self._day.scenario.timetable
         if names["trip_id"] is None and names["direction_id"] is None:
-            ways = [way for way in (0, 1) if find(place.stop_id, names["route_id"], way)]
-            names["direction_id"] = ways[0] if len(ways) == 1 else None
+            names["direction_id"] = timetable.only_direction(place.stop_id, names["route_id"])
         if names["trip_id"] is None and None in (names["route_id"], names["direction_id"]):
             names["trip_id"] = f"vehicle {vehicle_id}"
         seen_s = self._now_s if place.seen_s is None else place.seen_s

@@ -9,7 +9,7 @@ from formats.realtime.locating import locate
 from formats.realtime.messages import Part, Parts, clock_of, date_of, id_of, names_of
 from formats.realtime.predictions import STOP
 from models.messages.measurement import NamesTrip
-from models.railway.clock import ServiceDay, parse_clock
+from models.railway.clock import DAY_S, ServiceDay, parse_clock, within_half_a_day
 from models.railway.network import Network, Trip, split_run
 from models.working_day.day import WorkingDay
 from models.working_day.naming import named_run, nearest_of_frequency, trip_serving
@@ -97,7 +97,7 @@ def _model_for(network: Network, entry: FeedTrip, now_s: float) -> Trip | None:
             return network.trips[serving[0]]
     if vehicle is None or not vehicle.HasField("position") or named.direction_id is None:
         return None
-    trips = network.lines.get(named.route_id or "", {}).get(named.direction_id, ())
+    trips = network.trips_on((named.route_id or "", named.direction_id))
     patterns = {network.trips[index].stop_ids: network.trips[index] for index in trips}
     point = vehicle.position.latitude, vehicle.position.longitude
     passing = (t for t in patterns.values() if locate(network, t, *point, now_s) is not None)
@@ -135,7 +135,7 @@ def _describe(day: WorkingDay, part: Part, now_s: float) -> FeedTrip:
     # A delay fits any day's run, so only the very date will do for it.
     timed = not is_update or any(s.arrival.time or s.departure.time for s in body.stop_time_update)
     run = named_run(day, named, now_s, exact=not timed)
-    trip = None if run is None else network.trips[network.run_index[run]]
+    trip = None if run is None else network.trip_of(run)
     if trip and named.trip_id in network.by_frequency:
         trip = trip.shifted(nearest_of_frequency(network, named)[1])
     if named.trip_id is None and (run or named.start_time or not part.vehicle_id):
@@ -162,7 +162,7 @@ def _added(day: WorkingDay, part: Part, named: NamesTrip, now_s: float) -> FeedT
         stem = like or f"route {named.route_id or '(none)'}"
         if original is not None and _is_added(part):
             usual_s = network.start_clock_s(original)
-            if named.start_time is None or (parse_clock(named.start_time) - usual_s) % 86_400 == 0:
+            if named.start_time is None or (parse_clock(named.start_time) - usual_s) % DAY_S == 0:
                 return FeedTrip(named, trip=None if often else network.trips[original])
         tag = named.start_time or part.vehicle_id or "extra"
         named = named.model_copy(update={"trip_id": f"{stem}+{tag}"[:256]})
@@ -181,5 +181,5 @@ def start_of(day: WorkingDay, named: NamesTrip, now_s: float) -> float | None:
         return None
     today, start_s = day.scenario.day, parse_clock(named.start_time)
     if named.start_date is None:
-        return now_s + (start_s - now_s + 43_200) % 86_400 - 43_200
+        return now_s + within_half_a_day(start_s - now_s)
     return ServiceDay(named.start_date, today.timezone).origin_s - today.origin_s + start_s

@@ -109,7 +109,7 @@ class _Writer:
         calls = timetable.calls_of(index)
         if next_event == 2 * calls.stop and listed.departures_s[-1] <= self._now_s:
             return []
-        stations = [timetable.network.station_of(stop) for stop in listed.stop_ids]
+        stations = timetable.network.stations_on(listed)
         call_at, start = {}, 0
         for call in (call for call in calls if not timetable.passes[call]):
             there = [

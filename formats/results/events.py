@@ -11,9 +11,9 @@ from formats import files
 from formats.gtfs.fields import decimals, integers
 from formats.tables.csv_out import restored
 from formats.tables.delimited import read_grid
-from formats.tables.spellings import DAY_S
 from formats.tables.table import ROW, Table, by_header
 from models.errors import InputError
+from models.railway.clock import DAY_S
 from models.railway.network import Network, Trip
 from models.railway.timetable import Timetable
 

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from formats.tables.spellings import DAY_S
 from formats.tables.table import Table
 from models.arrays import Bools, Floats, Ints
+from models.railway.clock import DAY_S
 from models.settings import Period
 
 _STEPS_S = (300, 600, 900, 1800, 3600, 7200, 14_400)

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from formats.tables.spellings import fold
-from models.arrays import Floats
 from models.errors import InputError
 from models.phrases import nearest, quoted
 from models.railway.network import Network
@@ -179,11 +178,6 @@ class StationFinder:
             for stop in stops:
                 marks[network.station_index[network.station_of_stop[stop]]] |= names[route]
         return marks
-
-    @cached_property
-    def points(self) -> Floats:
-        """By station, its latitude and longitude, or NaN."""
-        return np.array([(station.lat, station.lon) for station in self.network.stations], float)
 
     def is_interchange(self, stations: list[int]) -> bool:
         """Whether walks link them all."""

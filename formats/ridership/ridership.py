@@ -17,13 +17,12 @@ from formats.ridership.labels import Label, StationFinder
 from formats.ridership.places import LEFT_OUT, TOTAL, UNKNOWN, Places, find_places
 from formats.ridership.plausibility import by_hour, refuse_overload
 from formats.scenario.sections import Days, DemandSection
-from formats.tables.spellings import DAY_S
 from formats.tables.table import Table
 from models.arrays import Bools, Floats
 from models.errors import InputError
 from models.people.demand import Demand
 from models.phrases import counted, listed
-from models.railway.clock import format_clock
+from models.railway.clock import DAY_S, format_clock
 from models.railway.timetable import Timetable
 from models.settings import Period
 
@@ -115,7 +114,7 @@ class RidershipReader:
         if timed:
             profile = by_hour(spans.where(~places.rows_with(TOTAL)))
             self.notebook.read(f"{path.name} by hour, over the whole day: {profile}.")
-        return replace(demand, synthetic=self.section.synthetic)
+        return replace(demand, synthetic=self.section.synthetic, timed=timed)
 
     def _with_times(self, table: Table) -> Table:
         """Times for a file that has none."""

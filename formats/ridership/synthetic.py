@@ -25,8 +25,7 @@ _OVERLOAD = 1.25
 def gravity_demand(timetable: Timetable, routing: Routing, period: Period) -> Demand:
     """One passenger in all. A station draws people as it has trains, and less from afar."""
     running = period.holds(timetable.departure_s)
-    station = np.array([platform.station for platform in timetable.platforms])
-    trains = np.bincount(station[timetable.platform[running]], minlength=len(routing.journey_s))
+    trains = np.bincount(timetable.station[running], minlength=len(routing.journey_s))
     near = np.exp(-routing.journey_s / _DETERRENCE_S) * (routing.journey_s < _LONGEST_JOURNEY_S)
     pairs = near * trains
     # Each station sends in proportion to its trains, however many places are within reach.

@@ -78,7 +78,7 @@ def _distances_m(mention: Mention, finder: StationFinder) -> Floats | None:
         return None
     if not np.isfinite(lat + lon):
         return None
-    return np.nan_to_num(great_circle_m(finder.points, np.array([lat, lon])), nan=np.inf)
+    return np.nan_to_num(great_circle_m(finder.network.points, np.array([lat, lon])), nan=np.inf)
 
 
 def _told(

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from formats.tables.spellings import DateOrder, DecimalMark, parse_service_date, parse_zone
+from models.railway.clock import DAY_S
 from models.settings import Clock, Name, NonNegative, Positive, Section, Settings
 
 FORMAT = 1
@@ -78,8 +79,8 @@ class Columns(Section):
 class Slots(Section):
     """Times that are the numbers of equal slots of the day."""
 
-    length_s: Annotated[int, Field(gt=0, le=86_400)]
-    at_midnight: Annotated[int, Field(ge=-86_400, le=86_400)] = 0
+    length_s: Annotated[int, Field(gt=0, le=DAY_S)]
+    at_midnight: Annotated[int, Field(ge=-DAY_S, le=DAY_S)] = 0
     """The number of the slot that starts at 00:00."""
 
 
@@ -95,7 +96,7 @@ class DemandSection(Section):
     slots: Slots | None = None
     days: Days = "all"
     actual_days: Days | None = None
-    interval_s: Annotated[int, Field(gt=0, le=86_400)] | None = None
+    interval_s: Annotated[int, Field(gt=0, le=DAY_S)] | None = None
     covers: Literal["period", "day"] = "period"
     scale: Annotated[float, Field(gt=0, le=1000)] = 1
     sheet: Name | None = None

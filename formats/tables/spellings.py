@@ -13,9 +13,7 @@ import polars as pl
 
 from formats.tables.table import ROW, Table
 from models.errors import InputError
-from models.railway.clock import format_clock
-
-DAY_S = 86_400
+from models.railway.clock import DAY_S, format_clock
 
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]

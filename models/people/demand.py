@@ -16,6 +16,8 @@ class Demand:
     passengers: Floats
     """By interval, origin and destination. Stations are in the network's order."""
     synthetic: bool = False
+    timed: bool = True
+    """False if it comes from counts that had no times."""
 
     @property
     def total(self) -> float:

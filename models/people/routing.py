@@ -67,7 +67,7 @@ class Routing:
 
 def build_routing(timetable: Timetable, settings: Settings) -> Routing:
     stages = find_stages(timetable, settings)
-    station = np.array([platform.station for platform in timetable.platforms])
+    station = timetable.station_of_platform
     between = _station_walks_s(timetable, settings)
     to_street = between.copy()
     np.fill_diagonal(to_street, 0)

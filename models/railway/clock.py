@@ -4,8 +4,12 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
+DAY_S = 86_400
+
+_Seconds = TypeVar("_Seconds", int, float)
 _CLOCK = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?")
 
 
@@ -51,3 +55,8 @@ def format_clock(seconds: float) -> str:
     whole = round(seconds)
     sign, whole = "-" * (whole < 0), abs(whole)
     return f"{sign}{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"
+
+
+def within_half_a_day(apart_s: _Seconds) -> _Seconds:
+    """From one time of day to another, forwards or backwards, whichever is nearer."""
+    return (apart_s + DAY_S // 2) % DAY_S - DAY_S // 2

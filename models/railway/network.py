@@ -5,7 +5,11 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 
-from models.railway.clock import ServiceDay
+import numpy as np
+
+from models.arrays import Floats
+from models.railway.clock import DAY_S, ServiceDay
+from models.railway.events import by_event
 
 Line = tuple[str, int]
 """A route's id and a direction."""
@@ -88,6 +92,11 @@ class Trip:
     def start_s(self) -> int:
         return self.departures_s[0] - self.lead_s
 
+    @property
+    def times_s(self) -> Floats:
+        """By event, counted from its first."""
+        return by_event(self.arrivals_s, self.departures_s).astype(float)
+
     def shifted(self, by_s: int) -> "Trip":
         return replace(
             self,
@@ -155,6 +164,17 @@ class Network:
             found.setdefault(trip.route_id, {}).setdefault(trip.direction_id, []).append(index)
         return found
 
+    @cached_property
+    def points(self) -> Floats:
+        """By station, its latitude and longitude, or NaN."""
+        return np.array([(station.lat, station.lon) for station in self.stations], float)
+
+    def trips_on(self, line: Line | None) -> list[int]:
+        return self.lines.get(line[0], {}).get(line[1], []) if line else []
+
+    def trip_of(self, run: str) -> Trip:
+        return self.trips[self.run_index[run]]
+
     def run_of(self, trip_id: str) -> str:
         """The id of a trip that belongs to a neighbouring day ends in its date already."""
         before, own, after = self._dates
@@ -175,7 +195,7 @@ class Network:
         """Runs by line and time of day, since either day's clock may be used past midnight."""
         found: dict[tuple[Line, int], list[str]] = {}
         for index, (run, trip) in enumerate(zip(self.runs, self.trips, strict=True)):
-            found.setdefault((trip.line, self.start_clock_s(index) % 86_400), []).append(run)
+            found.setdefault((trip.line, self.start_clock_s(index) % DAY_S), []).append(run)
         return found
 
     @cached_property
@@ -201,6 +221,14 @@ class Network:
     def station_of(self, place: str) -> int | None:
         """For a stop's id or a station's."""
         return self.station_index.get(self.station_of_stop.get(place, place))
+
+    def stations_on(self, trip: Trip) -> list[int]:
+        return [self.station_index[self.station_of_stop[stop]] for stop in trip.stop_ids]
+
+    def sequences_at(self, trip: Trip, place: str) -> list[int]:
+        """The `stop_sequence` of each of a trip's calls at the station of a place."""
+        calls = zip(trip.stop_sequences, self.stations_on(trip), strict=True)
+        return [sequence for sequence, station in calls if station == self.station_of(place)]
 
     @cached_property
     def _dates(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ is feasible, unless a platform or a section is stated to need longer.
 """
 
 import hashlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, pairwise
 
@@ -100,6 +100,15 @@ class Timetable:
         found = np.minimum(np.searchsorted(theirs, ours), len(theirs) - 1)
         return np.where(theirs[found] == ours, found, NONE)
 
+    def in_order(self, order_s: Floats, turns: tuple[np.ndarray, ...] = ()) -> "Timetable":
+        """With departures in the order of these times. `turns` replace the last three arrays of its
+        `Succession`."""
+        usual = self.succession
+        turns = turns or (usual.turns_from, usual.turnaround_s, usual.turned)
+        times_s = self.arrival_s, self.departure_s
+        links = link_platforms(self.platform, *times_s, self.min_headway_s, order_s, self.on_slot)
+        return replace(self, succession=Succession(order_s, *links, *turns))
+
     def trip_id(self, call: int) -> str:
         return self.network.trips[self.trip[call]].id
 
@@ -116,6 +125,11 @@ class Timetable:
     def find_platforms(self, place: str, route_id: str, direction_id: int) -> list[int]:
         """The platforms of a line at a stop or a station. A branch or a loop may have several."""
         return self._platforms_at.get((place, route_id, direction_id), [])
+
+    def only_direction(self, place: str, route_id: str) -> int | None:
+        """The direction in which a route calls at a place, if there is just one."""
+        ways = [way for way in (0, 1) if self.find_platforms(place, route_id, way)]
+        return ways[0] if len(ways) == 1 else None
 
     def require_platforms(
         self, place: str, route_id: str, direction_id: int, key: str
@@ -149,9 +163,13 @@ class Timetable:
         return Places(self.network, self.trip, self.station, self.is_last)
 
     @cached_property
+    def station_of_platform(self) -> Ints:
+        return np.array([platform.station for platform in self.platforms], np.int64)
+
+    @cached_property
     def station(self) -> Ints:
         """By call."""
-        return np.array([platform.station for platform in self.platforms], np.int64)[self.platform]
+        return self.station_of_platform[self.platform]
 
     @cached_property
     def room(self) -> Ints:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from models.people.nominal import nominal_boarding_s
-from models.scenario import Scenario
+from models.scenario import Scenario, once_per_scenario
 from models.working_day.edits import LAPSE_S
 
 
@@ -40,6 +40,9 @@ class Track:
         self.max_dwell_s: list[float] = timetable.max_dwell_s.tolist()
         self.trains = list(map(scenario.train, range(len(timetable))))
         self.turn_s = settings.turnbacks.turn_s
+
+
+track_of = once_per_scenario(Track)
 
 
 @dataclass(slots=True, eq=False)

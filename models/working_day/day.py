@@ -6,6 +6,7 @@ from datetime import date
 from functools import cached_property
 from typing import TypeVar
 
+from models.railway.clock import DAY_S
 from models.railway.network import Trip, split_run
 from models.scenario import Scenario
 from models.working_day.edits import Assign, Edit, Pass, Schedule
@@ -75,9 +76,9 @@ class WorkingDay:
         network = self.scenario.network
 
         def away_s(run: str) -> float:
-            trip = network.trips[network.run_index[run]]
+            trip = network.trip_of(run)
             since_s = time_s - trip.arrivals_s[-1]
-            return max(trip.departures_s[0] - time_s, since_s + (since_s > OVER_S) * 2 * 86_400)
+            return max(trip.departures_s[0] - time_s, since_s + (since_s > OVER_S) * 2 * DAY_S)
 
         near = (run for run in network.runs_called(trip_id) if self.may_be_dated(run, on))
         return min(near, key=away_s, default=None)
@@ -96,6 +97,11 @@ class WorkingDay:
     def find(self, trip_id: str, time_s: float) -> str | None:
         """The run of the train that last reported this id, or else of the trip that has it."""
         return self._named.get(trip_id) or self.nearest_run(trip_id, time_s)
+
+    @cached_property
+    def run_of_vehicle(self) -> dict[str, str]:
+        """The run that each vehicle was last seen to work."""
+        return {e.vehicle_id: e.run for e in self.edits if isinstance(e, Assign) and e.vehicle_id}
 
     def published_as(self, run: str) -> int | None:
         """The timetabled trip against which a trip is late or early: the one whose id its train

@@ -14,7 +14,7 @@ import numpy as np
 from models.arrays import NONE, Bools, Floats, Ints
 from models.people.routing import reroute
 from models.railway.network import Trip, split_run
-from models.railway.timetable import Succession, Timetable, link_blocks, link_platforms
+from models.railway.timetable import Timetable, link_blocks
 from models.scenario import Scenario
 from models.working_day.day import WorkingDay
 from models.working_day.edits import (
@@ -245,13 +245,5 @@ def _derived(
     scenario: Scenario, timetable: Timetable, turns: tuple[np.ndarray, ...], **changes: object
 ) -> Scenario:
     order_s = np.where(timetable.withdrawn[timetable.trip], np.nan, timetable.departure_s)
-    links = link_platforms(
-        timetable.platform,
-        timetable.arrival_s,
-        timetable.departure_s,
-        timetable.min_headway_s,
-        order_s,
-        timetable.on_slot,
-    )
-    linked = replace(timetable, succession=Succession(order_s, *links, *turns))
+    linked = timetable.in_order(order_s, turns)
     return replace(scenario, timetable=linked, published=scenario.origin, **changes)  # type: ignore[arg-type]

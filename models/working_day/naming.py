@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from models.messages.measurement import NamesTrip
-from models.railway.clock import parse_clock
+from models.railway.clock import DAY_S, parse_clock, within_half_a_day
 from models.railway.network import Line, Network, Trip, split_run
 from models.working_day.day import OVER_S, WorkingDay
 
@@ -31,7 +31,7 @@ def named_run(day: WorkingDay, named: NamesTrip, now_s: float, exact: bool = Fal
 def runs_starting(day: WorkingDay, named: NamesTrip, line: Line | None) -> list[str]:
     if named.start_time is None or line is None:
         return []
-    runs = day.scenario.network.by_start.get((line, parse_clock(named.start_time) % 86_400), ())
+    runs = day.scenario.network.by_start.get((line, parse_clock(named.start_time) % DAY_S), ())
     return [run for run in runs if day.may_be_dated(run, named.start_date)]
 
 
@@ -48,7 +48,7 @@ def nearest_of_frequency(network: Network, named: NamesTrip) -> tuple[str | None
     start_s, found = parse_clock(named.start_time), []
     for index in network.by_frequency[named.trip_id or ""]:
         if train := network.trips[index].frequency:
-            later_s = (start_s - train.start_s + 43_200) % 86_400 - 43_200
+            later_s = within_half_a_day(start_s - train.start_s)
             found.append((abs(later_s), abs(start_s - train.start_s), later_s, index))
     away_s, _, later_s, index = min(found)
     return (split_run(network.runs[index])[0], later_s) if away_s <= OVER_S else (None, 0)

@@ -8,13 +8,12 @@ platforms' orders cannot contradict each other.
 """
 
 import heapq
-from dataclasses import replace
 
 import numpy as np
 
 from models.arrays import NONE, Floats, Ints
 from models.railway.events import DEPARTURES
-from models.railway.timetable import Timetable, link_platforms
+from models.railway.timetable import Timetable
 
 _PAST_S = 1e7
 """Taken off the time of a departure that has been made, to put it before all that have not."""
@@ -40,23 +39,7 @@ def in_sequence(
     order_s = np.where(made, times_s[DEPARTURES] - _PAST_S, np.nan)
     for call, turn_s in _Sequencer(timetable, next_event, times_s, wanted_s, due_by_s).run():
         order_s[call] = turn_s
-    before, spacing_s, ahead, headway_s = link_platforms(
-        timetable.platform,
-        timetable.arrival_s,
-        timetable.departure_s,
-        timetable.min_headway_s,
-        order_s,
-        timetable.on_slot,
-    )
-    succession = replace(
-        timetable.succession,
-        order_s=order_s,
-        before=before,
-        spacing_s=spacing_s,
-        ahead=ahead,
-        headway_s=headway_s,
-    )
-    return replace(timetable, succession=succession)
+    return timetable.in_order(order_s)
 
 
 class _Sequencer:

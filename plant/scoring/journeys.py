@@ -39,7 +39,7 @@ def sample_journeys(model: EventModel) -> Journeys:
     # Multiples of the golden ratio spread each cell's people evenly over its interval.
     within = np.arange(_SAMPLE) * (5**0.5 - 1) / 2 % 1
     entered_s = edges_s[interval] + within * np.diff(edges_s)[interval]
-    station = np.array([p.station for p in model.timetable.platforms])[platform]
+    station = model.timetable.station_of_platform[platform]
 
     time_s, who = entered_s.copy(), np.arange(_SAMPLE)
     boarded_s = np.full(_SAMPLE, model.now_s, float)

@@ -12,7 +12,6 @@ from models.arrays import NONE, Floats
 from models.people.inflow import Inflow
 from models.people.passengers import Flows
 from models.railway.events import DEPARTURES
-from models.railway.timetable import Succession, Timetable, link_platforms
 from models.scenario import Scenario
 from plant.scoring.indicators import counted_runs, mean_stopped_s, score_running
 from plant.scoring.punctuality import JUST_MISSED_S
@@ -54,7 +53,7 @@ def summarise(
     first_wait_s, later_wait_s, on_board_s, getting_off_s, between_s, street_s = parts_s.mean(0)
     journeys_s, people = parts_s.sum(axis=1), len(travellers) / scale
     ran = counted_runs(scenario, model.timetable, model.times_s)
-    timetable = _as_run(model.timetable, model.times_s[DEPARTURES])
+    timetable = model.timetable.in_order(model.times_s[DEPARTURES])  # As they took each platform.
     return {
         "passengers": round(people, 2),
         "stranded": round((len(travellers) - len(written.journeys)) / scale, 2),
@@ -130,18 +129,3 @@ def _missed(
                 routing.boards[routing.stage[gone], travellers[person].destination].any()
             )
     return missed
-
-
-def _as_run(timetable: Timetable, departure_s: Floats) -> Timetable:
-    """With the trains in the order in which they took each platform."""
-    links = link_platforms(
-        timetable.platform,
-        timetable.arrival_s,
-        timetable.departure_s,
-        timetable.min_headway_s,
-        departure_s,
-        timetable.on_slot,
-    )
-    usual = timetable.succession
-    turns = usual.turns_from, usual.turnaround_s, usual.turned
-    return replace(timetable, succession=Succession(departure_s, *links, *turns))

@@ -11,7 +11,6 @@ from controller.tracking.progress import Progress
 from controller.tracking.reports.absences import GRACE_S, unfinished
 from controller.tracking.reports.claims import Sighting
 from controller.tracking.reports.matching import Match
-from controller.tracking.reports.slots import scheduled_s
 from models.arrays import NONE, Bools
 from models.working_day.day import WorkingDay
 
@@ -116,7 +115,7 @@ def _came_after(progress: Progress, match: Match, other: Match, there: int) -> b
     passed = (theirs.departures_s[there - 1] > own.departures_s[at - 1]) and (
         theirs.departures_s[there] < own.departures_s[at]
     )
-    times_s, was_behind = scheduled_s(theirs), False
+    times_s, was_behind = theirs.times_s, False
     place = 2 * there - (not match.claim.stands)
     came_s = other.claim.seen_s - (times_s[other.place] - times_s[place])
     if (trip := index.get(other.run)) is not None and progress.seen_event[trip] != NONE:

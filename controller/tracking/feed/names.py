@@ -3,7 +3,7 @@
 from typing import TypeVar
 
 from models.messages.measurement import Measurement, NamesTrip, TrainReport
-from models.railway.clock import format_clock, parse_clock
+from models.railway.clock import DAY_S, format_clock, parse_clock
 from models.working_day.day import WorkingDay
 from models.working_day.edits import Assign
 from models.working_day.naming import nearest_of_frequency
@@ -41,7 +41,7 @@ def with_distinct_ids(day: WorkingDay, measurement: Measurement) -> Measurement:
 def _start_of(named: NamesTrip | Assign) -> _Start | None:
     if named.trip_id is None or named.start_time is None:
         return None
-    return named.trip_id, parse_clock(named.start_time) % 86_400
+    return named.trip_id, parse_clock(named.start_time) % DAY_S
 
 
 def _ids_by_start(day: WorkingDay, measurement: Measurement) -> dict[_Start, str]:

@@ -23,7 +23,7 @@ class Notices:
         self._now_s = day.scenario.day.seconds(measurement.time)
         self._notices = measurement.trips
         self._reported = {report.trip_id for report in measurement.trains}
-        self._made = dict(zip(known.runs, known.made.tolist(), strict=True)) if known else {}
+        self._made = known.made_by_run if known else {}
         self.added = {notice.trip_id for notice in self._notices if notice.status == "added"}
         """Trip ids. Such a train never takes the place of a timetabled one."""
         self.off: dict[str, TripNotice] = {
@@ -83,9 +83,8 @@ class Notices:
                 stop_ids = [claim.report.stop_id, *_known_stops(day, notice)]
                 serving = trip_serving(network, notice, stop_ids, self._now_s)
                 if serving := serving or trip_serving(network, notice, stop_ids[1:], self._now_s):
-                    claim = replace(
-                        claim, way=(serving[0], range(serving[1][0], serving[1][-1] + 1))
-                    )
+                    model, places = serving
+                    claim = replace(claim, way=(model, range(places[0], places[-1] + 1)))
             kept.append(claim)
         return kept, beyond
 
@@ -126,15 +125,12 @@ def _passes(day: WorkingDay, run: str, notice: TripNotice) -> Iterator[Pass]:
     if not notice.skipped and len(notice.stop_ids) < 2:
         return
     network, trip = day.scenario.network, day.whole_trip(run)
-    stations = [network.station_of(stop) for stop in trip.stop_ids]
     for call in notice.skipped:
-        station = network.station_of(call.stop_id)
-        there = [n for n, at in zip(trip.stop_sequences, stations, strict=True) if at == station]
-        if there:
+        if there := network.sequences_at(trip, call.stop_id):
             yield Pass(run, call.stop_sequence if call.stop_sequence in there else there[-1])
     stop_ids = _known_stops(day, notice) if notice.status == "added" else []
     if len(stop_ids) > 1 and (places := places_of(network, trip, stop_ids)):
-        for at in sorted({*range(places[0], len(stations))} - {*places}):
+        for at in sorted({*range(places[0], len(trip.stop_ids))} - {*places}):
             yield Pass(run, trip.stop_sequences[at])
 
 

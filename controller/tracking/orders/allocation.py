@@ -12,9 +12,8 @@ import numpy as np
 
 from controller.tracking.orders.restrictions import Restrictions, expected_end_s
 from controller.tracking.progress import Progress
-from models.arrays import NONE, Floats
-from models.railway.events import DEPARTURES
-from models.working_day.circulation import Circulation, Duty, Fleet, Idle, Track
+from models.arrays import NONE
+from models.working_day.circulation import Circulation, Duty, Fleet, Idle, track_of
 from models.working_day.day import WorkingDay
 from models.working_day.edits import (
     LAPSE_S,
@@ -124,17 +123,12 @@ class _Census:
     ) -> None:
         self._progress, self._day, self._routes, self._now_s = progress, day, routes, now_s
         self._published = published = day.scenario.timetable
-        self._track, self._index = Track(day.scenario), progress.scenario.network.run_index
+        self._track, self._index = track_of(day.scenario), progress.scenario.network.run_index
         self._first, self._end = progress.first.tolist(), progress.end.tolist()
-        starts = np.flatnonzero(published.succession.turns_from != NONE)
-        runs = published.network.runs
+        runs, turns_from = published.network.runs, published.succession.turns_from
         self._after = {
-            runs[later]: runs[earlier]
-            for later, earlier in zip(
-                published.trip[starts].tolist(),
-                published.trip[published.succession.turns_from[starts]].tolist(),
-                strict=True,
-            )
+            runs[published.trip[call]]: runs[published.trip[turns_from[call]]]
+            for call in np.flatnonzero(turns_from != NONE).tolist()
         }
         self._then = {earlier: later for later, earlier in self._after.items()}
         self._taken = {edit.after for edit in day.edits if isinstance(edit, TakeOver)}
@@ -146,15 +140,12 @@ class _Census:
         self._lapsed = {edit.run for edit in allocated if isinstance(edit, Withdraw)}
 
     def fleet(self, until_s: float) -> Fleet:
-        progress, published, network = (
-            self._progress,
-            self._published,
-            self._progress.scenario.network,
-        )
+        progress, published = self._progress, self._published
         duties: dict[str, Duty] = {}
         idle: list[Idle] = []
         for run, index in self._index.items():
-            if network.trips[index].route_id not in self._routes or self._is_withdrawn(run):
+            route_id = progress.scenario.network.trips[index].route_id
+            if route_id not in self._routes or self._is_withdrawn(run):
                 continue
             if run in self._lapsed or progress.next_event[index] < self._end[index]:
                 duties[run] = self._duty(run, index)
@@ -166,7 +157,8 @@ class _Census:
             if run not in self._index and published.network.trips[trip].route_id in self._routes:
                 duties[run] = Duty(run, calls[0], calls[-1])
         self._link(duties, {train.run for train in idle})
-        return Fleet(self._track, self._now_s, list(duties.values()), idle, self._left_s())
+        left_s = dict(enumerate(progress.last_left_s().tolist()))
+        return Fleet(self._track, self._now_s, list(duties.values()), idle, left_s)
 
     def _duty(self, run: str, index: int) -> Duty:
         progress, timetable, track = self._progress, self._progress.timetable, self._track
@@ -235,10 +227,3 @@ class _Census:
         if index is None or run in self._lapsed:
             return False
         return self._progress.next_event.item(index) > self._first[index]
-
-    def _left_s(self) -> dict[int, float]:
-        progress, timetable = self._progress, self._progress.timetable
-        left = 2 * np.arange(len(timetable)) + 1 < progress.next_event[timetable.trip]
-        left_s: Floats = np.full(len(timetable.platforms), -np.inf)
-        np.fmax.at(left_s, timetable.platform[left], progress.times_s[DEPARTURES][left])
-        return dict(enumerate(left_s.tolist()))

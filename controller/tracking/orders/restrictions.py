@@ -189,10 +189,9 @@ def _held_calls(day: WorkingDay, timetable: Timetable, order: Hold, now_s: float
     calls = np.array(() if trip is None else timetable.calls_of(trip), np.int64)
     if order.stop_id is None:
         return calls
-    station = network.station_of(order.stop_id)
-    if station not in map(network.station_of, day.whole_trip(run).stop_ids):
+    if not network.sequences_at(day.whole_trip(run), order.stop_id):
         raise InputError(f'stop_id: trip "{order.trip_id}" does not call at "{order.stop_id}"')
-    return calls[timetable.station[calls] == station]
+    return calls[timetable.station[calls] == network.station_of(order.stop_id)]
 
 
 def _place(scenario: Scenario, order: Block | SpeedRestriction) -> tuple[list[int], Ints]:

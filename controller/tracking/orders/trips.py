@@ -12,7 +12,7 @@ from models.errors import InputError
 from models.messages.measurement import TrainReport
 from models.messages.orders import Block, Cancel, Extra, Order, ShortTurn, Skip
 from models.messages.plan import PlanWarning, TripChange, WarningCode
-from models.railway.clock import format_clock
+from models.railway.clock import DAY_S, format_clock
 from models.railway.network import split_run
 from models.railway.turnbacks import turnback_stations
 from models.working_day.day import WorkingDay
@@ -50,6 +50,7 @@ class TripOrders:
     ) -> None:
         self._memory, self._now_s, self._reports = memory, now_s, reports
         self._earlier = memory.ordered if memory else ()
+        self._made = memory.positions.made_by_run if memory else {}
         self._blocked = True
 
     def edits(
@@ -170,7 +171,7 @@ class TripOrders:
                 f'stop_id: a train cannot start from "{order.stop_id}" in that direction; give a '
                 "station where its trips begin, or one of the scenario's [turnbacks]"
             )
-        clock = format_clock(leaves_s % 86_400).replace(":", "")
+        clock = format_clock(leaves_s % DAY_S).replace(":", "")
         name = order.trip_id or f"extra-{line[0]}-{line[1]}-{order.stop_id}-{clock}"
         if network.runs_called(name):
             raise InputError(f'trip_id: the timetable has a trip "{name}"; choose another id')
@@ -194,10 +195,7 @@ class TripOrders:
     ) -> int:
         """The `stop_sequence` of a stop that a train has not reached, or, with `standing`, left.
         One at which an order has been carried out still counts."""
-        network, trip = day.scenario.network, day.whole_trip(run)
-        stations = [network.station_of(stop) for stop in trip.stop_ids]
-        station = network.station_of(stop_id)
-        there = [n for n, at in zip(trip.stop_sequences, stations, strict=True) if at == station]
+        there = day.scenario.network.sequences_at(day.whole_trip(run), stop_id)
         if not there:
             raise InputError(f'stop_id: trip "{trip_id}" does not call at "{stop_id}"')
         made = self._last_made(day, run)
@@ -211,8 +209,7 @@ class TripOrders:
     def _last_made(self, day: WorkingDay, run: str) -> int:
         """The mark of a train's last event, by the last step and by its new report."""
         network, trip = day.scenario.network, day.whole_trip(run)
-        stations = [network.station_of(stop) for stop in trip.stop_ids]
-        made = self._made.get(run, NONE)
+        stations, made = network.stations_on(trip), self._made.get(run, NONE)
         if run not in self._made and trip.departures_s[-1] < self._now_s - MEMORY_S:
             made = 2 * trip.stop_sequences[-1] + 1
         for report in self._reports_of(day, run):
@@ -245,13 +242,6 @@ class TripOrders:
                     yield Pass(run, sequence)
 
     @cached_property
-    def _made(self) -> dict[str, int]:
-        if self._memory is None:
-            return {}
-        positions = self._memory.positions
-        return dict(zip(positions.runs, positions.made.tolist(), strict=True))
-
-    @cached_property
     def _planned_s(self) -> dict[tuple[str, int], float]:
         if self._memory is None:
             return {}
@@ -281,7 +271,7 @@ def changes_ordered(progress: Progress, ordered: Sequence[Edit]) -> list[TripCha
                 case CutShort():
                     fields["ends_at"] = stop_at[edit.stop_sequence]
                 case TakeOver() if edit.after in network.run_index:
-                    fields["after_trip_id"] = network.trips[network.run_index[edit.after]].id
+                    fields["after_trip_id"] = network.trip_of(edit.after).id
                 case Pass():
                     fields["passes"] = [
                         stop_at[other.stop_sequence] for other in edits if isinstance(other, Pass)

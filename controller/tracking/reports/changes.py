@@ -16,6 +16,7 @@ from controller.tracking.reports.claims import (
 from controller.tracking.reports.matching import Match, Reserved, match_claims
 from models.arrays import NONE
 from models.messages.plan import PlanWarning, WarningCode
+from models.railway.clock import DAY_S
 from models.working_day.day import WorkingDay
 from models.working_day.edits import Assign, BeginAt, CutShort, Edit, Withdraw
 
@@ -49,7 +50,6 @@ def find_changes(
     changes.warnings += [_why_unplaced(progress, claim) for claim in unplaced]
     changes.heard |= {day.find(c.report.trip_id or "", now_s) or "" for c in unplaced}
     matched = {match.run for match in matches}
-    had = {e.vehicle_id: e.run for e in day.edits if isinstance(e, Assign) and e.vehicle_id}
     edits: list[Edit] = []
     reported = {claim.report.trip_id for claim in claims}
     dead = find_dead_radios(progress, matches, now_s)
@@ -68,7 +68,7 @@ def find_changes(
         if report.trip_id is None and (trip_id or day.scenario.name_of(match.run)) in reported:
             trip_id = f"extra-{match.trip.route_id}-{vehicle_id or match.run}"
         edits += [*match.edits, Assign(match.run, vehicle_id, trip_id, report.start_time)]
-        old = had.get(report.vehicle_id or "", match.run)
+        old = day.run_of_vehicle.get(report.vehicle_id or "", match.run)
         if old not in matched and old in progress.scenario.network.run_index:
             edits += _leave(progress, old, match, sighting.time_s or now_s, changes)
     # A train's latest edit comes last, so its vehicle and its id lead to the trip that it has now.
@@ -82,7 +82,7 @@ def _sighting(
     progress: Progress, match: Match, now_s: float, warnings: list[PlanWarning]
 ) -> Sighting | None:
     claim, trip = match.claim, progress.scenario.network.run_index.get(match.run)
-    earliest_s, joins, place, came_s = now_s - 86_400, True, match.place, claim.seen_s
+    earliest_s, joins, place, came_s = now_s - DAY_S, True, match.place, claim.seen_s
     if trip is not None:
         event, confirmed = progress.first.item(trip) + place, progress.seen_event.item(trip)
         joins = progress.timetable.withdrawn.item(trip) or (bool(match.edits) and confirmed == NONE)
@@ -118,10 +118,10 @@ def _leave(progress: Progress, run: str, new: Match, by_s: float, changes: Chang
     if timetable.withdrawn[trip]:
         return []
     changes.ended[run] = by_s
-    been = [network.station_of(stop) for stop in new.trip.stop_ids[: max(new.place, 0) // 2 + 1]]
+    stops = max(new.place, 0) // 2
+    been = network.stations_on(new.trip)[: stops + 1]
     ahead = range((seen + 1) // 2, calls.stop)
     shared = [call for call in ahead if timetable.station[call] in been]
-    stops = max(new.place, 0) // 2
     runs_s = sum(new.trip.arrivals_s[1 : stops + 1]) - sum(new.trip.departures_s[:stops])
     back_s = runs_s * progress.scenario.settings.limits.run_time_factor[0]
     to_go_s = timetable.min_run_s[ahead.start : calls.stop].sum() + back_s

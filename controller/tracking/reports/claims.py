@@ -130,7 +130,7 @@ def find_jump(progress: Progress, trip: int, event: int, claim: Claim, now_s: fl
 
 def _line_of(day: WorkingDay, report: TrainReport, own: str | None) -> Line | None:
     network = day.scenario.network
-    named = None if own is None else network.trips[network.run_index[own]].line
+    named = None if own is None else network.trip_of(own).line
     route_id = report.route_id if report.route_id in network.lines else named and named[0]
     if route_id is None:
         return None
@@ -138,6 +138,5 @@ def _line_of(day: WorkingDay, report: TrainReport, own: str | None) -> Line | No
         return route_id, report.direction_id
     if named and named[0] == route_id:
         return named
-    find = day.scenario.timetable.find_platforms
-    ways = [way for way in (0, 1) if find(report.stop_id, route_id, way)]
-    return (route_id, ways[0]) if len(ways) == 1 else None
+    way = day.scenario.timetable.only_direction(report.stop_id, route_id)
+    return None if way is None else (route_id, way)

@@ -14,7 +14,7 @@ from controller.tracking.progress import Progress
 from controller.tracking.reports import slots
 from controller.tracking.reports.claims import Claim, Rule
 from models.arrays import NONE, Floats
-from models.railway.clock import format_clock
+from models.railway.clock import DAY_S, format_clock
 from models.railway.network import Trip
 from models.working_day.edits import Assign, Edit, Schedule, Withdraw
 from models.working_day.naming import runs_ending_in, runs_starting
@@ -70,11 +70,6 @@ class _Matcher:
         self._published = progress.day.scenario.network
         self._first = progress.first.tolist()
         self._taken = {edit.slot for edit in self._day.edits if isinstance(edit, Schedule)}
-        self._driving = {
-            edit.vehicle_id: edit.run
-            for edit in self._day.edits
-            if isinstance(edit, Assign) and edit.vehicle_id
-        }
         self.matches: dict[str, Match] = {}
 
     def each(self, rule: Callable[[Claim], Match | None], claims: list[Claim]) -> list[Claim]:
@@ -82,8 +77,8 @@ class _Matcher:
         return [claim for claim in claims if not self._keep(rule(claim))]
 
     def by_vehicle(self, claim: Claim) -> Match | None:
-        match = self._on(claim, self._driving.get(claim.report.vehicle_id or ""), Rule.VEHICLE)
-        if match is None:
+        run = self._progress.day.run_of_vehicle.get(claim.report.vehicle_id or "")
+        if (match := self._on(claim, run, Rule.VEHICLE)) is None:
             return None
         trip, place, seen = match.trip, match.place, self._seen_place(match.run)
         last = 2 * len(trip.stop_ids) - 2
@@ -94,7 +89,7 @@ class _Matcher:
             return self._not_far_ahead(match)
         # A new id, part-way along, is the same trip unless it sends the train somewhere else.
         onward = trip.stop_ids[(place + 1) // 2 :]
-        stops = self._timetabled(claim.own).stop_ids if claim.own else onward
+        stops = self._published.trip_of(claim.own).stop_ids if claim.own else onward
         return match if max(seen, 1) <= place < last and stops[-len(onward) :] == onward else None
 
     def by_trip_id(self, claim: Claim) -> Match | None:
@@ -184,13 +179,10 @@ class _Matcher:
         if claim.line is None or (claim.own and not own and not claim.report.route_id):
             return
         if own and self._has_had_a_train(claim.own or ""):
-            late_s = self._lateness_s(
-                claim, slots.scheduled_s(self._published.trips[own[0]]), own[1]
-            )
+            late_s = self._lateness_s(claim, self._published.trips[own[0]].times_s, own[1])
             if slots.fits(late_s, own[1], slots.OWN_ID):
                 return  # Another train is in its slot. To take the next would pass the trouble on.
-        route_id, direction_id = claim.line
-        for index in self._network.lines.get(route_id, {}).get(direction_id, ()):
+        for index in self._network.trips_on(claim.line):
             run = self._network.runs[index]
             if run in self._cancelled or not self._goes_its_way(claim, self._day.whole_trip(run)):
                 continue
@@ -201,9 +193,9 @@ class _Matcher:
                     yield _Offer(abs(late_s), run, match.place, False)
             moved = run in self._published.run_index and self._day.edit_of(run, Schedule)
             if moved and run not in self._taken:
-                trip = self._timetabled(run)
+                trip = self._published.trip_of(run)
                 for place in slots.places_on(self._network, trip, claim):
-                    late_s = self._lateness_s(claim, slots.scheduled_s(trip), place)
+                    late_s = self._lateness_s(claim, trip.times_s, place)
                     if slots.fits(late_s, place, slots.POSITION_ALONE):
                         yield _Offer(abs(late_s), run, place, True)
 
@@ -217,7 +209,7 @@ class _Matcher:
             return self._on(claim, offer.run, Rule.POSITION)
         if not offer.vacated and offer.run in self.matches:
             return None
-        slot, schedule = self._timetabled(offer.run), Schedule("", offer.run, 0, offer.run)
+        slot, schedule = self._published.trip_of(offer.run), Schedule("", offer.run, 0, offer.run)
         places = slots.places_on(self._network, slot, claim)
         place = offer.place if offer.place in places else places[0]
         if own:
@@ -230,16 +222,16 @@ class _Matcher:
 
     def _scheduled(self, claim: Claim, rule: Rule, schedule: Schedule, place: int) -> Match:
         """On the run whose id the train carries, if no other has had that; else on a new one."""
-        trip = self._timetabled(schedule.like).shifted(schedule.shift_s)
+        trip = self._published.trip_of(schedule.like).shifted(schedule.shift_s)
         run = claim.own if self._own_place(claim) else None
         if run is None or run in self.matches or self._has_had_a_train(run):
-            start = format_clock(trip.departures_s[0] % 86_400).replace(":", "")
+            start = format_clock(trip.departures_s[0] % DAY_S).replace(":", "")
             run = self._day.new_run(f"extra-{trip.route_id}-{trip.direction_id}-{start}")
         return Match(claim, rule, run, trip, place, (replace(schedule, run=run),))
 
     def _not_far_ahead(self, match: Match) -> Match:
         """A train that has got far ahead of its times is given new ones, and not held for them."""
-        late_s = self._lateness_s(match.claim, slots.scheduled_s(match.trip), match.place)
+        late_s = self._lateness_s(match.claim, match.trip.times_s, match.place)
         if match.place <= 0 or late_s >= -slots.OWN_ID.early_s:
             return match
         old = self._day.edit_of(match.run, Schedule) or Schedule(match.run, match.run)
@@ -250,7 +242,7 @@ class _Matcher:
         planned_s = self._progress.expected_s(self._events(self._network.run_index[match.run]))
         return any(
             slots.fits(self._lateness_s(match.claim, times_s, match.place), match.place, tolerance)
-            for times_s in (slots.scheduled_s(match.trip), planned_s)
+            for times_s in (match.trip.times_s, planned_s)
         )
 
     def _is_free(self, match: Match) -> bool:
@@ -278,7 +270,7 @@ class _Matcher:
 
     def _own_place(self, claim: Claim) -> tuple[int, int] | None:
         """The timetabled trip whose id the train carries, and its place on that, if any."""
-        if claim.own is None or (trip := self._timetabled(claim.own)).line != claim.line:
+        if claim.own is None or (trip := self._published.trip_of(claim.own)).line != claim.line:
             return None
         sequence = claim.report.stop_sequence
         for place in slots.places_on(self._network, trip, claim):
@@ -302,9 +294,6 @@ class _Matcher:
             ((claim.way[0], at) for at in slots.places_on(self._network, trip, claim)), None
         )
 
-    def _timetabled(self, run: str) -> Trip:
-        return self._published.trips[self._published.run_index[run]]
-
     def _events(self, index: int) -> np.ndarray:
         return self._first[index] + np.arange(2 * len(self._network.trips[index].stop_ids))
 
@@ -318,7 +307,7 @@ class _Matcher:
 
     def _since_s(self, claim: Claim) -> float | None:
         since_s = claim.since_s
-        return since_s if since_s is not None and 0 <= self._now_s - since_s < 86_400 else None
+        return since_s if since_s is not None and 0 <= self._now_s - since_s < DAY_S else None
 
     def _lateness_s(self, claim: Claim, times_s: Floats, place: int) -> float:
         seen_s = claim.seen_s if place > 0 else self._now_s  # A layover says nothing of the trip.

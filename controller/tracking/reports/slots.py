@@ -5,14 +5,12 @@ the first stop, 1 on the way to the second, and -1 on the way to the first.
 """
 
 from collections import Counter
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.tracking.reports.claims import Claim
 from models.arrays import Floats
-from models.railway.events import by_event
 from models.railway.network import Network, Trip
 
 _LAYOVER_S = 1800.0
@@ -41,10 +39,6 @@ def places_on(network: Network, trip: Trip, claim: Claim) -> list[int]:
     return [2 * at - (not claim.stands) for at in numbered or stops]
 
 
-def scheduled_s(trip: Trip) -> Floats:
-    return by_event(trip.arrivals_s, trip.departures_s).astype(float)
-
-
 def lateness_s(times_s: Floats, place: int, since_s: float | None, now_s: float) -> float:
     """Against a trip's times by event. Without `since`, the least that the position allows."""
     if since_s is not None and (place > 0 or (place == 0 and now_s - since_s < _JUST_CAME_S)):
@@ -58,7 +52,7 @@ def fits(late_s: float, place: int, tolerance: Tolerance) -> bool:
 
 def shift_to_fit_s(trip: Trip, place: int, since_s: float | None, now_s: float) -> int:
     """What puts a trip on time where its train is."""
-    times_s = scheduled_s(trip)
+    times_s = trip.times_s
     if place == 0:
         return round(now_s - times_s[1] + (times_s[1] - times_s[0]) / 2)
     if place < 0 or since_s is None:
@@ -70,14 +64,11 @@ def usual_trip(network: Network, claim: Claim, now_s: float) -> tuple[int, int] 
     """The timetabled trip that an added one copies, and the train's place on it: the nearest in
     time among those with the stops that the line most often makes from there."""
 
-    def calling() -> Iterator[tuple[float, int, int]]:
-        route_id, direction_id = claim.line or ("", 0)
-        for index in network.lines.get(route_id, {}).get(direction_id, ()):
-            trip = network.trips[index]
-            for place in places_on(network, trip, claim):
-                yield abs(trip.arrivals_s[(place + 1) // 2] - now_s), index, place
-
-    found = sorted(calling())
+    found = sorted(
+        (abs(network.trips[index].arrivals_s[(place + 1) // 2] - now_s), index, place)
+        for index in network.trips_on(claim.line)
+        for place in places_on(network, network.trips[index], claim)
+    )
     nearby = [entry for entry in found if entry[0] <= found[0][0] + _NEARBY_S]
     uses = Counter(network.trips[index].stop_ids for _, index, _ in nearby)
 

@@ -11,10 +11,10 @@ from formats.ridership.cures import Keys, UnclearError, warn_idle
 from formats.ridership.timing.days import date_order
 from formats.ridership.timing.spans import FRACTION, LAST_HOUR, Span, Spelling, is_time, read_span
 from formats.scenario.sections import DemandSection, Slots
-from formats.tables.spellings import DAY_S, is_date, split_stamp
+from formats.tables.spellings import is_date, split_stamp
 from formats.tables.table import Table
 from models.arrays import Ints
-from models.railway.clock import ServiceDay, format_clock
+from models.railway.clock import DAY_S, ServiceDay, format_clock
 
 _HOUR_S = 3600
 _LONGEST_DAY_H = 30

@@ -5,10 +5,10 @@ import polars as pl
 from formats.notebook import Notebook
 from formats.ridership.cures import UnclearError
 from formats.ridership.layout import COUNTS, PLACES, UNUSED
-from formats.tables.spellings import DAY_S
 from formats.tables.table import Table
 from models.errors import InputError
 from models.phrases import counted
+from models.railway.clock import DAY_S
 
 _SAMPLE_STATIONS = 6
 _SURE = ((10_000, 0.01), (100_000, 0.1))

@@ -9,13 +9,13 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from formats.tables.spellings import (
-    DAY_S,
     OFFSET,
     DateOrder,
     date_readings,
     parse_time,
     split_stamp,
 )
+from models.railway.clock import DAY_S
 
 LAST_HOUR = 47
 FRACTION = r"0[.,](\d{3,}|[1-9])"
