@@ -52,6 +52,13 @@ class Conditions:
     """Multiplies the time that a change of trains takes. The controller is not told."""
 
 
+def require_playable(scenario: Scenario, conditions: Conditions) -> None:
+    """Raises InputError if the scenario lacks what the disturbance needs."""
+    Draws(scenario, conditions.disturbance, conditions.seed)
+    if conditions.disturbance is Disturbance.BLOCKAGE:
+        closures_of(scenario)
+
+
 def run_bench(
     scenario: Scenario,
     actual: Demand,

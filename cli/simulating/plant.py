@@ -66,7 +66,7 @@ def plant(
     """Play the dispatch system against a running service. The key comes from METROMPC_API_KEY."""
     from formats.results.folders import make_folder
     from formats.scenario.loading import load_actual_demand, load_scenario
-    from plant.bench import Conditions
+    from plant.bench import Conditions, require_playable
     from plant.dispatch.client import connect
     from plant.scoring.results import write_results
 
@@ -78,6 +78,7 @@ def plant(
     conditions = Conditions(
         disturbance, seed, compliance, counts, demand_factor, untidy, walk_factor
     )
+    require_playable(scenario, conditions)  # Before --reset has erased anything.
     if out is not None:
         make_folder(out)
     with connect(url, network) as service, progress("plant") as advance:

@@ -52,6 +52,10 @@ def test_a_refusal_tells_the_plants_user_the_cure(serve, scenario, command, monk
     assert plant()[0] == 0
     assert plant()[0] == 0, "the very same run gets its stored replies"
     assert "--reset" in complaint("--step", 300)
+    before = api.history()
+    for disturbance in ("blockage", "recorded"):
+        assert disturbance in complaint("--reset", "--disturbance", disturbance)
+    assert api.history() == before, "a run that is refused erases nothing"
     assert plant("--reset")[0] == 0
     assert [record["measurement"]["time"] for record in api.history()[:2]] == [
         at("07:00"),
