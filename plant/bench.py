@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from models.people.changing import ChangeTimes
 from models.people.demand import Demand
+from models.people.passengers import Flows
+from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from models.settings import Period
 from models.working_day.day import WorkingDay
@@ -21,7 +23,7 @@ from plant.dispatch.dispatcher import Desk, Dispatcher, closures_of
 from plant.dispatch.drivers import Drivers
 from plant.dispatch.sensors import measure
 from plant.railway import Railway
-from plant.scoring.indicators import summarise
+from plant.scoring.indicators import score_running, summarise
 from plant.scoring.results import Run, StepOutcome, calls_made
 from plant.trouble.disturbances import Disturbance, Draws
 from plant.trouble.recorded import as_recorded, with_extras
@@ -71,23 +73,111 @@ def run_bench(
     """Run the period, and on until everyone is home. `on_step` gets the share of the work done.
     `truth` is the day that the trains really run, of which the controller is told nothing.
     In a blockage, the dispatcher's orders go to `desk`."""
-    scenario, truth = true_day(scenario, conditions, truth)
-    inflow = scenario.inflow(actual.scaled(conditions.demand_factor))
-    draws = Draws(scenario, conditions.disturbance, conditions.seed)
-    model = EventModel(scenario, inflow, scenario.settings.period.start, draws.slip_s)
-    model.passengers.change_times = ChangeTimes.known(
-        len(scenario.timetable.platforms), conditions.walk_factor
-    )
-    steps, changes_s = close_loop(
-        scenario, model, inflow.total, draws, ask, conditions, truth, on_step, desk
-    )
+    bench = Bench(scenario, actual, conditions, truth)
+    scenario, inflow = bench.scenario, bench.inflow
+    model = EventModel(scenario, inflow, scenario.settings.period.start, bench.draws.slip_s)
+    platforms = len(scenario.timetable.platforms)
+    model.passengers.change_times = ChangeTimes.known(platforms, conditions.walk_factor)
+    bench.close_loop(model, inflow.total, ask, on_step, desk)
     model.passengers.advance_all(model.now_s)
-    summary = describe(scenario, actual, conditions, steps)
-    summary |= summarise(scenario, model, steps, changes_s)
-    return Run(summary, calls_made(scenario, model, model.flows), steps)
+    return bench.finish(model, model.timetable, model.flows, summarise(scenario, model))
 
 
-def true_day(
+class Bench:
+    """One run, whichever simulator moves its trains and people."""
+
+    def __init__(
+        self, scenario: Scenario, actual: Demand, conditions: Conditions, truth: TrueDay | None
+    ) -> None:
+        self.scenario, self._truth = _true_day(scenario, conditions, truth)
+        self.inflow = self.scenario.inflow(actual.scaled(conditions.demand_factor))
+        self.draws = Draws(self.scenario, conditions.disturbance, conditions.seed)
+        self._conditions, self._synthetic = conditions, actual.synthetic
+        self._steps: list[StepOutcome] = []
+        self._changes_s: list[float] = []
+
+    def close_loop(
+        self,
+        model: Railway,
+        people: float,
+        ask: Ask,
+        on_step: Callable[[float], None],
+        desk: Desk | None,
+    ) -> None:
+        """Until `people` are home."""
+        scenario, conditions, truth, draws = (
+            self.scenario,
+            self._conditions,
+            self._truth,
+            self.draws,
+        )
+        blocked = conditions.disturbance is Disturbance.BLOCKAGE
+        period, step_s = scenario.settings.period, scenario.settings.control.step_s
+        drivers = Drivers(model, draws, conditions.compliance, truth.reported_ids)
+        workings, dispatcher = Workings(truth.day, truth.reported_ids), None
+        if blocked:
+            dispatcher = desk and Dispatcher(scenario, desk)
+            model.shut(closures_of(scenario))
+        progress_s = float(period.end)
+        while model.now_s < progress_s + _GIVE_UP_S:
+            if dispatcher:
+                dispatcher.before_step(model.now_s)
+            measurement = measure(model, draws, conditions.counts, truth.reported_ids)
+            started = time.perf_counter()
+            plan = ask(measurement)
+            self._steps.append(StepOutcome.of(model.now_s, plan, time.perf_counter() - started))
+            if plan is not None:
+                made = marks_made(model.timetable, model.next_event)
+                if (reworked := workings.follow(plan, made, model.now_s)) is not None:
+                    draws = Draws(reworked, conditions.disturbance, conditions.seed)
+                    drivers.rework(reworked, draws)
+                    if blocked:
+                        model.shut(closures_of(reworked))
+                drivers.receive(plan)
+                if dispatcher:
+                    dispatcher.after_step(plan)
+            delivered = model.delivered()
+            model.run_until(model.now_s + step_s)
+            if model.delivered() > delivered + _NOBODY:
+                progress_s = max(progress_s, model.now_s)
+            elapsed = min((model.now_s - period.start) / (period.end - period.start), 1)
+            on_step(0.7 * elapsed + 0.3 * min(model.delivered() / max(people, 1), 1))
+            if (
+                model.now_s >= period.end
+                and people - model.delivered() < _NOBODY
+                and _has_run(model, period)
+                and not model.alighting()
+            ):
+                break
+        on_step(1.0)
+        self._changes_s = drivers.changes_s
+
+    def finish(
+        self,
+        model: Railway,
+        timetable: Timetable,
+        flows: Flows,
+        scores: dict[str, Any],
+        resolution_s: float = 0.0,
+    ) -> Run:
+        """`scores` are the simulator's own, of journeys and energy. `timetable` has the trains in
+        the order in which they ran."""
+        scenario, steps = self.scenario, self._steps
+        summary = {
+            "scenario": scenario.name,
+            "controller": next((step.controller for step in steps if step.controller), "none"),
+            **asdict(self._conditions),
+            "disturbance": self._conditions.disturbance.value,
+            "synthetic_demand": self._synthetic,
+            **scores,
+            **score_running(
+                scenario, timetable, model, flows, steps, self._changes_s, resolution_s
+            ),
+        }
+        return Run(summary, calls_made(scenario, model, flows), steps)
+
+
+def _true_day(
     scenario: Scenario, conditions: Conditions, truth: TrueDay | None
 ) -> tuple[Scenario, TrueDay]:
     """The day that the trains set out to run, laid out and as a value."""
@@ -101,80 +191,8 @@ def true_day(
     return (lay_out(truth.day), truth) if truth else (scenario, TrueDay(WorkingDay(scenario)))
 
 
-def close_loop(
-    scenario: Scenario,
-    model: Railway,
-    people: float,
-    draws: Draws,
-    ask: Ask,
-    conditions: Conditions,
-    truth: TrueDay,
-    on_step: Callable[[float], None],
-    desk: Desk | None = None,
-) -> tuple[list[StepOutcome], list[float]]:
-    """Until `people` are home. Returns the steps, and the drivers' `changes_s`."""
-    period, step_s = scenario.settings.period, scenario.settings.control.step_s
-    drivers = Drivers(model, draws, conditions.compliance, truth.reported_ids)
-    workings, dispatcher = Workings(truth.day, truth.reported_ids), None
-    if conditions.disturbance is Disturbance.BLOCKAGE:
-        dispatcher = desk and Dispatcher(scenario, desk)
-        model.shut(closures_of(scenario))
-    steps: list[StepOutcome] = []
-    progress_s = float(period.end)
-    while model.now_s < progress_s + _GIVE_UP_S:
-        if dispatcher:
-            dispatcher.before_step(model.now_s)
-        measurement = measure(model, draws, conditions.counts, truth.reported_ids)
-        started = time.perf_counter()
-        plan = ask(measurement)
-        steps.append(StepOutcome.of(model.now_s, plan, time.perf_counter() - started))
-        if plan is not None:
-            made = marks_made(model.timetable, model.next_event)
-            if (reworked := workings.follow(plan, made, model.now_s)) is not None:
-                draws = Draws(reworked, conditions.disturbance, conditions.seed)
-                drivers.rework(reworked, draws)
-                if conditions.disturbance is Disturbance.BLOCKAGE:
-                    model.shut(closures_of(reworked))
-            drivers.receive(plan)
-            if dispatcher:
-                dispatcher.after_step(plan)
-        delivered = model.delivered()
-        model.run_until(model.now_s + step_s)
-        if model.delivered() > delivered + _NOBODY:
-            progress_s = max(progress_s, model.now_s)
-        elapsed = min((model.now_s - period.start) / (period.end - period.start), 1)
-        on_step(0.7 * elapsed + 0.3 * min(model.delivered() / max(people, 1), 1))
-        if (
-            model.now_s >= period.end
-            and people - model.delivered() < _NOBODY
-            and _has_run(model, period)
-            and not model.alighting()
-        ):
-            break
-    on_step(1.0)
-    return steps, drivers.changes_s
-
-
 def _has_run(model: Railway, period: Period) -> bool:
     """Whether the period's runs are over. One ends at the next event, except at a last call."""
     calls = np.flatnonzero(period.holds(model.timetable.departure_s))
     closing = 2 * calls + 2 - model.timetable.is_last[calls]
     return not (np.isnan(model.times_s[closing]) & ~model.withdrawn[closing // 2]).any()
-
-
-def describe(
-    scenario: Scenario, actual: Demand, conditions: Conditions, steps: list[StepOutcome]
-) -> dict[str, Any]:
-    """The keys of a summary that say what was run."""
-    return {
-        "scenario": scenario.name,
-        "controller": next((step.controller for step in steps if step.controller), "none"),
-        "disturbance": conditions.disturbance.value,
-        "seed": conditions.seed,
-        "compliance": conditions.compliance,
-        "counts": conditions.counts,
-        "demand_factor": conditions.demand_factor,
-        "untidy": conditions.untidy,
-        "walk_factor": conditions.walk_factor,
-        "synthetic_demand": actual.synthetic,
-    }

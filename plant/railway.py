@@ -17,6 +17,7 @@ class Railway(Protocol):
     times_s: Floats
     next_event: Ints
     withdrawn: Bools
+    closures: Sequence[Closure]
 
     def running(self) -> Ints: ...
     def to_make(self) -> Bools: ...

@@ -1,6 +1,5 @@
 """`metrompc reproduce`: a paper's experiments, with our figures beside the paper's."""
 
-import json
 import time
 from enum import StrEnum
 from importlib import import_module
@@ -12,7 +11,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from formats.results.folders import make_folder, writing
+from formats.results.folders import json_text, make_folder, write_json, writing
 from papers.figures import Figure, Sheet
 
 
@@ -40,15 +39,15 @@ def reproduce(
     )
     experiments = import_module(f"papers.{paper}.experiments")
     experiments.run(sheet)
-    text = json.dumps([figure._asdict() for figure in sheet.figures], indent=2)
+    figures = [figure._asdict() for figure in sheet.figures]
     if as_json:
-        typer.echo(text)
+        typer.echo(json_text(figures))
     else:
         _print_table(paper, sheet.figures)
     if out is not None:
-        with writing(out):
-            (out / "figures.json").write_text(text + "\n", encoding="utf-8")
-            if paper is Paper.WANG2013B:
+        write_json(out / "figures.json", figures)
+        if paper is Paper.WANG2013B:
+            with writing(out):
                 experiments.plot_trade_off(out / "trade-off.html", sheet.figures)
 
 

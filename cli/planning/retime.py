@@ -24,8 +24,9 @@ def retime(
     """Write a timetable with shorter journeys, for the same trips, trains, limits and energy."""
     from cli.planning.better_timetable import retimed, retimed_day, service_hours
     from cli.report.retiming import write_retiming_report
+    from formats.scenario.copying import SCENARIO
     from formats.scenario.loading import load_scenario
-    from formats.scenario.retimed import SCENARIO, make_retimed_folder, write_retimed
+    from formats.scenario.retimed import make_retimed_folder, write_retimed
     from models.retimed import with_times_of
 
     before = load_scenario(scenario_file)

@@ -1,16 +1,19 @@
 """`metrompc check`: what a scenario reads, assumes and skips, and how full its trains will be."""
 
 import json
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
+import numpy as np
 import typer
+from rich.console import Console
+from rich.table import Table
 
 from cli.options import ScenarioArgument
+from formats.notebook import Notebook
+from models.people.nominal import nominal_flows
 from models.phrases import escaped
-from models.scenario import texts_of
-
-if TYPE_CHECKING:
-    from models.scenario import Scenario
+from models.railway.clock import format_clock
+from models.scenario import Scenario, texts_of
 
 _MOST_ROUTES_SHOWN = 10
 _MOST_FLOWS = 5
@@ -29,7 +32,6 @@ def check(
     ] = None,
 ) -> None:
     """Show what a scenario reads, assumes and skips, and how full the busiest trains will be."""
-    from formats.notebook import Notebook
     from formats.scenario.loading import load_actual_demand, load_scenario
 
     loaded, notebook = load_scenario(scenario), Notebook()
@@ -53,10 +55,7 @@ def check(
         typer.echo(f"\n{describe(live['feed'])}")
 
 
-def print_findings(scenario: "Scenario") -> None:
-    from rich.console import Console
-    from rich.table import Table
-
+def print_findings(scenario: Scenario) -> None:
     findings = _findings(scenario)
     console = Console(markup=False, highlight=False, emoji=False)
     kind = "synthetic passengers" if findings["synthetic_demand"] else "passengers"
@@ -100,10 +99,7 @@ def print_findings(scenario: "Scenario") -> None:
         )
 
 
-def _findings(scenario: "Scenario") -> dict[str, Any]:
-    from models.people.nominal import nominal_flows
-    from models.railway.clock import format_clock
-
+def _findings(scenario: Scenario) -> dict[str, Any]:
     network, period, flows = scenario.network, scenario.settings.period, nominal_flows(scenario)
     delivered = flows.alighted.sum() - sum(group.size for group in flows.groups)
     return {
@@ -125,10 +121,8 @@ def _findings(scenario: "Scenario") -> dict[str, Any]:
     }
 
 
-def _flows(scenario: "Scenario") -> list[dict[str, Any]]:
+def _flows(scenario: Scenario) -> list[dict[str, Any]]:
     """The pairs of stations with most passengers, busiest first."""
-    import numpy as np
-
     people, stations = scenario.forecast.passengers.sum(axis=0), scenario.network.stations
     cells = np.argsort(-people.round(6), axis=None, kind="stable")[:_MOST_FLOWS].tolist()
     return [
@@ -142,11 +136,7 @@ def _flows(scenario: "Scenario") -> list[dict[str, Any]]:
     ]
 
 
-def _by_hour(scenario: "Scenario") -> list[dict[str, Any]]:
-    import numpy as np
-
-    from models.railway.clock import format_clock
-
+def _by_hour(scenario: Scenario) -> list[dict[str, Any]]:
     edges_s, people = scenario.forecast.edges_s, scenario.forecast.passengers.sum(axis=(1, 2))
     hours_s = np.unique(np.arange(0, edges_s[-1] + 3600, 3600).clip(edges_s[0], edges_s[-1]))
     entered = np.diff(np.interp(hours_s, edges_s, np.append(0, people.cumsum())))
@@ -156,13 +146,8 @@ def _by_hour(scenario: "Scenario") -> list[dict[str, Any]]:
     ]
 
 
-def _busiest(scenario: "Scenario") -> list[dict[str, Any]]:
+def _busiest(scenario: Scenario) -> list[dict[str, Any]]:
     """The fullest departure of each route, fullest first."""
-    import numpy as np
-
-    from models.people.nominal import nominal_flows
-    from models.railway.clock import format_clock
-
     network, timetable, load = scenario.network, scenario.timetable, nominal_flows(scenario).load
     names = {route.id: route.name for route in network.routes}
     fullest: dict[str, int] = {}
@@ -173,7 +158,7 @@ def _busiest(scenario: "Scenario") -> list[dict[str, Any]]:
             "route_id": route_id,
             "route": names[route_id],
             "trip_id": timetable.trip_id(call),
-            "station": network.stations[timetable.platforms[timetable.platform[call]].station].name,
+            "station": network.stations[timetable.station[call]].name,
             "departure": format_clock(timetable.departure_s[call]),
             "load": round(load[call]),
             "load_factor": round(load[call] / scenario.train(call).capacity, 3),

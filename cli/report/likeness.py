@@ -30,10 +30,8 @@ def likeness(real: Visits, runs: Sequence[Run], period: Period) -> list[Likeness
     timetable, simulated = runs[0].made.timetable, [_visits(run.made) for run in runs]
     network, found = timetable.network, []
     for line in find_lines(network):
-        trips, key = (
-            (network.trips[trip] for trip in line.trips),
-            (line.route.id, line.direction_id),
-        )
+        trips = (network.trips[trip] for trip in line.trips)
+        key = line.route.id, line.direction_id
         ends = Counter(
             (network.station_of(trip.stop_ids[0]) or 0, network.station_of(trip.stop_ids[-1]) or 0)
             for trip in trips

@@ -1,6 +1,5 @@
 """`metrompc compare`: controllers side by side on the same seeds."""
 
-import json
 from typing import Annotated
 
 import typer
@@ -53,7 +52,7 @@ def compare(
     from cli.report import write_report
     from cli.simulating.trials import compared, make_trials, require_controller, run_trial
     from controller.solving.workers import Workers
-    from formats.results.folders import make_folder, writing
+    from formats.results.folders import json_text, make_folder, write_json
     from formats.scenario.calibrated import load_movements
     from formats.scenario.loading import load_actual_demand, load_scenario
     from plant.bench import Conditions
@@ -85,10 +84,8 @@ def compare(
             advance(len(runs) / len(trials))
 
     comparison = compared(scenario, [runs[name, each].summary for name in names for each in chosen])
-    text = json.dumps(comparison, indent=2, ensure_ascii=False)
     if out is not None:
-        with writing(out):
-            (out / "comparison.json").write_text(text + "\n", encoding="utf-8")
+        write_json(out / "comparison.json", comparison)
         first = [runs[name, seed] for name in names]
         write_report(
             out / "report.html",
@@ -99,6 +96,6 @@ def compare(
             baselines=[runs[names[0], each] for each in chosen],
         )
     if as_json:
-        print(text)
+        print(json_text(comparison))
     else:
         print_comparison(comparison)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from enum import StrEnum
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -23,11 +23,10 @@ from cli.options import (
 )
 from cli.terminal import print_summary, progress
 from models.errors import InputError
+from models.scenario import Scenario
+from plant.bench import Conditions, require_playable, run_bench
+from plant.scoring.results import Run, write_results
 from plant.trouble.disturbances import Disturbance
-
-if TYPE_CHECKING:
-    from models.scenario import Scenario
-    from plant.scoring.results import Run
 
 
 class Simulator(StrEnum):
@@ -66,9 +65,7 @@ def plant(
     """Play the dispatch system against a running service. The key comes from METROMPC_API_KEY."""
     from formats.results.folders import make_folder
     from formats.scenario.loading import load_actual_demand, load_scenario
-    from plant.bench import Conditions, require_playable
     from plant.dispatch.client import connect
-    from plant.scoring.results import write_results
 
     if pace is not None and not pace >= 0.01:
         raise InputError("pace: give at least 0.01; 1 is real time")
@@ -95,10 +92,8 @@ def plant(
         _judge_sumo(result.summary)
 
 
-def _choose(simulator: Simulator, scenario: "Scenario", scale: float) -> Callable[..., "Run"]:
+def _choose(simulator: Simulator, scenario: Scenario, scale: float) -> Callable[..., Run]:
     if simulator is Simulator.EVENTS:
-        from plant.bench import run_bench
-
         if scale != 1:
             raise InputError("scale: only SUMO has single people; add --simulator sumo")
         return run_bench

@@ -51,7 +51,11 @@ def _tables(
     url = url if re.fullmatch(r"https?://\S+\.\S+", url) else _NO_URL
     version = "simulated times" + (" for synthetic demand" if scenario.forecast.synthetic else "")
     running = {trip.route_id for trip in trips}
-    blocks = _workable_blocks(trips)
+    workable = _workable_blocks(trips)
+
+    def block_of(trip: Trip) -> str | None:
+        return trip.block_id if trip.block_id in workable else None
+
     return {
         "agency": (
             "agency_id agency_name agency_url agency_timezone",
@@ -77,40 +81,19 @@ def _tables(
         ),
         "trips": (
             "route_id service_id trip_id direction_id block_id",
-            [
-                (
-                    t.route_id,
-                    _SERVICE,
-                    t.id,
-                    t.direction_id,
-                    t.block_id if t.block_id in blocks else "",
-                )
-                for t in trips
-            ],
+            [(t.route_id, _SERVICE, t.id, t.direction_id, block_of(t)) for t in trips],
         ),
         "stop_times": (
             "trip_id arrival_time departure_time stop_id stop_sequence shape_dist_traveled",
-            (
-                (
-                    trip.id,
-                    format_clock(arrival_s),
-                    format_clock(leaves_s),
-                    stop,
-                    number,
-                    round(m, 1),
-                )
-                for trip in trips
-                for arrival_s, leaves_s, stop, number, m in zip(
-                    trip.arrivals_s,
-                    trip.departures_s,
-                    trip.stop_ids,
-                    trip.stop_sequences,
-                    accumulate(trip.distances_m, initial=0.0),
-                    strict=True,
-                )
-            ),
+            (row for trip in trips for row in _stop_times(trip)),
         ),
     }
+
+
+def _stop_times(trip: Trip) -> Iterator[Sequence[object]]:
+    for at, along_m in enumerate(accumulate(trip.distances_m, initial=0.0)):
+        times = format_clock(trip.arrivals_s[at]), format_clock(trip.departures_s[at])
+        yield trip.id, *times, trip.stop_ids[at], trip.stop_sequences[at], round(along_m, 1)
 
 
 def _one_line(text: str) -> str:

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from formats.files import Folder
-from formats.gtfs.archive import Archive
 from formats.gtfs.fields import integers
 from formats.gtfs.routes import choose_routes
 from formats.notebook import Notebook
+from formats.scenario.loading import open_feed
 from formats.scenario.toml_file import read_scenario_file
 
 
@@ -24,17 +23,16 @@ class Source:
 
 def load_source(path: Path) -> Source:
     """The feed of a scenario file. The agency is that of its first rail route."""
-    section, folder = read_scenario_file(path).timetable, Folder(path.parent)
-    if section.gtfs is None:
+    file = read_scenario_file(path)
+    if file.timetable.gtfs is None:
         return Source()
-    feed = folder.find(section.gtfs, f"{path}: timetable.gtfs")
-    archive = Archive(feed, folder, section.encoding, Notebook())
+    archive = open_feed(path, file)
     table = archive.table("routes", ("route_id", "route_type"), ["agency_id"])
     types = dict(zip(table.frame["route_id"], integers(table, "route_type"), strict=True))
-    first = choose_routes(archive, section.routes, Notebook())[0].id
+    first = choose_routes(archive, file.timetable.routes, Notebook())[0].id
     operator = dict(table.frame.select("route_id", "agency_id").iter_rows())[first]
     agencies = archive.table(
         "agency", ["agency_timezone"], ("agency_id", "agency_name", "agency_url")
     )
     agency = max(agencies.frame.to_dicts(), key=lambda row: row["agency_id"] == operator)
-    return Source(feed, agency["agency_name"], agency["agency_url"], types)
+    return Source(Path(archive.source), agency["agency_name"], agency["agency_url"], types)

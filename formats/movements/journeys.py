@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
+from formats.movements.times import UNIX_S
 from formats.notebook import Notebook
 from formats.ridership.labels import Label, StationFinder
 from formats.tables.table import ROW, Table
@@ -25,7 +26,6 @@ _NIGHT_S = 3 * 3600
 """A journey that starts before this belongs to the day before, unless the timetable starts too."""
 _OUT_OF_SERVICE = "NONREV"
 """How the MBTA's ids of such trips begin."""
-_YEARS_S = (3e7, 3e10)
 
 
 def find_visits(records: Table, network: Network, notebook: Notebook) -> Visits:
@@ -45,7 +45,7 @@ def find_visits(records: Table, network: Network, notebook: Notebook) -> Visits:
     names = quoted(strange.fill_null("").unique(maintain_order=True), 5)
     frame = skip(frame["at"] == NONE, f"an unknown stop ({names})")
     times = pl.col("arrival", "departure", "set_off")
-    frame = frame.with_columns(pl.when(times.is_between(*_YEARS_S)).then(times))
+    frame = frame.with_columns(pl.when(times.is_between(*UNIX_S)).then(times))
     frame = frame.with_columns(time=pl.coalesce("arrival", "departure", "set_off"))
     frame = skip(frame["time"].is_null(), "no time")
     frame = skip(frame["trip"].is_null() & frame["vehicle"].is_null(), "no trip or vehicle")

@@ -50,10 +50,8 @@ def read_records(
         raise InputError(
             f'--column: "{part}" is no part of a record; use one of {listed(TITLES, 20)}'
         )
-    names, guessed = [station.name for station in network.stations], Notebook()
-    grids = [sheet.grid for sheet in read_sheets(path, None, encoding, names, guessed)]
-    for note in guessed.notes:
-        notebook.assumed(note.text.replace("demand.encoding", "--encoding"))
+    names = [station.name for station in network.stations]
+    grids = [s.grid for s in read_sheets(path, None, encoding, names, notebook, "--encoding")]
     headers = [(grid, row, cells) for grid in grids for row, cells in grid.head()]
     if not headers:
         raise InputError(f"{path}: the file is empty; export it again")

@@ -1,8 +1,7 @@
 """A column of times, however it is spelt, as Unix seconds."""
 
-import re
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import cache
 from zoneinfo import ZoneInfo
 
@@ -16,6 +15,7 @@ from formats.tables.spellings import (
     is_date,
     parse_date,
     parse_numbers,
+    parse_offset,
     parse_time,
     split_stamp,
 )
@@ -26,11 +26,11 @@ from models.railway.clock import DAY_S, ServiceDay
 
 _NUMBER = r"^[+-]?\d[\d.,' ’\u00a0\u202f]*([eE][+-]?\d+)?$"
 _TO_THE_SECOND = r"\d[:.h]\s?\d\d[:.]\d\d"
-_UNIX_S = (3e7, 3e10)
+UNIX_S = (3e7, 3e10)
 """From 1971 on. A larger number counts thousandths or less."""
 _SPREADSHEET_DAYS = 25_569
 """Its number for 1970-01-01."""
-_WALL = datetime(1970, 1, 1)
+_EPOCH = date(1970, 1, 1)
 
 
 class Clock:
@@ -79,27 +79,22 @@ class Clock:
         if not len(known := values[~np.isnan(values)]):
             return values
         usual = np.median(known)
-        if usual > _UNIX_S[0]:
-            return values / 1000 ** max(np.ceil(np.log10(usual / _UNIX_S[1]) / 3), 0)
+        if usual > UNIX_S[0]:
+            return values / 1000 ** max(np.ceil(np.log10(usual / UNIX_S[1]) / 3), 0)
         if (known % 1 == 0).all() or np.median(np.abs(np.diff(known, prepend=0))) >= 1:
             return self._origins_s + values
         if usual < 2:
             return self._origins_s + np.round(values * DAY_S)
         wall_s = np.round((values - _SPREADSHEET_DAYS) * DAY_S)
         hours, hour = np.unique(
-            np.clip(np.nan_to_num(wall_s), 0, _UNIX_S[1]) // 3600, return_inverse=True
+            np.clip(np.nan_to_num(wall_s), 0, UNIX_S[1]) // 3600, return_inverse=True
         )
-        return (
-            wall_s + np.array([self._unix_s(_WALL, 3600 * h, None) - 3600 * h for h in hours])[hour]
-        )
+        ahead_s = np.array([3600 * h - self._unix_s(_EPOCH, 3600 * h, None) for h in hours])
+        return wall_s - ahead_s[hour]
 
     def _unix_s(self, day: date, time_s: float, offset: str | None) -> float:
-        wall = datetime(day.year, day.month, day.day) + timedelta(seconds=time_s)
-        if offset is None:
-            return wall.replace(tzinfo=self._zone).timestamp()
-        digits = re.sub(r"\D", "", offset).ljust(4, "0")
-        ahead_s = (int(digits[:2]) * 3600 + int(digits[2:]) * 60) * (-1 if "-" in offset else 1)
-        return wall.replace(tzinfo=UTC).timestamp() - ahead_s
+        zone = self._zone if offset is None else parse_offset(offset)
+        return (datetime.combine(day, time(), zone) + timedelta(seconds=time_s)).timestamp()
 
     def _order(self, texts: set[str]) -> DateOrder | None:
         dates = sorted(filter(is_date, texts))
@@ -117,5 +112,5 @@ class Clock:
 def numbers(table: Table, column: str) -> Floats:
     """NaN for a cell that holds none."""
     cells = pl.when(pl.col(column).str.contains(_NUMBER)).then(column)
-    table = Table(table.source, table.frame.with_columns(cells))
+    table = table.with_columns(cells)
     return parse_numbers(table, column, None, "write it with no thousands mark").to_numpy()

@@ -71,9 +71,7 @@ def _read(path: Path) -> Table:
     table = by_header(read_grid(data, str(path)), _COLUMNS, ("stop_id", "route_id", "direction_id"))
     table.require(*_COLUMNS)
     numbers = integers(table, "stop_sequence"), *(decimals(table, c) for c in _COLUMNS[2:])
-    table = replace(
-        table, frame=table.frame.with_columns(*numbers, integers(table, "direction_id"))
-    )
+    table = table.with_columns(*numbers, integers(table, "direction_id"))
     table.refuse(
         (pl.col("arrival") < -0.5) | ~pl.col("departure").is_between(pl.col("arrival"), _LATEST_S),
         lambda _: "arrival and departure must be seconds of the service day, in that order",

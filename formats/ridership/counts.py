@@ -9,7 +9,7 @@ from formats.notebook import Notebook
 from formats.ridership.cures import NoTableError, UnclearError, warn_idle
 from formats.ridership.inference.parts import infer_layout
 from formats.ridership.labels import StationFinder
-from formats.ridership.layout import COUNTS, PLACES, UNUSED, Layout, one_count_a_row
+from formats.ridership.layout import PLACES, UNUSED, Layout, count_columns, one_count_a_row
 from formats.ridership.timing.days import choose_days, with_days
 from formats.ridership.timing.intervals import with_ends, with_times
 from formats.ridership.timing.registers import are_registers, rises
@@ -44,7 +44,7 @@ def read_counts(
         if "direction" in table.frame.columns:
             enters = pl.col("direction").is_in(list(layout.entry_values))
             way = pl.col("direction").alias(UNUSED)  # Each way has its own counter.
-            table = replace(table, frame=table.frame.with_columns(enters, way))
+            table = table.with_columns(enters, way)
         else:
             warn_idle(section, "entry_values", "no column says entry or exit", notebook)
         tables[sheet.name] = table
@@ -56,11 +56,6 @@ def read_counts(
         table = rises(table, notebook)
     table = choose_days(with_ends(table, section, notebook), days)
     return _at_gates(_scaled(table, section.scale))
-
-
-def count_columns(table: Table) -> list[str]:
-    """Those that hold people. The first counts everyone who enters."""
-    return [part for part in COUNTS if part in table.frame.columns]
 
 
 def _layouts(
@@ -101,7 +96,7 @@ def _with_numbers(table: Table, column: str, sheet: Sheet, section: DemandSectio
     numbers = table.frame[column].cast(pl.Int64, strict=False).cast(pl.Float64)
     if numbers.has_nulls():
         dashes = pl.col(column).replace(dict.fromkeys("-–—", "0"))
-        table = replace(table, frame=table.frame.with_columns(dashes))
+        table = table.with_columns(dashes)
         try:
             numbers = parse_numbers(
                 table, column, section.decimal, "", "." if sheet.typed else None
@@ -113,7 +108,7 @@ def _with_numbers(table: Table, column: str, sheet: Sheet, section: DemandSectio
     table.refuse(
         numbers < 0, lambda row: f"{column} is negative ({row[column]}); write a count of 0 or more"
     )
-    return replace(table, frame=table.frame.with_columns(numbers))
+    return table.with_columns(numbers)
 
 
 def _scaled(table: Table, scale: float) -> Table:
@@ -125,7 +120,7 @@ def _scaled(table: Table, scale: float) -> Table:
             "correct it"
         ),
     )
-    return replace(table, frame=table.frame.with_columns(pl.col(columns) * scale))
+    return table.with_columns(pl.col(columns) * scale)
 
 
 def _at_gates(table: Table) -> Table:

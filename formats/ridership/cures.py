@@ -1,12 +1,11 @@
 """Faults that keys of [demand] can cure, and the TOML that does so."""
 
-import json
-import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from formats.notebook import Notebook
 from formats.scenario.sections import DemandSection
+from formats.scenario.toml_file import toml
 from models.errors import InputError
 from models.phrases import escaped
 
@@ -67,14 +66,6 @@ def _merged(own: Keys, keys: Keys) -> Keys:
         entries = own.get(key, {}) | keys[key]
         merged[key] = {name: value for name, value in entries.items() if value is not None}
     return merged
-
-
-def toml(value: object) -> str:
-    if isinstance(value, dict):
-        names = (key if re.fullmatch("[a-z_]+", key) else toml(key) for key in value)
-        entries = ", ".join(f"{n} = {toml(v)}" for n, v in zip(names, value.values(), strict=True))
-        return f"{{ {entries} }}" if entries else "{}"
-    return escaped(json.dumps(value, ensure_ascii=False))
 
 
 def warn_idle(section: DemandSection, key: str, why: str, notebook: Notebook) -> None:

@@ -52,6 +52,16 @@ class Layout:
         return text + (f"; not used, so summed over: {unused}" if unused else "")
 
 
+def count_columns(table: Table) -> list[str]:
+    """Those that hold people. The first counts everyone who enters."""
+    return [part for part in COUNTS if part in table.frame.columns]
+
+
+def parts_across(headings: Mapping[int, Mapping[str, str]]) -> set[str]:
+    """Those that run along the header."""
+    return {part for heading in headings.values() for part in heading}
+
+
 def one_count_a_row(grid: Table, layout: Layout) -> Table:
     """A column of text for each part, without remarks and totals."""
     names = dict(sorted(layout.parts.items(), key=lambda entry: entry[1]))
@@ -76,7 +86,7 @@ def one_count_a_row(grid: Table, layout: Layout) -> Table:
     frame = frame.with_columns(pl.col(labels).forward_fill())
     counts = [f"#{at}" for at in layout.headings]
     frame = frame.unpivot(counts, index=frame.drop(counts).columns, value_name="passengers")
-    for part in {part for heading in layout.headings.values() for part in heading}:
+    for part in parts_across(layout.headings):
         said = {f"#{at}": heading.get(part) for at, heading in layout.headings.items()}
         frame = frame.with_columns(pl.col("variable").replace_strict(said).alias(part))
     frame = frame.with_columns(pl.col("passengers").fill_null("0"))

@@ -8,7 +8,7 @@ import polars as pl
 from formats.notebook import Notebook
 from formats.ridership.cures import Keys, UnclearError
 from formats.ridership.labels import StationFinder
-from formats.ridership.layout import COUNTS, PLACES
+from formats.ridership.layout import PLACES, count_columns
 from formats.ridership.witnesses import Found, Mention, identify
 from formats.tables.table import ROW, Table
 from models.arrays import Bools, Floats, Ints
@@ -104,7 +104,7 @@ def _totals(table: Table, of_row: dict[str, Ints], place: Ints) -> list[int]:
     """Unknown stations with as many people as all the others: "Total" in some language."""
     found: list[int] = []
     if (place == UNKNOWN).any():
-        column = next(part for part in COUNTS if part in table.frame.columns)
+        column = count_columns(table)[0]
         for which in of_row.values():
             people = np.bincount(which, table.frame[column].to_numpy(), len(place))
             is_half = np.isclose(2 * people, people.sum(), rtol=1e-4) & (people > 0)

@@ -11,9 +11,10 @@ import polars as pl
 from formats.notebook import Notebook
 from formats.ridership.balancing import balanced
 from formats.ridership.binning import Spans, even_edges_s, own_edges_s
-from formats.ridership.counts import count_columns, read_counts
+from formats.ridership.counts import read_counts
 from formats.ridership.cures import UnclearError, warn_idle, with_cures
 from formats.ridership.labels import Label, StationFinder
+from formats.ridership.layout import count_columns
 from formats.ridership.places import LEFT_OUT, TOTAL, UNKNOWN, Places, find_places
 from formats.ridership.plausibility import by_hour, refuse_overload
 from formats.scenario.sections import Days, DemandSection
@@ -125,8 +126,7 @@ class RidershipReader:
             + " (demand.covers; name a column of times with demand.columns)."
         )
         start_s, end_s = (0, DAY_S) if whole_day else (self.period.start, self.period.end)
-        frame = table.frame.with_columns(start_s=pl.lit(start_s), end_s=pl.lit(end_s))
-        return Table(table.source, frame)
+        return table.with_columns(start_s=pl.lit(start_s), end_s=pl.lit(end_s))
 
     def _peak_factor(self) -> float:
         """How much busier than the whole day's average the period's timetable is."""
@@ -149,7 +149,7 @@ class RidershipReader:
         self.notebook.assumed(
             f"{name} is averaged over {days} days (demand.days): {listed(dates)}."
         )
-        return Table(table.source, table.frame.with_columns(pl.col(columns) / days))
+        return table.with_columns(pl.col(columns) / days)
 
     def _skip(self, spans: Spans, rows: Bools, why: str, always: bool = False) -> None:
         people = spans.where(rows).within(self.period).sum()

@@ -1,28 +1,23 @@
-"""The folder of a calibrated scenario. It holds all that the scenario reads, so it can be moved."""
+"""The folder of a calibrated scenario."""
 
-import json
-import shutil
 from collections.abc import Iterable, Sequence
 from datetime import date
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import tomlkit
 
 from formats.export.retimed import copy_feed
 from formats.files import Folder
-from formats.gtfs.archive import Archive
 from formats.gtfs.blocks import INFERRED
 from formats.movements.journeys import find_visits
 from formats.movements.reading import read_records
 from formats.notebook import Notebook
-from formats.results.folders import make_folder, writing
-from formats.scenario.retimed import SCENARIO, copies_of, named_file
+from formats.scenario.copying import FEEDS, claim_folder, copying
+from formats.scenario.loading import open_feed
 from formats.scenario.sections import LONGEST_LEAST_LAYOVER_S
-from formats.scenario.toml_file import read_scenario_file, read_scenario_text
+from formats.scenario.toml_file import toml
 from formats.tables.csv_out import write_csv
-from models.errors import InputError
 from models.railway.network import Network
 from models.recorded.calibration import Calibration
 from models.recorded.visits import Visits
@@ -30,31 +25,12 @@ from models.scenario import Scenario
 from models.settings import Section
 
 _MOVEMENTS = "movements.csv"
-_FEEDS = {"gtfs": "gtfs.zip", "original": "original.zip"}
-_KEY = ("recorded", "movements")
 _NOTICED_S = 30.0
 _FIRST = ("route", "direction", "station", "from", "to", "trains")
 
 
 def make_calibrated_folder(out: Path, source: Path, records: Path) -> None:
-    """Only an earlier calibration may be written over."""
-    file = read_scenario_file(source)
-    copies = copies_of(file)
-    names = [
-        *(getattr(file.timetable, key) for key in _FEEDS),
-        *(named_file(file, k) for k in copies),
-    ]
-    inputs = {
-        path.resolve() for path in (source, records, *(source.parent / n for n in names if n))
-    }
-    try:
-        ours = read_scenario_file(out / SCENARIO).recorded is not None
-    except InputError:
-        ours = False
-    for name in (SCENARIO, _MOVEMENTS, *_FEEDS.values(), *copies.values()):
-        if (out / name).resolve() in inputs or ((out / name).exists() and not ours):
-            raise InputError(f"{out / name} would be replaced; choose another --out")
-    make_folder(out)
+    claim_folder(out, source, lambda file: file.recorded is not None, [records], [_MOVEMENTS])
 
 
 def write_calibrated(
@@ -67,44 +43,29 @@ def write_calibrated(
 ) -> None:
     """The file `source` with its comments, and with the limits that it states for single places,
     which outrank the measured ones. `visits` are for the report to draw."""
-    file, folder = read_scenario_file(source), Folder(source.parent)
-    document = tomlkit.parse(read_scenario_text(source))
-    limits = document.setdefault("limits", tomlkit.table())
-    for key in ("platforms", "sections"):
-        stated = [entry for entry in getattr(file.limits, key) if entry.trains is None]
-        limits.pop(key, None)
-        limits[key] = _entries([*getattr(found, key), *stated])
-    if layovers_s := inferred_layovers_s(network, found, file.limits.min_turnaround_s):
-        own_s = {} if file.recorded else file.timetable.layover_s
-        document["timetable"]["layover_s"] = tomlkit.inline_table()
-        document["timetable"]["layover_s"].update(layovers_s | own_s)
-    recorded: dict[str, object] = {
-        "movements": _MOVEMENTS,
-        "notes": tomlkit.item(list(notes)).multiline(True),
-    }
-    recorded["waiting_routes"] = found.waiting_routes
-    recorded["extras"] = round(found.extras / max(found.empty_slots, 1), 2)
-    document.pop("recorded", None)
-    document["recorded"] = recorded | {
-        key: _entries(getattr(found, key)) for key in ("starts", "dwells", "runs")
-    }
-    with writing(out), TemporaryDirectory(dir=out) as draft_name:
-        draft = Path(draft_name)
-        for key, name in _FEEDS.items():
-            if (given := getattr(file.timetable, key)) is not None:
-                feed = folder.find(given, f"{source}: timetable.{key}")
-                copy_feed(draft / name, Archive(feed, folder, file.timetable.encoding, Notebook()))
+    with copying(source, out, (("recorded", "movements"), _MOVEMENTS)) as (file, document, folder):
+        limits = document.setdefault("limits", tomlkit.table())
+        for key in ("platforms", "sections"):
+            stated = [entry for entry in getattr(file.limits, key) if entry.trains is None]
+            limits.pop(key, None)
+            limits[key] = _entries([*getattr(found, key), *stated])
+        if layovers_s := inferred_layovers_s(network, found, file.limits.min_turnaround_s):
+            own_s = {} if file.recorded else file.timetable.layover_s
+            document["timetable"]["layover_s"] = tomlkit.inline_table()
+            document["timetable"]["layover_s"].update(layovers_s | own_s)
+        document.pop("recorded", None)
+        document["recorded"] = {
+            "movements": _MOVEMENTS,
+            "notes": tomlkit.item(list(notes)).multiline(True),
+            "waiting_routes": found.waiting_routes,
+            "extras": round(found.extras / max(found.empty_slots, 1), 2),
+            **{key: _entries(getattr(found, key)) for key in ("starts", "dwells", "runs")},
+        }
+        for key, name in FEEDS.items():
+            if getattr(file.timetable, key) is not None:
+                copy_feed(folder / name, open_feed(source, file, key))
                 document["timetable"].update({key: name, "date": network.day.date})
-        for part, name in copies_of(file).items():
-            if part != _KEY:
-                path = folder.find(named_file(file, part), f"{source}: {'.'.join(part)}")
-                name = f"{part[1]}-{name}" if name == _MOVEMENTS else name
-                shutil.copyfile(path, draft / name)
-                document[part[0]][part[1]] = name
-        _write_movements(draft / _MOVEMENTS, visits, network)
-        (draft / SCENARIO).write_text(tomlkit.dumps(document), encoding="utf-8")
-        for path in draft.iterdir():
-            path.replace(out / path.name)
+        _write_movements(folder / _MOVEMENTS, visits, network)
 
 
 def inferred_layovers_s(
@@ -143,8 +104,7 @@ def _entries(entries: Iterable[Section]) -> tomlkit.items.Array:
     def line(entry: Section) -> str:
         keys = entry.model_dump(by_alias=True, exclude_none=True)
         keys = {key: keys[key] for key in _FIRST if key in keys} | keys
-        pairs = (f"{key} = {json.dumps(_whole(v), ensure_ascii=False)}" for key, v in keys.items())
-        return f"  {{ {', '.join(pairs)} }},\n"
+        return f"  {toml({key: _whole(value) for key, value in keys.items()})},\n"
 
     return tomlkit.array(f"[\n{''.join(map(line, entries))}]")
 

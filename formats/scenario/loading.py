@@ -114,14 +114,18 @@ def load_actual_demand(path: Path, scenario: Scenario, notebook: Notebook | None
     section, folder, notebook = file.demand, Folder(path.parent), notebook or Notebook()
     if section.actual is None:
         return scenario.forecast
-    labels = []
-    if file.timetable.gtfs is not None:
-        feed = folder.find(file.timetable.gtfs, f"{path}: timetable.gtfs")
-        labels = Stops(Archive(feed, folder, file.timetable.encoding, Notebook())).labels()
+    labels = [] if file.timetable.gtfs is None else Stops(open_feed(path, file)).labels()
     timetable = scenario.original_timetable
     reader = _ridership_reader(path, file, timetable, scenario.routing, labels, notebook)
     actual = folder.find(section.actual, f"{path}: demand.actual")
     return reader.read(actual, section.actual_days or section.days)
+
+
+def open_feed(path: Path, file: ScenarioFile, key: str = "gtfs") -> Archive:
+    """The tables of a feed that a scenario names, and that has been read once with its notes."""
+    folder = Folder(path.parent)
+    feed = folder.find(getattr(file.timetable, key), f"{path}: timetable.{key}")
+    return Archive(feed, folder, file.timetable.encoding, Notebook())
 
 
 def _ridership_reader(
@@ -160,7 +164,7 @@ def _read_network(
 ) -> tuple[Network, list[Label]]:
     if file.line is not None:
         return build_line(file.line, file, day, str(path), notebook), []
-    key = "gtfs" if file.timetable.original is None else "original"
+    key = file.timetable.first_feed
     feed = folder.find(getattr(file.timetable, key), f"{path}: timetable.{key}")
     return read_feed(feed, folder, file, day, notebook)
 

@@ -59,6 +59,11 @@ class TimetableSection(Section):
     walk_radius_m: Annotated[float, Field(ge=0, le=2000)] = 300
     encoding: _Encoding | None = None
 
+    @property
+    def first_feed(self) -> str:
+        """The key that names the feed from before any retiming."""
+        return "gtfs" if self.original is None else "original"
+
 
 class Columns(Section):
     """The column that plays each part, by its title or else its number from 1."""

@@ -13,11 +13,13 @@ from formats.files import Folder
 from formats.gtfs.feed import read_feed
 from formats.notebook import Notebook
 from formats.ridership.binning import Spans
-from formats.ridership.counts import count_columns, read_counts
-from formats.ridership.cures import UnclearError, toml
+from formats.ridership.counts import read_counts
+from formats.ridership.cures import UnclearError
 from formats.ridership.labels import StationFinder
+from formats.ridership.layout import count_columns
 from formats.ridership.places import UNKNOWN, find_places
 from formats.scenario.sections import FORMAT, ScenarioFile
+from formats.scenario.toml_file import toml
 from models.arrays import NONE, Floats
 from models.errors import InputError
 from models.railway.clock import format_clock
@@ -136,9 +138,7 @@ def _period_s(
     starts_s = np.arange(0, departure_s[-1] + 1, 1800).astype(int)
     busy = np.searchsorted(departure_s, starts_s + _HOUR_S) - np.searchsorted(departure_s, starts_s)
     if spans is not None:
-        people = np.array([spans.people @ spans.share(s, s + _HOUR_S) for s in starts_s]) * (
-            busy > 0
-        )
+        people = (busy > 0) * [spans.people @ spans.share(s, s + _HOUR_S) for s in starts_s]
         busy = people if people.any() else busy
     morning = busy * (starts_s >= _MORNING_S[0]) * (starts_s <= _MORNING_S[1])
     start_s = int(starts_s[(morning if 2 * morning.max() > busy.max() else busy).argmax()])

@@ -1,5 +1,6 @@
 """The scenario's TOML, checked. A fault is reported with its line, its key and its cure."""
 
+import json
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -12,7 +13,7 @@ from formats.files import read_bytes
 from formats.scenario.sections import FORMAT, ScenarioFile
 from formats.tables.encodings import marked_encoding, to_utf8
 from models.errors import InputError
-from models.phrases import listed, nearest
+from models.phrases import escaped, listed, nearest
 
 _MAX_BYTES = 2_000_000
 _MAX_KEY_PARTS = 8
@@ -73,6 +74,15 @@ def read_scenario_file(path: Path) -> ScenarioFile:
         dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
         parts = (place, dotted.removeprefix("."), _problem(fault, key))
         raise InputError(": ".join(filter(None, parts))) from error
+
+
+def toml(value: object) -> str:
+    """A value as a scenario file has it, on one line."""
+    if isinstance(value, dict):
+        names = (key if re.fullmatch("[a-z_]+", key) else toml(key) for key in value)
+        entries = ", ".join(f"{n} = {toml(v)}" for n, v in zip(names, value.values(), strict=True))
+        return f"{{ {entries} }}" if entries else "{}"
+    return escaped(json.dumps(value, ensure_ascii=False))
 
 
 def _refuse_oversize(text: str, path: Path) -> None:

@@ -35,7 +35,12 @@ class Sheet:
 
 
 def read_sheets(
-    path: Path, sheet: str | None, encoding: str | None, words: Collection[str], notebook: Notebook
+    path: Path,
+    sheet: str | None,
+    encoding: str | None,
+    words: Collection[str],
+    notebook: Notebook,
+    encoding_key: str = "demand.encoding",
 ) -> list[Sheet]:
     """The content tells the format, whatever the file is called, and `words` its code page."""
     data = files.read_bytes(path, files.MAX_UNPACKED_BYTES, _CURE)
@@ -48,7 +53,7 @@ def read_sheets(
         data = _gunzip(data, source)
 
     def note(encoding: str) -> None:
-        notebook.assumed(f"{path.name} is not UTF-8 and was read as {encoding} (demand.encoding).")
+        notebook.assumed(f"{path.name} is not UTF-8 and was read as {encoding} ({encoding_key}).")
 
     grid = read_grid(data, source, encoding, note, words)
     return [Sheet("", grid, False, encoding is not None and marked_encoding(data) is None)]

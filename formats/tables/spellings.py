@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone
 from functools import lru_cache
 from typing import Literal
 from zoneinfo import ZoneInfo, available_timezones
@@ -83,6 +83,14 @@ def split_stamp(text: str) -> tuple[str | None, str, str | None]:
         return basic[1], ":".join(part or "00" for part in basic.groups()[1:4]), basic[5]
     match = _STAMP.fullmatch(plain)
     return (match[1], match[2], match[3]) if match else (None, text, None)
+
+
+def parse_offset(text: str) -> timezone:
+    """For a text that matches `OFFSET`."""
+    if not (shift := re.search(r"([+-])(\d\d?):?(\d\d)?$", text)):
+        return UTC
+    ahead = timedelta(hours=int(shift[2]), minutes=int(shift[3] or 0))
+    return timezone(ahead if shift[1] == "+" else -ahead)
 
 
 def date_readings(text: str) -> dict[DateOrder, date]:

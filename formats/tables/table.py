@@ -44,6 +44,9 @@ class Table:
     def where(self, wanted: pl.Expr | pl.Series) -> "Table":
         return replace(self, frame=self.frame.filter(wanted))
 
+    def with_columns(self, *columns: Any, **named: Any) -> "Table":
+        return replace(self, frame=self.frame.with_columns(*columns, **named))
+
     def parsed(self, column: str, parse: Callable[[str], Any], dtype: Any) -> pl.Series:
         """A column through `parse`, which sees each distinct text once and raises ValueError."""
         cells = self.frame[column]
@@ -123,7 +126,7 @@ def by_header(grid: Table, required: Sequence[str], optional: Sequence[str]) -> 
             raise grid.error(row, f"the column {column} is missing; {cure}")
     table = grid.below(row, {name: titles.index(name) for name in wanted if name in titles})
     absent = [pl.lit(None, pl.String).alias(name) for name in optional if name not in titles]
-    return replace(table, frame=table.frame.with_columns(absent))
+    return table.with_columns(absent)
 
 
 def refuse_oversize(rows: int, columns: int, source: str) -> None:

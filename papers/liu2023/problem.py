@@ -98,7 +98,7 @@ class Horizon:
 
 
 def nearby_costs(cycles: Cycles, times_s: Floats) -> Floats:
-    """Objective (28) as `models.cycle_time` gives it, for times by event and schedule.
+    """Objective (28) as `cycle_time.simulate` gives it, for times by event and schedule.
 
     Every schedule keeps the first one's connections, so that a gradient never straddles a jump.
     """

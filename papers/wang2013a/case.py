@@ -8,11 +8,12 @@ import numpy as np
 from formats.examples import YIZHUANG
 from formats.scenario.loading import load_scenario
 from models.arrays import NONE, Floats
+from models.railway.energy import run_below_speed_s
 from models.railway.events import by_event
 from models.railway.timetable import Timetable, build_timetable
 from models.scenario import Scenario
 from papers.optimisers.frame import open_frame
-from papers.wang2013a.model import describe_line, full_speed_run_s
+from papers.wang2013a.model import describe_line
 from papers.wang2013a.problem import LineCase
 
 TOP_SPEED_M_S = 22.2
@@ -28,7 +29,7 @@ def _scenario() -> Scenario:
 def min_run_s() -> Floats:
     scenario = _scenario()
     distance_m = np.array(scenario.network.trips[0].distances_m)
-    return full_speed_run_s(scenario.settings.trains, distance_m, TOP_SPEED_M_S)
+    return run_below_speed_s(scenario.settings.trains, distance_m, TOP_SPEED_M_S)
 
 
 def yizhuang_case(trains: int, stations: int, **changes: object) -> tuple[LineCase, Timetable]:
@@ -56,15 +57,7 @@ def _timetable(scenario: Scenario, trains: int, stations: int) -> Timetable:
     """The papers' limits. No train is tied to a published time, and the final station holds any
     number of trains (assumption A1)."""
     trips = tuple(
-        replace(
-            trip,
-            stop_ids=trip.stop_ids[:stations],
-            stop_sequences=trip.stop_sequences[:stations],
-            arrivals_s=trip.arrivals_s[:stations],
-            departures_s=trip.departures_s[:stations],
-            distances_m=trip.distances_m[: stations - 1],
-            block_id=None,
-        )
+        replace(trip.part(range(stations)), block_id=None)
         for trip in scenario.network.trips[: 2 * trains : 2]
     )
     settings = scenario.settings

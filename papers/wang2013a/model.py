@@ -86,12 +86,6 @@ class SingleLine:
         return self.run_energy_j(run_s, flows.load[:, :-1]).sum(axis=(0, 1))
 
 
-def full_speed_run_s(trains: Trains, distance_m: Floats, speed_m_s: float) -> Floats:
-    """Wang 2013a (14), for sections long enough to reach the speed."""
-    ramps_s = speed_m_s / trains.acceleration_m_s2 + speed_m_s / trains.braking_m_s2
-    return (distance_m - speed_m_s * ramps_s / 2) / speed_m_s + ramps_s
-
-
 def describe_line(scenario: Scenario, calls: Ints, start_s: Floats, end_s: Floats) -> SingleLine:
     """The line along one trip's calls, with each station's mean demand between two times."""
     timetable, routing, inflow = scenario.timetable, scenario.routing, scenario.forecast_inflow

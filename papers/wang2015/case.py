@@ -10,11 +10,11 @@ from formats.scenario.loading import load_scenario
 from models.arrays import Floats
 from models.people.demand import Demand
 from models.people.passengers import Passengers
+from models.railway.energy import run_below_speed_s
 from models.railway.events import by_event
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
 from papers.wang2013a.case import TOP_SPEED_M_S
-from papers.wang2013a.model import full_speed_run_s
 from papers.wang2015.problem import Stretch
 
 MAX_HEADWAY_S = 400.0
@@ -38,8 +38,7 @@ def _scenario(length_s: float) -> Scenario:
     """With exact running times. Table 4's last rates go on to the end of the period."""
     scenario = load_scenario(TWO_LOOPS)
     timetable, forecast = scenario.timetable, scenario.forecast
-    run_s = full_speed_run_s(scenario.settings.trains, timetable.distance_m, TOP_SPEED_M_S)
-    run_s[timetable.is_last] = 0
+    run_s = run_below_speed_s(scenario.settings.trains, timetable.distance_m, TOP_SPEED_M_S)
     edges_s = np.append(forecast.edges_s[:-1], forecast.edges_s[0] + length_s)
     return replace(
         scenario,

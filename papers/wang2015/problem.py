@@ -111,10 +111,8 @@ class Stretch:
 
     def frame(self, calls: Ints | None = None) -> Frame:
         """The events of these calls move, from now to the end. A train keeps the run it is on."""
-        timetable, events = (
-            self.scenario.timetable,
-            events_of(self.calls if calls is None else calls),
-        )
+        timetable = self.scenario.timetable
+        events = events_of(self.calls if calls is None else calls)
         running = (events % 2 == 0) & ~timetable.is_first[events // 2]
         running &= self.times_s[events - 1] < self.now_s
         free = np.zeros(len(self.times_s), bool)

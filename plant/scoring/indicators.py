@@ -1,7 +1,7 @@
 """The plant scores a run; a controller never scores itself."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +14,9 @@ from models.people.passengers import Flows
 from models.railway.checker import find_bad_turns, find_overloads, find_trespasses, find_violations
 from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
-from models.railway.sections import Closure
 from models.railway.timetable import Timetable
 from models.scenario import Scenario
+from plant.railway import Railway
 from plant.scoring.journeys import sample_journeys
 from plant.scoring.punctuality import missed_connections, on_time, regular
 from plant.scoring.results import StepOutcome
@@ -24,15 +24,14 @@ from plant.scoring.results import StepOutcome
 _NOTICED_CHANGE_S = 15.0
 
 
-def summarise(
-    scenario: Scenario, model: EventModel, steps: list[StepOutcome], advice_changes_s: list[float]
-) -> dict[str, Any]:
+def summarise(scenario: Scenario, model: EventModel) -> dict[str, Any]:
+    """The journeys and the energy, from the event-driven model."""
     timetable, inflow, totals = model.timetable, model.passengers.inflow, model.passengers.totals
     walking_s, people = totals.walking_s + inflow.walk_in_s, inflow.total or 1.0
     ran = counted_runs(scenario, timetable, model.times_s)
-    run_s = np.roll(model.times_s[ARRIVALS], -1) - model.times_s[DEPARTURES]
+
     # Time beyond the slowest run is spent standing at a signal, which saves nothing.
-    moving_s = np.minimum(run_s, timetable.max_run_s)[ran]
+    moving_s = np.minimum(_runs_s(model.times_s), timetable.max_run_s)[ran]
     energy = run_energy_kwh(
         scenario.trains(np.flatnonzero(ran)),
         timetable.distance_m[ran],
@@ -57,36 +56,32 @@ def summarise(
         },
         "missed_connections": round(missed_connections(model), 2),
         "energy_kwh": float(energy.sum()),
-    } | score_running(
-        scenario, timetable, model.times_s, model.flows, steps, advice_changes_s, 0, model.closures
-    )
+    }
 
 
 def counted_runs(scenario: Scenario, timetable: Timetable, times_s: Floats) -> Bools:
     """By call: the run from it was scheduled to leave within the period, and was made."""
-    made = ~np.isnan(np.roll(times_s[ARRIVALS], -1) - times_s[DEPARTURES])
+    made = ~np.isnan(_runs_s(times_s))
     return scenario.settings.period.holds(timetable.departure_s) & ~timetable.is_last & made
 
 
 def mean_stopped_s(timetable: Timetable, times_s: Floats, flows: Flows, people: float) -> float:
     """The time that a passenger spends standing between stations: beyond the slowest run."""
-    run_s = np.roll(times_s[ARRIVALS], -1) - times_s[DEPARTURES]
-    return float(np.fmax(run_s - timetable.max_run_s, 0) @ flows.load) / people
+    return float(np.fmax(_runs_s(times_s) - timetable.max_run_s, 0) @ flows.load) / people
 
 
 def score_running(
     scenario: Scenario,
     timetable: Timetable,
-    times_s: Floats,
+    model: Railway,
     flows: Flows,
     steps: list[StepOutcome],
     advice_changes_s: list[float],
-    resolution_s: float = 0.0,
-    closures: Sequence[Closure] = (),
+    resolution_s: float,
 ) -> dict[str, Any]:
     """What any simulator's record of its calls shows. A limit that is missed by no more than
     `resolution_s` is not broken."""
-    settings, departure_s = scenario.settings, times_s[DEPARTURES]
+    settings, times_s, departure_s = scenario.settings, model.times_s, model.times_s[DEPARTURES]
     ran = counted_runs(scenario, timetable, times_s)
     # An extra has no published times to be early against.
     # Nor is a train that was given no advice.
@@ -98,7 +93,7 @@ def score_running(
         times_s >= settings.period.start,
         upper_limits=False,
     )
-    violations += find_trespasses(closures, times_s)
+    violations += find_trespasses(model.closures, times_s)
     violations = [v for v in violations if v.by > resolution_s or v.limit == "missing_time"]
     violations += find_bad_turns(timetable, settings.turnbacks)
     violations += find_overloads(flows.load, scenario.trains().capacity)
@@ -129,6 +124,10 @@ def score_running(
 def value_of(summary: Mapping[str, Any], key: str) -> float:
     """An indicator as one number: of the step times, their mean."""
     return summary[key]["mean"] if key == "step_time_s" else summary[key]
+
+
+def _runs_s(times_s: Floats) -> Floats:
+    return np.roll(times_s[ARRIVALS], -1) - times_s[DEPARTURES]
 
 
 def _headway_cv(timetable: Timetable, departure_s: Floats, counted: Bools) -> float:

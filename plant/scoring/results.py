@@ -1,13 +1,12 @@
 """What a run leaves behind: events.csv and summary.json."""
 
-import json
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from formats.results.folders import writing
+from formats.results.folders import write_json, writing
 from formats.tables.csv_out import write_csv
 from models.arrays import Floats, Ints
 from models.messages.plan import Plan, WarningCode
@@ -18,6 +17,7 @@ from models.scenario import Scenario
 from plant.dispatch.sensors import vehicle_id
 from plant.railway import Railway
 
+_PLACE, _TRAIN = ("trip_id", "stop_sequence", "stop_id"), ("vehicle_id", "route_id", "direction_id")
 COUNTED = ("arrival", "departure", "boarded", "alighted", "load", "left_behind")
 
 
@@ -88,26 +88,10 @@ def write_results(folder: Path, run: Run) -> None:
     def row(call: int, numbers: list[float]) -> tuple[object, ...]:
         index = timetable.trip.item(call)
         trip, sequence = timetable.network.trips[index], timetable.stop_sequence.item(call)
-        return (
-            trip.id,
-            sequence,
-            timetable.stop_id(call),
-            *numbers,
-            made.vehicle_ids[index],
-            *trip.line,
-        )
+        place = trip.id, sequence, timetable.stop_id(call)
+        return *place, *numbers, made.vehicle_ids[index], *trip.line
 
-    rows = map(row, made.calls.tolist(), values.tolist())
-    header = (
-        "trip_id",
-        "stop_sequence",
-        "stop_id",
-        *COUNTED,
-        "vehicle_id",
-        "route_id",
-        "direction_id",
-    )
-    text = json.dumps(run.summary, indent=2, ensure_ascii=False)
     with writing(folder):
-        write_csv(folder / "events.csv", header, rows)
-        (folder / "summary.json").write_text(text + "\n", encoding="utf-8")
+        rows = map(row, made.calls.tolist(), values.tolist())
+        write_csv(folder / "events.csv", (*_PLACE, *COUNTED, *_TRAIN), rows)
+    write_json(folder / "summary.json", run.summary)

@@ -9,16 +9,16 @@ import libsumo
 
 from models.errors import InputError
 from models.people.demand import Demand
+from models.railway.events import DEPARTURES
 from models.scenario import Scenario
-from plant.bench import Ask, Conditions, close_loop, describe, true_day
+from plant.bench import Ask, Bench, Conditions
 from plant.dispatch.dispatcher import Desk
-from plant.scoring.results import Run, calls_made
+from plant.scoring.results import Run
 from plant.sumo import outputs
 from plant.sumo.railway import SumoRailway, warm_up_s
-from plant.sumo.scoring import read_calls, summarise
+from plant.sumo.scoring import describe_sumo, read_calls, summarise
 from plant.sumo.tracks import STEP_S, Tracks, kinds_of
 from plant.sumo.travellers import draw_travellers, write_travellers
-from plant.trouble.disturbances import Draws
 from plant.trouble.untidiness import TrueDay
 
 _FEWEST_PLACES = 10
@@ -36,9 +36,8 @@ def run_sumo(
 ) -> Run:
     """As `run_bench`. SUMO gets this share of the people, and of the places on a train."""
     check_scale(scenario, scale)
-    scenario, truth = true_day(scenario, conditions, truth)
-    inflow = scenario.inflow(actual.scaled(conditions.demand_factor))
-    draws = Draws(scenario, conditions.disturbance, conditions.seed)
+    bench = Bench(scenario, actual, conditions, truth)
+    scenario, inflow = bench.scenario, bench.inflow
     travellers = draw_travellers(scenario, inflow, scale, conditions.walk_factor, conditions.seed)
     tracks = Tracks(scenario.origin.timetable)
     with tempfile.TemporaryDirectory(prefix="metrompc-sumo-") as name:
@@ -49,18 +48,15 @@ def run_sumo(
             "route-files": write_travellers(folder, travellers, warm_up_s(scenario)),
         }
         with _simulation(folder, inputs):
-            model = SumoRailway(scenario, tracks, scale, draws.slip_s)
-            people = len(travellers) / scale
-            steps, changes_s = close_loop(
-                scenario, model, people, draws, ask, conditions, truth, on_step, desk
-            )
+            model = SumoRailway(scenario, tracks, scale, bench.draws.slip_s)
+            bench.close_loop(model, len(travellers) / scale, ask, on_step, desk)
         written = outputs.read_outputs(folder)
     flows = read_calls(model, written, scale)
-    summary = describe(scenario, actual, conditions, steps)
-    summary |= summarise(
-        scenario, model, flows, written, travellers, inflow, scale, steps, changes_s
-    )
-    return Run(summary, calls_made(scenario, model, flows), steps)
+    scores = summarise(scenario, model, flows, written, travellers, inflow, scale)
+    as_run = model.timetable.in_order(model.times_s[DEPARTURES])
+    run = bench.finish(model, as_run, flows, scores, resolution_s=2 * STEP_S)
+    run.summary["sumo"] = describe_sumo(written, scale)
+    return run
 
 
 def check_scale(scenario: Scenario, scale: float) -> None:

@@ -13,9 +13,8 @@ from models.people.inflow import Inflow
 from models.people.passengers import Flows
 from models.railway.events import DEPARTURES
 from models.scenario import Scenario
-from plant.scoring.indicators import counted_runs, mean_stopped_s, score_running
+from plant.scoring.indicators import counted_runs, mean_stopped_s
 from plant.scoring.punctuality import JUST_MISSED_S
-from plant.scoring.results import StepOutcome
 from plant.sumo.outputs import Outputs
 from plant.sumo.railway import SumoRailway
 from plant.sumo.tracks import STEP_S
@@ -45,15 +44,12 @@ def summarise(
     travellers: list[Traveller],
     inflow: Inflow,
     scale: float,
-    steps: list[StepOutcome],
-    advice_changes_s: list[float],
 ) -> dict[str, Any]:
     """The means are over those who got home."""
     parts_s = _parts_s(written, travellers, inflow.walk_in_s / (inflow.total or 1))
     first_wait_s, later_wait_s, on_board_s, getting_off_s, between_s, street_s = parts_s.mean(0)
     journeys_s, people = parts_s.sum(axis=1), len(travellers) / scale
     ran = counted_runs(scenario, model.timetable, model.times_s)
-    timetable = model.timetable.in_order(model.times_s[DEPARTURES])  # As they took each platform.
     return {
         "passengers": round(people, 2),
         "stranded": round((len(travellers) - len(written.journeys)) / scale, 2),
@@ -62,7 +58,7 @@ def summarise(
         "mean_wait_s": first_wait_s + later_wait_s,
         "mean_on_board_s": on_board_s + getting_off_s,
         "mean_walk_s": between_s + street_s,
-        "mean_stopped_s": mean_stopped_s(timetable, model.times_s, flows, people or 1.0),
+        "mean_stopped_s": mean_stopped_s(model.timetable, model.times_s, flows, people or 1.0),
         "journey_parts_s": {
             "waiting": first_wait_s,
             "riding": on_board_s,
@@ -70,23 +66,16 @@ def summarise(
         },
         "missed_connections": round(_missed(scenario, model, written, travellers) / scale, 2),
         "energy_kwh": float(model.run_kwh[ran].sum()),
-        **score_running(
-            scenario,
-            timetable,
-            model.times_s,
-            flows,
-            steps,
-            advice_changes_s,
-            2 * STEP_S,
-            model.closures,
-        ),
-        "sumo": {
-            "version": libsumo.__version__,
-            "scale": scale,
-            "teleports": written.teleports,
-            "warnings": len(written.warnings),
-            "first_warnings": written.warnings[:_WARNINGS_SHOWN],
-        },
+    }
+
+
+def describe_sumo(written: Outputs, scale: float) -> dict[str, Any]:
+    return {
+        "version": libsumo.__version__,
+        "scale": scale,
+        "teleports": written.teleports,
+        "warnings": len(written.warnings),
+        "first_warnings": written.warnings[:_WARNINGS_SHOWN],
     }
 
 

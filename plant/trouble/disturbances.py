@@ -40,11 +40,7 @@ class Draws:
     def slip_s(self, call: int) -> float:
         if self._calm or self.habits_s is not None:
             return 0.0
-        short, chance, long, _ = self._uniforms(call)
-        slip_s = -_MEAN_SLIP_S * np.log1p(-short) + self._incident.get(call, 0.0)
-        if chance < _LONG_SLIP_CHANCE:
-            slip_s += _LONG_SLIP_S[0] + long * (_LONG_SLIP_S[1] - _LONG_SLIP_S[0])
-        return float(slip_s)
+        return float(_slips_s(*self._uniforms(call)[:3]) + self._incident.get(call, 0.0))
 
     def heeds(self, call: int, compliance: float) -> bool:
         """Whether the driver follows the advice for leaving this stop and running to the next."""
@@ -70,9 +66,13 @@ class Draws:
 
 def usual_slips_s() -> Floats:
     """A large sample of a noisy day's slips, which is that of no seed."""
-    short, chance, long = np.random.default_rng(0).random((3, 100_000))
-    long_s = np.interp(long, (0, 1), _LONG_SLIP_S) * (chance < _LONG_SLIP_CHANCE)
-    return long_s - _MEAN_SLIP_S * np.log1p(-short)
+    return _slips_s(*np.random.default_rng(0).random((3, 100_000)))
+
+
+def _slips_s(short: Floats, chance: Floats, long: Floats) -> Floats:
+    """From three uniform draws for each."""
+    long_s = _LONG_SLIP_S[0] + long * (_LONG_SLIP_S[1] - _LONG_SLIP_S[0])
+    return long_s * (chance < _LONG_SLIP_CHANCE) - _MEAN_SLIP_S * np.log1p(-short)
 
 
 def _incident(scenario: Scenario) -> dict[int, float]:

@@ -58,9 +58,8 @@ def habits_s(scenario: Scenario, seed: int) -> tuple[Floats, Floats]:
     start_s = np.where(timetable.is_first, timetable.departure_s + late_s, -np.inf)
     comes_s = np.where(timetable.is_first, timetable.arrival_s + np.minimum(late_s, 0), -np.inf)
     waits = (_waits(scenario) & ~timetable.is_first).repeat(2)
-    return np.where(waits, timetable.times_s, by_event(comes_s, start_s)), by_event(
-        -np.inf, start_s
-    )
+    usual_s = np.where(waits, timetable.times_s, by_event(comes_s, start_s))
+    return usual_s, by_event(-np.inf, start_s)
 
 
 def _recorded(scenario: Scenario) -> Recorded:
@@ -79,14 +78,11 @@ def _waits(scenario: Scenario) -> np.ndarray:
 
 def _uniforms(scenario: Scenario, seed: int) -> Floats:
     """By call and kind of draw. They depend on the seed and the trip's id alone."""
-    return np.concatenate(
-        [
-            np.random.default_rng([seed, _STREAM, zlib.crc32(trip.id.encode())]).random(
-                (len(trip.stop_ids), 3)
-            )
-            for trip in scenario.network.trips
-        ]
-    )
+    found = []
+    for trip in scenario.network.trips:
+        random = np.random.default_rng([seed, _STREAM, zlib.crc32(trip.id.encode())])
+        found.append(random.random((len(trip.stop_ids), 3)))
+    return np.concatenate(found)
 
 
 def _drawn(

@@ -7,7 +7,7 @@ from formats.ridership.cures import Keys, NoTableError
 from formats.ridership.inference.columns import Column
 from formats.ridership.inference.header import Header
 from formats.ridership.inference.titles import rank
-from formats.ridership.layout import CLOCKS, LABELS
+from formats.ridership.layout import CLOCKS, LABELS, PLACES, parts_across
 from formats.scenario.sections import DemandSection
 from formats.tables.spellings import fold
 from models.phrases import listed, nearest
@@ -53,9 +53,20 @@ class Draft:
         ]
 
     @property
+    def places(self) -> list[str]:
+        return [part for part in PLACES if part in self.parts]
+
+    @property
+    def across(self) -> set[str]:
+        return parts_across(self.headings)
+
+    @property
     def is_timed(self) -> bool:
-        across = any("start" in heading for heading in self.headings.values())
-        return across or bool(self.parts.keys() & CLOCKS)
+        return "start" in self.across or bool(self.parts.keys() & CLOCKS)
+
+    @property
+    def column_names(self) -> str:
+        return listed((c.name for c in self.columns if c.title or c.values), 12)
 
     def titled(self, part: str) -> list[Column]:
         """The free columns whose whole title means this part, likeliest first."""
@@ -89,7 +100,7 @@ class Draft:
                 like = nearest(title, self.header.titles)[:1]
                 raise self.unclear(
                     f'demand.columns.{part}: there is no column "{title}"; choose from '
-                    + listed((c.name for c in self.columns if c.title or c.values), 12),
+                    + self.column_names,
                     {f'"{t}" is meant': {"columns": {part: t}} for t in like},
                 )
             self.parts[part] = found[0]

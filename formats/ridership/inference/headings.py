@@ -8,7 +8,7 @@ from formats.ridership.inference.columns import Column
 from formats.ridership.inference.draft import Draft, Headings
 from formats.ridership.inference.header import Header
 from formats.ridership.inference.titles import Side, is_total, says, side, sides
-from formats.ridership.layout import CLOCKS, COUNTS, PLACES
+from formats.ridership.layout import CLOCKS, COUNTS, PLACES, parts_across
 from formats.ridership.timing.spans import is_time, read_span
 from formats.tables.spellings import is_date
 from models.railway.clock import format_clock
@@ -18,15 +18,13 @@ _ACROSS, _DOWN = r"→|->|\b(across|columns?)\b", r"↓|\b(down|rows?)\b"
 
 
 def take_headings(draft: Draft) -> None:
-    places = [part for part in PLACES if part in draft.parts]
+    places, finder = draft.places, draft.columns[0].finder
     if draft.named.keys() & COUNTS:
         return
     if not places:
         stations = _stations_across(draft.free, draft.columns[0])
-        if any(map(draft.columns[0].finder.is_name, stations.values())) or draft.is_timed:
-            first = min(
-                (at for at, t in stations.items() if draft.columns[0].finder.knows(t)), default=0
-            )
+        if any(map(finder.is_name, stations.values())) or draft.is_timed:
+            first = min((at for at, t in stations.items() if finder.knows(t)), default=0)
             draft.headings = {at: {"station": t} for at, t in stations.items() if at >= first}
         return
     may_be_matrix = len(places) == 1 and "station" not in draft.named
@@ -34,9 +32,7 @@ def take_headings(draft: Draft) -> None:
         _take_matrix(draft, places[0], stations)
     elif all(is_total(column.title) for column in draft.titled("passengers")):
         headings = _times_across(draft.free)
-        is_twice = draft.parts.keys() & CLOCKS and any(
-            "start" in heading for heading in headings.values()
-        )
+        is_twice = draft.parts.keys() & CLOCKS and "start" in parts_across(headings)
         if not is_twice and (len(headings) > 1 or len(draft.numbers) < 2 or len(places) == 2):
             draft.headings = headings
         if draft.headings and places == ["origin"] and "origin" not in draft.named:

@@ -74,12 +74,11 @@ def _refuse_idle_entries(draft: Draft) -> None:
     barred = {"origin", "destination"} if "station" in parts else {"entries", "exits", "direction"}
     barred |= {"passengers", "direction"} if parts.keys() & {"entries", "exits"} else set()
     barred |= {"hour"} if "start" in parts else set()
-    across = {part for heading in draft.headings.values() for part in heading}
     for part, title in draft.named.items():
         twins = {other for other in draft.named if parts.get(other) is parts.get(part)}
-        if part in barred | across or (len(twins) > 1 and twins not in _MAY_SHARE):
+        if part in barred | draft.across or (len(twins) > 1 and twins not in _MAY_SHARE):
             others = [f"{p} in {c.name}" for p, c in parts.items() if p != part and "_" not in p]
-            others += [f"{p} along the header" for p in sorted(across)]
+            others += [f"{p} along the header" for p in sorted(draft.across)]
             raise draft.unclear(
                 f'demand.columns.{part} = "{title}" cannot be used together with {listed(others)}',
                 {"that entry is not needed": {"columns": {part: None}}},
@@ -91,7 +90,7 @@ def _refuse_gaps(draft: Draft) -> None:
     if "exits" in parts and "entries" not in parts:
         keys = draft.naming(entries=parts["exits"], exits=parts["exits"])
         raise draft.unclear("the file counts exits alone", {"as many enter as leave": keys})
-    have = {*parts, *(part for heading in draft.headings.values() for part in heading)}
+    have = parts.keys() | draft.across
     missing = [] if "station" in have else [part for part in PLACES[:2] if part not in have]
     readings: dict[str, Keys] = {}
     advice = ""
@@ -105,8 +104,8 @@ def _refuse_gaps(draft: Draft) -> None:
         numbers = [c for c in draft.free if c.holds_numbers][:6]
         readings = {f"{c.name} is the count": draft.naming(passengers=c) for c in numbers}
     if missing:
-        names = listed((c.name for c in draft.columns if c.title or c.values), 12)
-        raise draft.unclear(f"no column for {' or '.join(missing)} among {names}{advice}", readings)
+        wanted = " or ".join(missing)
+        raise draft.unclear(f"no column for {wanted} among {draft.column_names}{advice}", readings)
 
 
 def _refuse_twins(draft: Draft) -> None:

@@ -9,12 +9,12 @@ from formats.ridership.inference.columns import Column
 from formats.ridership.inference.draft import Draft
 from formats.ridership.inference.titles import is_total, says, side
 from formats.ridership.inference.when import may_be_time
-from formats.ridership.layout import COUNTS, PLACES
+from formats.ridership.layout import COUNTS
 from models.phrases import listed, quoted
 
 
 def take_counts(draft: Draft) -> None:
-    places = [part for part in PLACES if part in draft.parts]
+    places = draft.places
     is_alone = places == ["origin"] and not any(c.holds_text and c.known > 0.5 for c in draft.free)
     if is_alone and "origin" not in draft.named and draft.parts["origin"].says("station"):
         draft.rename("origin", "station")
@@ -63,7 +63,7 @@ def _left_over(draft: Draft) -> list[Column]:
     small = [c for c in found if may_be_time(draft, c)]
     timely = [] if draft.is_timed else small
     varied = [label for label in draft.labels if len(label.values) > 1]
-    first_place = min(draft.parts[part].at for part in PLACES if part in draft.parts)
+    first_place = min(draft.parts[part].at for part in draft.places)
     explanations: tuple[Callable[[Column], bool], ...] = (
         lambda c: c.says("time") or all(re.match(r"0\d", value) for value in c.values),
         lambda c: c.numbers_the_rows,
@@ -104,7 +104,7 @@ def take_direction(draft: Draft) -> tuple[str, ...]:
     parts, stated = draft.parts, draft.section.entry_values
     if "station" not in parts or parts.keys() & {"entries", "exits"}:
         return ()
-    if any("direction" in heading for heading in draft.headings.values()):
+    if "direction" in draft.across:
         return ("in",)
     few = [c for c in draft.free if 0 < len(c.values) <= 4 and not c.holds_dates]
     found = [parts["direction"]] if "direction" in parts else []

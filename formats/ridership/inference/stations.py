@@ -16,7 +16,7 @@ def take_stations(draft: Draft) -> None:
     """Gives the draft one place or two, each with the names and coordinates that go with it."""
     points = _points(draft.free)
     free = [c for c in draft.free if not any(c in point for point in points)]
-    given = {part: draft.parts[part] for part in PLACES if part in draft.parts}
+    given = {part: draft.parts[part] for part in draft.places}
     found = _candidates(free, bool(draft.parts.keys() & {"station", "entries", "exits"}))
     groups = {part: [c for c in found if c.side == way] for part, way in _SIDES.items()}
     for part, column in given.items():

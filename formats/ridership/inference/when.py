@@ -43,7 +43,7 @@ def take_clocks(draft: Draft) -> None:
     day = draft.parts.get("date")
     if day is not None and day.holds_stamps and all(c.holds_dates for c in clocks):
         clocks.insert(0, day)
-    if not draft.parts.keys() & CLOCKS and not any("start" in h for h in draft.headings.values()):
+    if not draft.is_timed:
         draft.parts |= dict(zip(("start", "end"), clocks, strict=False))
     if day is not None and day is draft.parts.get("start"):
         del draft.parts["date"]  # A timestamp gives its own.

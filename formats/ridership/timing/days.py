@@ -15,10 +15,9 @@ from models.phrases import listed
 
 def with_days(table: Table, days: Days, section: DemandSection, notebook: Notebook) -> Table:
     """Makes `date` a calendar date where it is one, and else a name for each day."""
-    frame = table.frame
-    if months := [column for column in frame.columns if column.startswith("month_")]:
+    if months := [column for column in table.frame.columns if column.startswith("month_")]:
         name = pl.concat_str("date", *months, separator=" ", ignore_nulls=True)
-        table = Table(table.source, frame.with_columns(date=name))
+        table = table.with_columns(date=name)
     texts = table.frame["date"].drop_nulls().unique(maintain_order=True).to_list()
     if texts:
         table.require("date")
@@ -31,7 +30,7 @@ def with_days(table: Table, days: Days, section: DemandSection, notebook: Notebo
         warn_idle(section, "date_order", "the dates read the same either way", notebook)
     order = section.date_order or date_order(texts, table.source, must_know=days != "all")
     dates = table.parsed("date", lambda text: parse_date(text, order), pl.Date)
-    return Table(table.source, table.frame.with_columns(date=dates))
+    return table.with_columns(date=dates)
 
 
 def date_order(texts: list[str], source: str, must_know: bool) -> DateOrder:

@@ -1,7 +1,6 @@
 """When each count was made: its start and end in seconds of the day."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -36,7 +35,7 @@ def with_times(table: Table, day: ServiceDay, section: DemandSection, notebook: 
         spans["end_s"] = _spans(table, "end", day, section, notebook)["start_s"]
     if "date" in frame.columns:
         spans["date"] = _local_dates(table, day, section)
-    return replace(table, frame=frame.with_columns(**(found | spans)))
+    return table.with_columns(**(found | spans))
 
 
 def _local_dates(table: Table, day: ServiceDay, section: DemandSection) -> pl.Series:
@@ -184,7 +183,7 @@ def with_ends(table: Table, section: DemandSection, notebook: Notebook) -> Table
     table.refuse(
         end_s <= start_s, lambda _: "the interval does not end after it starts; correct it"
     )
-    return replace(table, frame=table.frame.with_columns(start_s=start_s, end_s=end_s))
+    return table.with_columns(start_s=start_s, end_s=end_s)
 
 
 def _exclusive(start_s: pl.Series, end_s: pl.Series) -> pl.Series:

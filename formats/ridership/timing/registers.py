@@ -4,7 +4,7 @@ import polars as pl
 
 from formats.notebook import Notebook
 from formats.ridership.cures import UnclearError
-from formats.ridership.layout import COUNTS, PLACES, UNUSED
+from formats.ridership.layout import PLACES, UNUSED, count_columns
 from formats.tables.table import Table
 from models.errors import InputError
 from models.phrases import counted
@@ -29,7 +29,7 @@ def are_registers(table: Table) -> bool:
         return False
     stations = frame["station"].head(10_000).unique(maintain_order=True).head(_SAMPLE_STATIONS)
     frame = frame.head(500_000).filter(pl.col("station").is_in(stations.implode()))
-    column = next(part for part in COUNTS if part in frame.columns)
+    column = count_columns(table)[0]
     readings, device = _in_order(frame)
     steps = readings.with_columns(
         pl.col(column).diff().over(device).alias(_RISE),
@@ -64,7 +64,7 @@ def rises(table: Table, notebook: Notebook) -> Table:
     """The people between each reading of a device and its next, dated by the first."""
     if table.frame["start_s"].has_nulls():
         raise InputError(f"{table.source}: demand.cumulative needs times, and the counts have none")
-    columns = [part for part in COUNTS if part in table.frame.columns]
+    columns = count_columns(table)
     frame, device = _in_order(table.frame)
     steps = frame.with_columns(
         (pl.col(name).shift(-1) - pl.col(name)).over(device) for name in (*columns, _MOMENT)

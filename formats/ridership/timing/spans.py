@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from datetime import UTC, date, datetime, time, timedelta, timezone
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -12,6 +12,7 @@ from formats.tables.spellings import (
     OFFSET,
     DateOrder,
     date_readings,
+    parse_offset,
     parse_time,
     split_stamp,
 )
@@ -111,10 +112,7 @@ def _clocks_s(clock: str, fractions: bool) -> tuple[int, int | None]:
 
 def _local(day: date, clock: str, offset: str, spelling: Spelling) -> tuple[str, int]:
     """The date and the seconds of the day in the feed's zone."""
-    zone = UTC
-    if shift := re.search(r"([+-])(\d\d?):?(\d\d)?$", offset):
-        ahead = timedelta(hours=int(shift[2]), minutes=int(shift[3] or 0))
-        zone = timezone(ahead if shift[1] == "+" else -ahead)
+    zone = parse_offset(offset)
     try:
         moment = datetime.combine(day, time(), zone) + timedelta(seconds=parse_time(clock))
         local = moment.astimezone(ZoneInfo(spelling.zone))
