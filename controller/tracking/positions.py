@@ -3,28 +3,28 @@
 import numpy as np
 
 from controller.tracking.progress import Progress
-from controller.tracking.reports.changes import Changes
+from controller.tracking.reports.findings import Findings
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import DEPARTURES
 from models.railway.timetable import Timetable
 
 
-def take_in_reports(progress: Progress, changes: Changes, then_s: float, now_s: float) -> Ints:
+def take_in_reports(progress: Progress, findings: Findings, then_s: float, now_s: float) -> Ints:
     """Moves the reported trains on. Returns each trip's first event that is new."""
     timetable, index = progress.timetable, progress.scenario.network.run_index
     first, end, next_event = progress.first, progress.end, progress.next_event
-    for run in changes.given_back & index.keys():
+    for run in findings.given_back & index.keys():
         progress.restart(index[run])
     since, due_s = next_event.copy(), np.full(len(first), np.nan)
-    for run, by_s in (dict.fromkeys(changes.over, now_s) | changes.ended).items():
+    for run, by_s in (dict.fromkeys(findings.over, now_s) | findings.ended).items():
         trip = index[run]
         if next_event[trip] < end[trip]:
             ended_s = min(float(progress.expected_s(end[trip] - 1)), max(by_s, then_s))
             _fill_in(progress, next_event[trip], end[trip] - 1, ended_s, then_s)
         next_event[trip] = end[trip]
-        if run in changes.ended:
+        if run in findings.ended:
             progress.seen_event[trip] = end[trip] - 1
-    for sighting in changes.sightings:
+    for sighting in findings.sightings:
         trip = index[sighting.run]
         if timetable.withdrawn[trip]:
             continue

@@ -18,8 +18,8 @@ from controller.tracking.orders.restrictions import Restrictions, read_orders
 from controller.tracking.orders.trips import TripOrders
 from controller.tracking.progress import MEMORY_S, Progress, recall
 from controller.tracking.reports import absences
-from controller.tracking.reports.changes import Changes, find_changes
 from controller.tracking.reports.claims import Sighting, read_claims
+from controller.tracking.reports.findings import Findings, examine_reports
 from controller.tracking.reports.matching import Reserved
 from controller.tracking.window import Window
 from models.arrays import NONE, Bools, Floats, Ints
@@ -87,7 +87,7 @@ def track(
 ) -> Tracked:
     now_s = scenario.day.seconds(measurement.time)
     roll = _call_the_roll(scenario, memory, measurement, orders, then_s)
-    progress, changes = roll.progress, roll.changes
+    progress, findings = roll.progress, roll.findings
     last_s, events = progress.times_s.copy(), np.arange(len(progress.times_s))
     expected_s = progress.expected_s(events)
 
@@ -95,16 +95,16 @@ def track(
     unstarted = roll.missing & (progress.seen_event == NONE)
     missed_s = absences.missed_start_s(progress, now_s)[unstarted]
     progress.restart(unstarted)
-    were_at = positions.take_in_reports(progress, changes, then_s, now_s)
+    were_at = positions.take_in_reports(progress, findings, then_s, now_s)
     progress.due_s[unstarted] = missed_s
     positions.keep_pace(progress, then_s, now_s)
-    reported = _marked(progress, changes.seen) & ~progress.timetable.withdrawn
+    reported = _marked(progress, findings.seen) & ~progress.timetable.withdrawn
     passings = anomalies.find_overtaking(progress, reported, were_at, expected_s)
 
     restrictions = replace(read_orders(progress.day, progress.scenario, orders, now_s), paced=paced)
     restrictions.cancelled.update(map(scenario.name_of, _noticed_off(progress.day)))
     outlook.predict(progress, restrictions, ~reported & ~unstarted, were_at, then_s, now_s)
-    progress, seen, ordered = allocate(progress, changes.day, roll.ordered, restrictions, now_s)
+    progress, seen, ordered = allocate(progress, findings.day, roll.ordered, restrictions, now_s)
     changed = set(ordered).symmetric_difference(memory.ordered if memory else ())
     rehoused = _marked(progress, {e.run for e in changed if isinstance(e, TakeOver | Withdraw)})
     outlook.replan(progress, restrictions, rehoused, now_s)
@@ -127,7 +127,7 @@ def track(
     pending = events >= progress.next_event[trip]
     progress.times_s[pending & ~np.isin(events, window.events)] = np.nan
     feed = roll.feed
-    if feed is FeedState.LIVE and stale.any() and not changes.sightings:
+    if feed is FeedState.LIVE and stale.any() and not findings.sightings:
         feed = FeedState.EMPTY
     return Tracked(
         progress=progress,
@@ -135,9 +135,9 @@ def track(
         restrictions=restrictions,
         edits=seen.edits,
         ordered=ordered,
-        sightings=changes.sightings,
-        heard=changes.heard,
-        doubts=changes.warnings,
+        sightings=findings.sightings,
+        heard=findings.heard,
+        doubts=findings.warnings,
         last_s=last_s,
         were_at=were_at,
         made=events[(events >= were_at[trip]) & ~pending & ~timetable.withdrawn[trip]],
@@ -145,11 +145,11 @@ def track(
         stalled=stalled,
         feed=feed,
         warnings=[
-            *changes.warnings,
+            *findings.warnings,
             *restrictions.warnings,
             *passings,
             *stalls,
-            *_stale(timetable, stale, feed, changes.warnings),
+            *_stale(timetable, stale, feed, findings.warnings),
         ],
     )
 
@@ -157,7 +157,7 @@ def track(
 class _Roll(NamedTuple):
     progress: Progress
     """As the last step left it, on the working day as it now is."""
-    changes: Changes
+    findings: Findings
     ordered: tuple[Edit, ...]
     missing: Bools
     """By trip: a complete measurement lacks it, and its grace is not over."""
@@ -190,42 +190,42 @@ def _call_the_roll(
     progress, ordered = recalled(day, *(claim.own for claim in claims if claim.own))
     cancelled = {e.run for e in ordered if isinstance(e, Withdraw) and not e.lapsed}
     reserved = Reserved(cancelled | _noticed_off(day), notices.off, notices.added)
-    changes = find_changes(day, progress, claims, reserved, now_s)
-    changes.heard |= beyond
-    unsure, feed = health.may_be_freezing(changes.sightings), FeedState.LIVE
-    if health.is_frozen(changes.day, changes.sightings):
-        changes, feed = (
-            Changes(day, heard=changes.heard, warnings=changes.warnings),
+    findings = examine_reports(day, progress, claims, reserved, now_s)
+    findings.heard |= beyond
+    unsure, feed = health.may_be_freezing(findings.sightings), FeedState.LIVE
+    if health.is_frozen(findings.day, findings.sightings):
+        findings, feed = (
+            Findings(day, heard=findings.heard, warnings=findings.warnings),
             FeedState.STALE,
         )
-    changes.warnings[:0] = refused
-    changes.ended |= dict.fromkeys(trip_orders.turned_meanwhile(day) - changes.heard, now_s)
+    findings.warnings[:0] = refused
+    findings.ended |= dict.fromkeys(trip_orders.turned_meanwhile(day) - findings.heard, now_s)
 
     # A notice may be for a train that has only now found its trip.
-    changes.day = notices.edit(changes.day)
-    progress, ordered = recalled(changes.day, *changes.heard)
-    heard = _marked(progress, changes.heard | changes.ended.keys())
+    findings.day = notices.edit(findings.day)
+    progress, ordered = recalled(findings.day, *findings.heard)
+    heard = _marked(progress, findings.heard | findings.ended.keys())
     most_lost, doubted = health.find_losses(progress, heard, now_s)
     missing = absences.absent(progress, measurement, heard) & ~doubted
-    if (most_lost and changes.sightings) or health.is_at_a_standstill(
-        progress, changes.sightings, now_s
+    if (most_lost and findings.sightings) or health.is_at_a_standstill(
+        progress, findings.sightings, now_s
     ):
         feed = FeedState.STALE
     missing &= feed is FeedState.LIVE
     over = missing & absences.arrived(progress, now_s)
-    changes.over = {progress.scenario.network.runs[trip] for trip in np.flatnonzero(over)}
+    findings.over = {progress.scenario.network.runs[trip] for trip in np.flatnonzero(over)}
     missing &= absences.unfinished(progress, now_s)
-    worked = _marked(progress, changes.seen | changes.ended.keys())
+    worked = _marked(progress, findings.seen | findings.ended.keys())
     dropped, said = absences.find_dropped(progress, missing & (not unsure), worked, now_s)
-    changes.warnings += said
+    findings.warnings += said
     if dropped:
-        changes.day = changes.day.edited(map(Withdraw, dropped))
+        findings.day = findings.day.edited(map(Withdraw, dropped))
         awaited = set(compress(progress.scenario.network.runs, missing))
-        progress, ordered = recalled(changes.day, *changes.heard)
+        progress, ordered = recalled(findings.day, *findings.heard)
         missing = _marked(progress, awaited)
-        feed = FeedState.EMPTY if said and not changes.sightings else feed
-    changes.warnings += ignored
-    return _Roll(progress, changes, ordered, missing & progress.live, feed)
+        feed = FeedState.EMPTY if said and not findings.sightings else feed
+    findings.warnings += ignored
+    return _Roll(progress, findings, ordered, missing & progress.live, feed)
 
 
 def _noticed_off(day: WorkingDay) -> set[str]:

@@ -9,20 +9,20 @@ import polars as pl
 from formats.files import Folder
 from formats.gtfs import service
 from formats.gtfs.archive import Archive
-from formats.gtfs.blocks import with_blocks
 from formats.gtfs.calendar import Calendar
-from formats.gtfs.directions import with_directions
-from formats.gtfs.dwells import with_dwells
 from formats.gtfs.fields import note_unknown, require_known, unique_by
+from formats.gtfs.inference.blocks import with_blocks
+from formats.gtfs.inference.directions import with_directions
+from formats.gtfs.inference.dwells import with_dwells
+from formats.gtfs.inference.through import with_through_running
+from formats.gtfs.inference.walks import read_walks_s
 from formats.gtfs.routes import choose_routes
 from formats.gtfs.stop_times import read_trips
 from formats.gtfs.stops import Stops
-from formats.gtfs.through import with_through_running
 from formats.gtfs.transfers import forbidden_changes, linked_trips, read_transfers
-from formats.gtfs.walks import read_walks_s
 from formats.notebook import Notebook
-from formats.ridership.labels import Label
 from formats.scenario.sections import ScenarioFile
+from formats.station_names import Label
 from formats.tables.spellings import parse_zone
 from formats.tables.table import Table
 from models.errors import InputError
@@ -35,7 +35,7 @@ _CLEARING_S = 7200
 """How long after the period's end its passengers may still need trains."""
 
 
-def read_feed(
+def read_network(
     path: Path, folder: Folder, file: ScenarioFile, day: date | None, notebook: Notebook
 ) -> tuple[Network, list[Label]]:
     """The network on a day, or on a typical weekday, and what the feed calls its stations."""

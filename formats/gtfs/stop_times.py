@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from formats.gtfs.archive import Archive
-from formats.gtfs.distances import Distances
 from formats.gtfs.fields import decimals, integers, of_trips, require_known, times_s
+from formats.gtfs.inference.distances import Distances
 from formats.gtfs.stops import Stops
 from formats.notebook import Notebook
 from formats.tables.table import ROW, Table

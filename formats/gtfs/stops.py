@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from formats.gtfs.archive import Archive
 from formats.gtfs.fields import decimals, unique_by
-from formats.ridership.labels import Label
+from formats.station_names import Label
 from models.railway.network import Station
 
 Point = tuple[float, float]

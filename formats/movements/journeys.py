@@ -9,7 +9,7 @@ import polars as pl
 
 from formats.movements.times import UNIX_S
 from formats.notebook import Notebook
-from formats.ridership.labels import Label, StationFinder
+from formats.station_names import Label, StationFinder
 from formats.tables.table import ROW, Table
 from models.arrays import NONE, Bools, Floats, Ints
 from models.errors import InputError

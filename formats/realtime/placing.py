@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as pb
 
-from formats.realtime.locating import locate
+from formats.realtime.coordinates import locate
 from formats.realtime.messages import Part, id_of, optional
 from formats.realtime.predictions import (
     STOP,

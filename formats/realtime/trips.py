@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from google.transit import gtfs_realtime_pb2 as pb
 
-from formats.realtime.locating import locate
+from formats.realtime.coordinates import locate
 from formats.realtime.messages import Part, Parts, clock_of, date_of, id_of, names_of
 from formats.realtime.predictions import STOP
 from models.messages.measurement import NamesTrip

@@ -8,13 +8,13 @@ import polars as pl
 from formats.notebook import Notebook
 from formats.ridership.cures import NoTableError, UnclearError, warn_idle
 from formats.ridership.inference.parts import infer_layout
-from formats.ridership.labels import StationFinder
 from formats.ridership.layout import PLACES, UNUSED, Layout, count_columns, one_count_a_row
 from formats.ridership.timing.days import choose_days, with_days
 from formats.ridership.timing.intervals import with_ends, with_times
 from formats.ridership.timing.registers import are_registers, rises
 from formats.ridership.timing.spans import is_time
 from formats.scenario.sections import Days, DemandSection
+from formats.station_names import StationFinder
 from formats.tables.sheets import Sheet, read_sheets
 from formats.tables.spellings import AmbiguousNumberError, is_date, parse_numbers
 from formats.tables.table import Table

@@ -7,9 +7,9 @@ import polars as pl
 
 from formats.notebook import Notebook
 from formats.ridership.cures import Keys, UnclearError
-from formats.ridership.labels import StationFinder
 from formats.ridership.layout import PLACES, count_columns
 from formats.ridership.witnesses import Found, Mention, identify
+from formats.station_names import StationFinder
 from formats.tables.table import ROW, Table
 from models.arrays import Bools, Floats, Ints
 from models.errors import InputError

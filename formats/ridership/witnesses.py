@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formats.gtfs.distances import great_circle_m
+from formats.gtfs.inference.distances import great_circle_m
 from formats.notebook import Notebook
 from formats.ridership.cures import Keys, UnclearError
-from formats.ridership.labels import StationFinder
+from formats.station_names import StationFinder
 from models.arrays import Floats
 from models.phrases import counted
 

@@ -9,7 +9,7 @@ import tomlkit
 
 from formats.export.retimed import copy_feed
 from formats.files import Folder
-from formats.gtfs.blocks import INFERRED
+from formats.gtfs.inference.blocks import INFERRED
 from formats.movements.journeys import find_visits
 from formats.movements.reading import read_records
 from formats.notebook import Notebook

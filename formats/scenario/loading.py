@@ -6,16 +6,16 @@ from pathlib import Path
 
 from formats.files import Folder
 from formats.gtfs.archive import Archive
-from formats.gtfs.feed import read_feed
+from formats.gtfs.feed import read_network
 from formats.gtfs.stops import Stops
 from formats.notebook import Notebook
 from formats.ridership.cures import warn_idle
-from formats.ridership.labels import Label
-from formats.ridership.ridership import RidershipReader
+from formats.ridership.reader import RidershipReader
 from formats.ridership.synthetic import gravity_demand, scaled_to_service
 from formats.scenario.line import build_line
 from formats.scenario.sections import DemandSection, ScenarioFile
 from formats.scenario.toml_file import read_scenario_file
+from formats.station_names import Label
 from models.errors import InputError
 from models.people.demand import Demand
 from models.people.routing import Routing, build_routing
@@ -50,7 +50,7 @@ def load_scenario(
     if confined and file.demand.actual is not None:
         folder.locate(file.demand.actual, f"{path}: demand.actual")
     notebook = Notebook()
-    network, labels = _read_network(path, folder, file, day or file.timetable.date, notebook)
+    network, labels = _build_network(path, folder, file, day or file.timetable.date, notebook)
     settings, section = file.settings, file.demand
     timetable = build_timetable(network, settings.limits, settings.trains)
     try:
@@ -94,7 +94,7 @@ def _retimed(
 ) -> Scenario:
     """The original with the times of `timetable.gtfs`, which must differ in nothing else."""
     feed = folder.find(file.timetable.gtfs or "", f"{path}: timetable.gtfs")
-    network = read_feed(feed, folder, file, original.day.date, Notebook())[0]
+    network = read_network(feed, folder, file, original.day.date, Notebook())[0]
     new, old = (
         {(t.id, t.stop_ids) for t in n.trips if n.run_of(t.id) != t.id}
         for n in (network, original.network)
@@ -159,14 +159,14 @@ def _note_idle_keys(section: DemandSection, notebook: Notebook) -> None:
                 warn_idle(section, key, "no ridership file is named", notebook)
 
 
-def _read_network(
+def _build_network(
     path: Path, folder: Folder, file: ScenarioFile, day: date | None, notebook: Notebook
 ) -> tuple[Network, list[Label]]:
     if file.line is not None:
         return build_line(file.line, file, day, str(path), notebook), []
     key = file.timetable.first_feed
     feed = folder.find(getattr(file.timetable, key), f"{path}: timetable.{key}")
-    return read_feed(feed, folder, file, day, notebook)
+    return read_network(feed, folder, file, day, notebook)
 
 
 def _note_defaults(file: ScenarioFile, notebook: Notebook) -> None:

@@ -10,16 +10,16 @@ from typing import Literal
 import numpy as np
 
 from formats.files import Folder
-from formats.gtfs.feed import read_feed
+from formats.gtfs.feed import read_network
 from formats.notebook import Notebook
 from formats.ridership.binning import Spans
 from formats.ridership.counts import read_counts
 from formats.ridership.cures import UnclearError
-from formats.ridership.labels import StationFinder
 from formats.ridership.layout import count_columns
 from formats.ridership.places import UNKNOWN, find_places
 from formats.scenario.sections import FORMAT, ScenarioFile
 from formats.scenario.toml_file import toml
+from formats.station_names import StationFinder
 from models.arrays import NONE, Floats
 from models.errors import InputError
 from models.railway.clock import format_clock
@@ -61,7 +61,7 @@ def starter_text(request: StarterRequest) -> str:
             f"{feed}: no such file or folder; give a GTFS feed that is on this machine"
         )
     file = ScenarioFile.model_validate({"timetable": {"gtfs": str(feed), "routes": request.routes}})
-    network, labels = read_feed(feed, Folder(Path()), file, request.day, Notebook())
+    network, labels = read_network(feed, Folder(Path()), file, request.day, Notebook())
     timetable = build_timetable(network, file.limits, file.trains)
     ridership = _Ridership()
     if request.demand is not None:

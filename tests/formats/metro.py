@@ -104,3 +104,7 @@ def refusal(path: Path, *, confined: bool = False) -> str:
     with pytest.raises(InputError) as caught:
         load_scenario(path, confined=confined)
     return str(caught.value)
+
+
+def demand(folder, content, keys="", **changes):
+    return load_scenario(with_demand(folder, content, keys, **changes))

@@ -1,4 +1,4 @@
-"""Zip archives that may lie about a size."""
+"""Zip archives that may lie about a size, and a scenario that names one."""
 
 import io
 import struct
@@ -14,3 +14,10 @@ def zip_of(members, method, claimed_bytes=None):
     if claimed_bytes is not None:
         struct.pack_into("<I", data, data.rindex(b"PK\x01\x02") + 24, claimed_bytes)
     return bytes(data)
+
+
+def scenario_for(folder, content):
+    (folder / "feed.zip").write_bytes(content)
+    path = folder / "zipped.toml"
+    path.write_text('[timetable]\ngtfs = "feed.zip"\ndate = 2026-03-04\n')
+    return path

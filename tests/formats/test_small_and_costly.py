@@ -9,16 +9,10 @@ import pytest
 from formats.scenario.loading import load_scenario
 from formats.zips import ZIP_ERRORS, read_entry
 from tests.formats.metro import TABLES, load, refusal
-from tests.formats.packing import zip_of
+from tests.formats.packing import scenario_for, zip_of
 
 METHODS = [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA]
 LINE = '[line]\nstations = ["P", "Q"]\ndistances_m = [900]\nheadways_s = { "06:00" = 600 }\n'
-
-
-def scenario_for(folder, feed):
-    (folder / "feed.zip").write_bytes(feed)
-    (folder / "zipped.toml").write_text('[timetable]\ngtfs = "feed.zip"\ndate = 2026-03-04\n')
-    return folder / "zipped.toml"
 
 
 @pytest.mark.parametrize("method", METHODS)

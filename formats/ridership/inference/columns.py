@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from formats.ridership.inference.titles import Side, is_total, rank, says, side
-from formats.ridership.labels import StationFinder
 from formats.ridership.timing.spans import is_time, tell_times
+from formats.station_names import StationFinder
 from formats.tables.spellings import is_date
 from formats.tables.table import HEAD_ROWS, ROW
 

@@ -9,8 +9,8 @@ import polars as pl
 
 from formats.ridership.inference.columns import Column, columns_of, has_figure, is_number
 from formats.ridership.inference.titles import is_known, side
-from formats.ridership.labels import StationFinder
 from formats.ridership.timing.spans import is_time
+from formats.station_names import StationFinder
 from formats.tables.spellings import fold, is_date
 from formats.tables.table import Table
 

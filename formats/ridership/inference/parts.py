@@ -9,9 +9,9 @@ from formats.ridership.inference.people import take_counts, take_direction
 from formats.ridership.inference.stations import take_stations
 from formats.ridership.inference.titles import is_total, side
 from formats.ridership.inference.when import take_clocks, take_numbered_times, take_times
-from formats.ridership.labels import StationFinder
 from formats.ridership.layout import PLACES, Layout
 from formats.scenario.sections import DemandSection
+from formats.station_names import StationFinder
 from formats.tables.table import Table
 from models.phrases import listed
 

@@ -148,6 +148,14 @@ def american(path, rows):
     return table(path, "Date,Train,Station,Arrived,Departed", rows, "\t", "utf-16")
 
 
+def short_offsets(path, rows):
+    def stamp(seconds):
+        return f"{moment(seconds).astimezone(ZoneInfo('Asia/Kolkata')):%F %T} GMT+5:30"
+
+    rows = [(r[0], r[3], *map(stamp, r[4:])) for r in rows]
+    return table(path, "trip,stop,arrival,departure", rows)
+
+
 def spreadsheet_days(path, rows):
     rows = [
         (r[0], r[3], *(f"{46085 + s / 86400:.8f}".replace(".", ",") for s in r[4:])) for r in rows
@@ -160,7 +168,9 @@ def milliseconds(path, rows):
     return table(path, "trip,stop,arrival,dwell", rows)
 
 
-@pytest.mark.parametrize("write", [tides, mbta, german, american, spreadsheet_days, milliseconds])
+@pytest.mark.parametrize(
+    "write", [tides, mbta, german, american, short_offsets, spreadsheet_days, milliseconds]
+)
 def test_every_layout_and_spelling_reads_the_same(source, tmp_path, write):
     rows = visits(source)
     _, wanted = calibrated(source, plain(tmp_path / "plain.csv", rows))

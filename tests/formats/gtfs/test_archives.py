@@ -9,6 +9,7 @@ from formats import files
 from formats.scenario.loading import load_scenario
 from formats.tables import table as tables
 from tests.formats.metro import TABLES, load, notes, refusal, write_feed, write_scenario
+from tests.formats.packing import scenario_for
 
 
 def zipped(members):
@@ -21,13 +22,6 @@ def zipped(members):
 
 def under(prefix):
     return {f"{prefix}{name}.txt": text for name, text in TABLES.items()}
-
-
-def scenario_for(folder, content):
-    (folder / "feed.zip").write_bytes(content)
-    path = folder / "zipped.toml"
-    path.write_text('[timetable]\ngtfs = "feed.zip"\ndate = 2026-03-04\n')
-    return path
 
 
 def respelt(change):

@@ -13,11 +13,11 @@ from formats.ridership.balancing import balanced
 from formats.ridership.binning import Spans, even_edges_s, own_edges_s
 from formats.ridership.counts import read_counts
 from formats.ridership.cures import UnclearError, warn_idle, with_cures
-from formats.ridership.labels import Label, StationFinder
 from formats.ridership.layout import count_columns
 from formats.ridership.places import LEFT_OUT, TOTAL, UNKNOWN, Places, find_places
 from formats.ridership.plausibility import by_hour, refuse_overload
 from formats.scenario.sections import Days, DemandSection
+from formats.station_names import Label, StationFinder
 from formats.tables.table import Table
 from models.arrays import Bools, Floats
 from models.errors import InputError

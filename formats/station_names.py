@@ -1,4 +1,4 @@
-"""Finding stations by the id, code or name that a demand file uses."""
+"""Finding stations by the id, code or name that a file of counts or of movements uses."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping

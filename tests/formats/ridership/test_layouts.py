@@ -2,8 +2,7 @@
 
 import pytest
 
-from formats.scenario.loading import load_scenario
-from tests.formats.metro import TABLES, notes, pairs, with_demand
+from tests.formats.metro import TABLES, demand, notes, pairs
 
 ALCALA, BERGEN, CENTRAL, PLATZ = "Alcalá", "Bergen Street", "Central", "Düsseldorfer Platz"
 POINTS = {"A": "40.0,-3.7", "B": "40.009,-3.7", "C": "40.018,-3.7", "D": "40.027,-3.7"}
@@ -180,10 +179,6 @@ AT_GATES = {
     "a header of two rows": "Station,07:00,,08:00,\n,Entries,Exits,Entries,Exits\n"
     "A,120,0,30,0\nD,0,120,0,30\n",
 }
-
-
-def demand(folder, content, keys="", **changes):
-    return load_scenario(with_demand(folder, content, keys, **changes))
 
 
 @pytest.mark.parametrize("layout", [*PAIRS, *MATRICES])

@@ -22,7 +22,7 @@ from models.working_day.edits import Assign, BeginAt, CutShort, Edit, Withdraw
 
 
 @dataclass(eq=False)
-class Changes:
+class Findings:
     day: WorkingDay
     sightings: list[Sighting] = field(default_factory=list)
     heard: set[str] = field(default_factory=set)
@@ -41,25 +41,25 @@ class Changes:
         return {sighting.run for sighting in self.sightings}
 
 
-def find_changes(
+def examine_reports(
     day: WorkingDay, progress: Progress, claims: list[Claim], reserved: Reserved, now_s: float
-) -> Changes:
+) -> Findings:
     """`day` is the day of `progress` without what the orders ask for."""
     matches, unplaced = match_claims(progress, claims, reserved, now_s)
-    changes = Changes(day, heard={match.run for match in matches})
-    changes.warnings += [_why_unplaced(progress, claim) for claim in unplaced]
-    changes.heard |= {day.find(c.report.trip_id or "", now_s) or "" for c in unplaced}
+    findings = Findings(day, heard={match.run for match in matches})
+    findings.warnings += [_why_unplaced(progress, claim) for claim in unplaced]
+    findings.heard |= {day.find(c.report.trip_id or "", now_s) or "" for c in unplaced}
     matched = {match.run for match in matches}
     edits: list[Edit] = []
     reported = {claim.report.trip_id for claim in claims}
     dead = find_dead_radios(progress, matches, now_s)
     for match in matches:
         if follower := dead.get(match.run):
-            changes.warnings.append(_why_dead(match, follower))
+            findings.warnings.append(_why_dead(match, follower))
             continue
-        if (sighting := _sighting(progress, match, now_s, changes.warnings)) is None:
+        if (sighting := _sighting(progress, match, now_s, findings.warnings)) is None:
             continue
-        changes.sightings.append(sighting)
+        findings.sightings.append(sighting)
         report = sighting.report
         known = day.edit_of(match.run, Assign) or Assign(match.run)
         same_train = report.vehicle_id in (None, known.vehicle_id)
@@ -70,12 +70,14 @@ def find_changes(
         edits += [*match.edits, Assign(match.run, vehicle_id, trip_id, report.start_time)]
         old = day.run_of_vehicle.get(report.vehicle_id or "", match.run)
         if old not in matched and old in progress.scenario.network.run_index:
-            edits += _leave(progress, old, match, sighting.time_s or now_s, changes)
+            edits += _leave(progress, old, match, sighting.time_s or now_s, findings)
     # A train's latest edit comes last, so its vehicle and its id lead to the trip that it has now.
-    renewed = changes.seen
-    day = day.without(renewed, Withdraw, Assign).without(changes.given_back, Assign)
-    changes.day = day.edited(e for e in edits if not (isinstance(e, Withdraw) and e.run in renewed))
-    return changes
+    renewed = findings.seen
+    day = day.without(renewed, Withdraw, Assign).without(findings.given_back, Assign)
+    findings.day = day.edited(
+        e for e in edits if not (isinstance(e, Withdraw) and e.run in renewed)
+    )
+    return findings
 
 
 def _sighting(
@@ -106,18 +108,18 @@ def _sighting(
     return Sighting(match.run, mark, time_s, claim.report, match.rule, claim.seen_s, still_s, joins)
 
 
-def _leave(progress: Progress, run: str, new: Match, by_s: float, changes: Changes) -> list[Edit]:
+def _leave(progress: Progress, run: str, new: Match, by_s: float, findings: Findings) -> list[Edit]:
     """A train is seen on a new trip. It ended its old one if it had the time to. Otherwise it
     turned at the first stop ahead that the new trip has been through, or where it was."""
     timetable, network = progress.timetable, progress.scenario.network
     trip = network.run_index[run]
     calls, seen = timetable.calls_of(trip), progress.seen_event.item(trip)
     if seen <= 2 * calls.start:
-        changes.given_back.add(run)
+        findings.given_back.add(run)
         return [] if run in progress.day.scenario.network.run_index else [Withdraw(run)]
     if timetable.withdrawn[trip]:
         return []
-    changes.ended[run] = by_s
+    findings.ended[run] = by_s
     stops = max(new.place, 0) // 2
     been = network.stations_on(new.trip)[: stops + 1]
     ahead = range((seen + 1) // 2, calls.stop)
@@ -137,7 +139,7 @@ def _leave(progress: Progress, run: str, new: Match, by_s: float, changes: Chang
     code, trip_id = WarningCode.TRIP_CUT_SHORT, network.trips[trip].id
     # A train that goes on under the same id has only shown that its stops were guessed wrongly.
     if (trip_id, network.trips[trip].line) != (new.claim.report.trip_id, new.trip.line):
-        changes.warnings.append(PlanWarning(code=code, message=message, trip_id=trip_id))
+        findings.warnings.append(PlanWarning(code=code, message=message, trip_id=trip_id))
     edits: list[Edit] = [CutShort(run, timetable.stop_sequence.item(turned))]
     index = network.run_index.get(new.run)
     if shared and (index is None or progress.seen_event[index] == NONE):

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from formats.gtfs.blocks import INFERRED
+from formats.gtfs.inference.blocks import INFERRED
 from formats.gtfs.transfers import Link
 from formats.notebook import Notebook
 from models.phrases import counted

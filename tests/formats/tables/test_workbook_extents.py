@@ -8,7 +8,7 @@ import pytest
 
 from formats.scenario.loading import load_scenario
 from tests.formats.metro import pairs, refusal, with_demand
-from tests.formats.test_demand_files import workbook
+from tests.formats.ridership.test_files import workbook
 
 ROWS = [["From", "To", "Trips"], ["A", "D", 5]]
 

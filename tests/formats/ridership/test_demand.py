@@ -6,15 +6,11 @@ import pytest
 from formats.scenario.loading import load_actual_demand, load_scenario
 from models.errors import InputError
 from models.people.nominal import nominal_flows
-from tests.formats.metro import TABLES, calls, load, notes, pairs, refusal, with_demand
+from tests.formats.metro import TABLES, calls, demand, load, notes, pairs, refusal, with_demand
 
 HOURLY = "hour,origin,destination,passengers\n"
 DAYS = "date,hour,origin,destination,passengers\n{},7,A,D,10\n{},7,A,D,20\n{},7,A,B,60\n"
 THURSDAY_TO_SATURDAY = DAYS.format("2026-03-05", "2026-03-06", "2026-03-07")
-
-
-def demand(folder, content, keys="", **changes):
-    return load_scenario(with_demand(folder, content, keys, **changes))
 
 
 def test_a_count_that_straddles_the_period_is_shared_by_time(tmp_path):

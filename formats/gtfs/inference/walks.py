@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from formats.gtfs.distances import great_circle_m
+from formats.gtfs.inference.distances import great_circle_m
 from formats.gtfs.transfers import FORBIDDEN
 from formats.notebook import Notebook
 from formats.tables.spellings import fold

@@ -6,7 +6,7 @@ import pytest
 
 from formats.scenario.loading import load_scenario
 from tests.formats.metro import TABLES, notes, pairs, refusal, with_demand
-from tests.formats.test_demand_files import workbook
+from tests.formats.ridership.test_files import workbook
 
 PLAIN = "hour,from,to,trips\n7,A,D,5\n"
 SHEET = [["From", "To", "Trips"], ["A", "D", 5]]

@@ -1,0 +1,1 @@
+"""What a feed leaves unsaid, worked out from what it does say."""
