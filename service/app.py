@@ -12,6 +12,7 @@ from service.api.routes import health, networks, orders, realtime, steps
 from service.config import Config
 from service.console import data_routes, page_routes
 from service.networks.polling import polling
+from service.process.parent import Launch, spawn
 from service.runtime import Runtime
 
 _DESCRIPTION = """\
@@ -20,10 +21,10 @@ a supervision system, not a safety function. Where the service has keys, send on
 `Authorization: Bearer KEY`."""
 
 
-def create_app(config: Config) -> FastAPI:
+def create_app(config: Config, launch: Launch = spawn) -> FastAPI:
     """Loads the scenario and opens the store, so bad input raises InputError here."""
     app = bare_app()
-    app.state.runtime = runtime = Runtime(config)
+    app.state.runtime = runtime = Runtime(config, launch)
     app.add_middleware(Gate, config=config, metrics=runtime.metrics)
     return app
 

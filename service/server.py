@@ -18,8 +18,8 @@ from service.config import Config
 from service.monitoring.logs import log_as_json
 
 _SWITCH_S = 0.0005
-"""How long a solving thread keeps the interpreter from one that serves a read. A read needs it
-about ten times, so Python's default of 5 ms is too long."""
+"""How long a busy thread, such as one that checks an order, keeps the interpreter from one that
+serves a read. A read needs it about ten times, so Python's default of 5 ms is too long."""
 _DRAIN_S = 60
 
 _log = logging.getLogger(__name__)
@@ -40,13 +40,13 @@ def run_service(config: Config, host: str, port: int, allow_no_key: bool) -> Non
         app = create_app(config)
         server = make_server(app)
         log_as_json()
-        if not (verdict := app.state.runtime.warm_up()).ready:
-            _log.warning("not ready", extra={"store": verdict.store, "solver": verdict.solver})
         try:
+            if not (verdict := app.state.runtime.warm_up()).ready:
+                _log.warning("not ready", extra={"store": verdict.store, "solver": verdict.solver})
             # Until now, another service that was also starting could bind the same port.
             with _claiming(host, port):
                 listener.listen()
-        except InputError:
+        except BaseException:
             app.state.runtime.close()
             raise
         sys.setswitchinterval(_SWITCH_S)

@@ -1,8 +1,4 @@
-"""What routes ask for, the console's among them.
-
-A `View` decodes and reads as it is used, so use it from a thread, as a plain `def` route does. An
-unknown network gives 404 and a store that is down 503, with no code in the route.
-"""
+"""What routes ask for, the console's among them."""
 
 from typing import Annotated
 
@@ -10,7 +6,6 @@ from fastapi import Depends, Path, Request, Security
 from fastapi.security import HTTPBearer
 
 from service.api.access import Right, require
-from service.networks.view import NetworkView, read_view
 from service.runtime import Runtime
 
 _NETWORK_ID = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
@@ -35,10 +30,3 @@ MayRead = Depends(_may_read)
 MayWrite = Depends(_may_write)
 Service = Annotated[Runtime, Depends(_runtime)]
 NetworkId = Annotated[str, Path(pattern=_NETWORK_ID, examples=["default"])]
-
-
-def _view(network_id: NetworkId, service: Service) -> NetworkView:
-    return read_view(service.networks, service.store, network_id)
-
-
-View = Annotated[NetworkView, Depends(_view)]

@@ -11,6 +11,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from models.errors import InputError
+from service.process.parent import LostError
 from service.store import StoreDownError
 
 RETRY_SOON = {"Retry-After": "1"}
@@ -66,6 +67,10 @@ def add_error_handlers(app: FastAPI) -> None:
     @app.exception_handler(StoreDownError)
     async def store_down(request: Request, error: StoreDownError) -> Response:
         return problem(503, f"the store {error.state}; repeat the request", RETRY_SOON)
+
+    @app.exception_handler(LostError)
+    async def process_lost(request: Request, error: LostError) -> Response:
+        return problem(503, f"{error}; repeat the request", RETRY_SOON)
 
     @app.exception_handler(Exception)
     async def failed(request: Request, error: Exception) -> Response:

@@ -1,23 +1,19 @@
 """What the console's page reads. These routes are private, and may change in any release."""
 
-from collections.abc import Sequence
+from functools import partial
 
-from fastapi import APIRouter, HTTPException, Request
-from fastapi.responses import JSONResponse
-from starlette.concurrency import run_in_threadpool
+from fastapi import APIRouter, Request, Response
 
-from models.messages.orders import Order
 from service.api.access import Right
-from service.api.dependencies import MayRead, Service, View
+from service.api.dependencies import MayRead, NetworkId, Service
+from service.api.encoding import respond
 from service.api.routes.orders import AnOrder
 from service.config import DEFAULT_NETWORK
+from service.console import answers
 from service.console.figure import Json
-from service.console.preview import preview_of
-from service.console.snapshot import Snapshot, take_snapshot
-from service.console.view import view_of
-from service.networks.orders import find_proposal, in_force
+from service.networks.orders import in_force
+from service.networks.replies import Reply
 from service.networks.status import is_silent, status_of
-from service.networks.view import NetworkView
 
 router = APIRouter(prefix="/console", dependencies=[MayRead])
 
@@ -48,35 +44,27 @@ def pulse(request: Request, service: Service, network: str | None = None) -> Jso
 
 
 @router.get("/networks/{network_id}/view")
-def view(network: View, route: str | None = None, direction: str = "0") -> JSONResponse:
+def view(
+    network_id: NetworkId,
+    request: Request,
+    service: Service,
+    route: str | None = None,
+    direction: str = "0",
+) -> Response:
     """An unknown route or direction, as from an old bookmark, gives the first."""
-    return JSONResponse(view_of(_snapshot(network), route, direction))
+    work = partial(answers.view, service.view(network_id), route, direction)
+    return respond(request, Reply(service.process.do(work)))
 
 
 @router.post("/networks/{network_id}/preview")
-async def preview(order: AnOrder, network: View, service: Service, route: str) -> JSONResponse:
-    return await _preview([order], network, service, route)
+async def preview(network_id: NetworkId, order: AnOrder, service: Service, route: str) -> Response:
+    work = partial(answers.preview, route=route, orders=[order])
+    return Response(await service.predict(network_id, work), media_type="application/json")
 
 
 @router.post("/networks/{network_id}/proposals/{proposal_id}/preview")
 async def preview_proposal(
-    proposal_id: str, network: View, service: Service, route: str
-) -> JSONResponse:
-    proposals = await run_in_threadpool(lambda: network.plan.proposals)
-    return await _preview(find_proposal(proposals, proposal_id).orders, network, service, route)
-
-
-async def _preview(
-    orders: Sequence[Order], network: NetworkView, service: Service, route: str
-) -> JSONResponse:
-    prediction = await service.what_if(network.network.id, *orders)
-    return await run_in_threadpool(
-        lambda: JSONResponse(preview_of(_snapshot(network), route, prediction))
-    )
-
-
-def _snapshot(network: NetworkView) -> Snapshot:
-    snapshot = take_snapshot(network)
-    if snapshot is None:
-        raise HTTPException(409, "there is nothing to show yet; post a measurement first")
-    return snapshot
+    network_id: NetworkId, proposal_id: str, service: Service, route: str
+) -> Response:
+    work = partial(answers.preview_proposal, route=route, proposal_id=proposal_id)
+    return Response(await service.predict(network_id, work), media_type="application/json")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from fastapi import HTTPException
 
 from controller.state import Memory
 from controller.tracking.progress import Progress
@@ -90,8 +91,7 @@ class Snapshot:
         return f"{self.scenario.day.moment(round(time_s)):%H:%M:%S}"
 
 
-def take_snapshot(view: NetworkView) -> Snapshot | None:
-    """None before the first step."""
+def take_snapshot(view: NetworkView) -> Snapshot:
     if not view.network.is_current or (loads := recall_loads(view)) is None:
-        return None
+        raise HTTPException(409, "there is nothing to show yet; post a measurement first")
     return Snapshot(view.network.id, view.memory, view.progress, view.plan, loads, view.orders)

@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from functools import partial
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -11,6 +12,7 @@ from pydantic import BaseModel, Field
 from controller.solving.outcome import Effort, SolveError
 from controller.solving.program import Builder
 from controller.solving.solve import solve, stand_ins
+from service.process.parent import LostError, StepProcess
 from service.store import Store, StoreDownError
 
 _OK = "ok"
@@ -34,17 +36,18 @@ class Ready(BaseModel):
 
 
 class Readiness:
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, process: StepProcess) -> None:
+        self._store, self._process = store, process
         self._solving = threading.Lock()
         self._verdict, self._trusted_until = "not tried yet", 0.0
         self._writing = threading.Lock()
         self._store_verdict, self._written = "not tried yet", -math.inf
         self._risks: list[str] = []
+        self._stand_ins: list[str] = []
 
     def check(self, solvers: set[str]) -> Ready:
         store, solver = self._check_store(), self._check_solvers(solvers)
-        warnings = [*self._risks, *stand_ins().values()]
+        warnings = [*self._risks, *self._stand_ins]
         return Ready(ready=store == solver == _OK, store=store, solver=solver, warnings=warnings)
 
     def watch_store(self, until: threading.Event) -> None:
@@ -75,12 +78,20 @@ class Readiness:
     def _check_solvers(self, solvers: set[str]) -> str:
         if time.monotonic() > self._trusted_until and self._solving.acquire(blocking=False):
             try:
-                faults = [fault for solver in sorted(solvers) if (fault := _try(solver))]
-                self._verdict = "; ".join(faults) or _OK
+                trial = partial(_try_all, solvers)
+                self._verdict, self._stand_ins = self._process.call(trial, _SOLVE_S)
                 self._trusted_until = time.monotonic() + _TRUSTED_S
+            except LostError as error:
+                self._verdict = str(error)
             finally:
                 self._solving.release()
         return self._verdict
+
+
+def _try_all(solvers: set[str]) -> tuple[str, list[str]]:
+    """In the step process, which so loads its solvers before a step needs them."""
+    faults = [fault for solver in sorted(solvers) if (fault := _try(solver))]
+    return "; ".join(faults) or _OK, list(stand_ins().values())
 
 
 def _try(solver: str) -> str | None:

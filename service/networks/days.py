@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from itertools import count
 from zoneinfo import ZoneInfo
 
 from controller.regulation.catalogue import find_controller
@@ -22,12 +23,15 @@ _RETRY_S = 60.0
 _NIGHT_ENDS_H = 6
 """Until this hour, the day before may still have trains out."""
 
+_serials = count()
+
 
 class Days:
     """`load` reads the scenario for a date, or for its own date when given None."""
 
     def __init__(self, load: Callable[[date | None], Scenario]) -> None:
         self._load = load
+        self.serial = next(_serials)
         self.own = load(None)
         find_controller(self.own.settings.control.controller)
         self._others: dict[date, tuple[Scenario | str, float]] = {}
@@ -41,7 +45,7 @@ class Days:
 
     def on(self, day: date) -> Scenario:
         """That day alone. Raises InputError for a day without service."""
-        found = self._find(day)
+        found = self.find(day)
         if isinstance(found, str):
             raise InputError(f"time: {found}")
         return found
@@ -51,9 +55,9 @@ class Days:
         as long as its trains may be out, or until today's period begins."""
         local = self._local(moment)
         reach = timedelta(seconds=self.own.settings.control.horizon_s + LOOK_BEYOND_S)
-        today, days = self._find(local.date()), []
+        today, days = self.find(local.date()), []
         if local.hour < _NIGHT_ENDS_H or isinstance(today, str):
-            before = self._find(local.date() - _DAY)
+            before = self.find(local.date() - _DAY)
             if isinstance(before, Scenario):
                 last_s = before.timetable.departure_s.max()
                 days += [before] * bool(before.day.seconds(moment) <= last_s + OVER_S)
@@ -61,7 +65,7 @@ class Days:
             begun = today.day.seconds(moment) >= today.settings.period.start
             days.insert(0 if begun else len(days), today)
         if (soon := self._local(moment + reach).date()) != local.date():
-            days += [after] if isinstance(after := self._find(soon), Scenario) else []
+            days += [after] if isinstance(after := self.find(soon), Scenario) else []
         if not days:
             raise InputError(f"time: {today}")
         return self._spanned(days[0], tuple(days[1:]))
@@ -75,10 +79,7 @@ class Days:
             with suppress(InputError):
                 self.at(soon)
 
-    def _local(self, moment: datetime) -> datetime:
-        return moment.astimezone(ZoneInfo(self.own.day.timezone))
-
-    def _find(self, day: date) -> Scenario | str:
+    def find(self, day: date) -> Scenario | str:
         """The day, or why it cannot be loaded."""
         if day == self.own.day.date:
             return self.own
@@ -93,6 +94,9 @@ class Days:
                 others = [item for item in self._others.items() if item[0] != day]
                 self._others = dict([*others, (day, (found, time.monotonic()))][-_DAYS_KEPT:])
             return found
+
+    def _local(self, moment: datetime) -> datetime:
+        return moment.astimezone(ZoneInfo(self.own.day.timezone))
 
     def _known(self, day: date) -> Scenario | str | None:
         found, tried = self._others.get(day, (None, 0.0))

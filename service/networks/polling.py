@@ -10,7 +10,6 @@ import httpx
 from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 
-from formats.realtime.reading import read_measurement
 from models.errors import InputError
 from service.config import Feed
 from service.networks.fetching import fetch
@@ -70,7 +69,7 @@ async def _poll_if_due(
         for feed in feeds
     ]
     arrival = Arrival()
-    measurement = await run_in_threadpool(read_measurement, network.days.at, messages)
+    measurement = await runtime.read_feed(network_id, messages)
     if network.last is not None and measurement.time == network.last.time:
         runtime.metrics.polls.labels(network_id, "unchanged").inc()
         return min(interval_s, _RETRY_S)

@@ -2,17 +2,19 @@
 
 import hashlib
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from datetime import date
+from functools import cached_property, partial
+from operator import call
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from fastapi import HTTPException
 
 from controller.state import Memory, State
-from formats.scenario.loading import load_scenario
 from models.errors import InputError
 from models.scenario import Scenario
 from models.working_day.day import WorkingDay
@@ -22,6 +24,9 @@ from service.networks.days import Days
 from service.networks.uploads import load_upload
 from service.store import Change, Store
 from service.store.records import RUN_VALUES, Head
+
+# Only saves unpacking the state that this process has just packed.
+_packed: WeakKeyDictionary[Days, tuple[bytes, State]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +72,16 @@ class Network:
             with suppress(InputError):
                 return State(self.head.step, None, State.from_bytes(data, self.days.own).pace)
             return State(self.head.step)
+        if (known := _packed.get(self.days)) and known[0] == data:
+            return known[1]
         try:
             return State.from_bytes(data, self.days.on(self.last.service_date))
         except InputError as error:
             raise HTTPException(409, f"{error}. {self.reset_hint}") from error
+
+    def pack(self, state: State) -> bytes:
+        _packed[self.days] = (data := state.to_bytes()), state
+        return data
 
     @property
     def reset_hint(self) -> str:
@@ -196,5 +207,15 @@ class Networks:
             )
 
 
-def days_from_file(path: Path, control: Mapping[str, Any]) -> Days:
-    return Days(lambda day: load_scenario(path, day=day).with_control(**control))
+def days_from_file(
+    path: Path, control: Mapping[str, Any], do: Callable[[Callable[[], Scenario]], Scenario] = call
+) -> Days:
+    """`do` runs each reading of the files."""
+    return Days(lambda day: do(partial(_read, path, day)).with_control(**control))
+
+
+def _read(path: Path, day: date | None) -> Scenario:
+    # The step process needs the readers only for a new day, and starts sooner without them.
+    from formats.scenario.loading import load_scenario
+
+    return load_scenario(path, day=day)

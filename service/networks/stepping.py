@@ -1,25 +1,34 @@
-"""One step of one network: read the state, run the controller, and store the result or retry."""
+"""One step of one network: read the state, run the controller, and store the result or retry.
+
+The step process makes the step, and only the server stores it. So a step that was given up for lost
+can never be stored later.
+"""
 
 import base64
+import gc
 import hashlib
 import logging
 import time
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 
 from fastapi import HTTPException
 
-from controller.solving.workers import Workers
 from controller.state import State
-from controller.step import step
+from controller.step import deadline_s, step
 from models.errors import InputError
 from models.messages.measurement import Measurement
-from models.messages.plan import Plan
+from models.messages.plan import FallbackReason, Plan
 from models.scenario import Scenario
 from service.monitoring.metrics import Metrics
 from service.networks.orders import bearing_on, for_controller, stored_orders, with_proposal
 from service.networks.registry import Network, Networks
+from service.networks.replies import Latest, Reply
+from service.process.child import workers
+from service.process.parent import LostError, StepProcess
 from service.store import Change, Entry, Store
 from service.store.records import Head, OrderList, StepRecord, StoredOrder, pack, reply_at
 
@@ -48,63 +57,59 @@ def from_checkpoint(checkpoint: str, scenario: Scenario) -> State:
         raise InputError(f"a checkpoint of the history is damaged: {error}") from error
 
 
+@dataclass(frozen=True)
+class _Made:
+    values: dict[str, bytes]
+    record: bytes
+    brief: Plan
+    """Without its departures."""
+    orders: list[StoredOrder]
+    """Those that still bear on a step."""
+
+
 class Stepper:
     def __init__(
-        self, networks: Networks, store: Store, metrics: Metrics, keep: int, workers: Workers
+        self,
+        networks: Networks,
+        store: Store,
+        metrics: Metrics,
+        keep: int,
+        process: StepProcess,
+        latest: Latest,
     ) -> None:
         self._networks, self._store, self._metrics, self._keep = networks, store, metrics, keep
-        self._workers = workers
+        self._process, self._latest = process, latest
 
     def step(
         self, network_id: str, measurement: Measurement, pinned: date | None, arrival: Arrival
-    ) -> bytes:
+    ) -> Reply:
         """The reply, once it is stored. If another writer gets there first, this starts again from
         what that one stored, with what is left of the deadline."""
         digest = hashlib.sha256(measurement.model_dump_json().encode()).hexdigest()
         while True:
-            network = self._networks.find(network_id, "state", "plan", "orders")
-            last, reply = network.last, network.values["plan"]
-            if last and reply and last.measurement == digest:
-                return reply
-            if last and (reply := reply_at(self._store, network_id, last, measurement)):
-                return reply
+            network = self._networks.find(network_id, "state", "orders")
+            last = network.last
+            if last and last.measurement == digest:
+                again = self._networks.read(network_id, "head", "plan")
+                if again["plan"] and again["head"] == network.values["head"]:
+                    return Reply(again["plan"])
+            if last and (earlier := reply_at(self._store, network_id, last, measurement)):
+                return Reply(earlier)
             _refuse_disorder(network, measurement.time, arrival.received)
-            scenario = network.days.for_step(measurement.time, pinned)
-            if abs(scenario.day.seconds(measurement.time) - 86_400) > 2 * 86_400:
-                raise InputError(f"service_date: the measurement is not from {scenario.day.date}")
-            day = network.working_day(scenario)
-            orders = bearing_on(stored_orders(network), day, measurement.time)
-            state, plan = step(
-                scenario,
-                network.state,
-                measurement,
-                for_controller(orders, measurement.time),
-                spent_s=arrival.spent_s,
-                workers=self._workers,
-            )
-            record = StepRecord(
-                step=plan.step,
-                received=arrival.received,
-                took_s=round(arrival.spent_s, 4),
-                service_date=scenario.day.date,
-                pinned=pinned is not None,
-                measurement=measurement,
-                orders=orders,
-                plan=plan,
-                checkpoint=_checkpoint(plan.step, network),
-            )
-            reply = plan.model_dump_json().encode()
-            head = _head(record, network, digest)
-            values = {"head": head.to_bytes(), "state": state.to_bytes(), "plan": reply}
-            entry = Entry(plan.step, pack(record), self._keep)
-            for proposal in (taken := [p for p in plan.proposals if p.accepted]):
-                orders = with_proposal(orders, proposal, day, measurement.time)
-                values["orders"] = OrderList(orders=orders).to_bytes()
-            provided = network.unchanged("head", *["orders"] * bool(taken))
-            if self._store.write(network_id, Change(values, provided, entry)):
-                self._report(network_id, plan, arrival.spent_s)
-                if not taken:
-                    self._tidy_orders(network, orders)
+            allowed_s = deadline_s(network.days.for_step(measurement.time, pinned))
+            make = partial(_make, network, measurement, digest, pinned, arrival)
+            try:
+                made = self._process.call(make, allowed_s / 2 - arrival.spent_s, allowed_s)
+            except LostError as lost:
+                made = make(lost)
+            provided = network.unchanged("head", *made.values.keys() & {"orders"})
+            entry = Entry(made.brief.step, made.record, self._keep)
+            if self._store.write(network_id, Change(made.values, provided, entry)):
+                reply = Reply(made.values["plan"])
+                self._latest.keep_plan(network, made.values["head"], reply)
+                self._report(network_id, made.brief, arrival.spent_s)
+                if "orders" not in made.values:
+                    self._tidy_orders(network, made.orders)
                 return reply
 
     def _tidy_orders(self, network: Network, orders: list[StoredOrder]) -> None:
@@ -123,6 +128,62 @@ class Stepper:
             "took_s": round(took_s, 3),
         }
         _log.log(logging.WARNING if plan.reason else logging.INFO, "step", extra=extra)
+
+
+def get_ready() -> None:
+    """The last of the step process's start-up. Raises InputError for a bad scheduler."""
+    if (pool := workers()) and pool.cluster_is_down:
+        _log.warning("no Dask scheduler answers; this machine does the work until one does")
+    gc.freeze()  # A full collection would otherwise walk every library and timetable in mid-step.
+
+
+def _make(
+    network: Network,
+    measurement: Measurement,
+    digest: str,
+    pinned: date | None,
+    arrival: Arrival,
+    lost: LostError | None = None,
+) -> _Made:
+    """If the step process is `lost`, the server does this with no time to solve, which gives the
+    checked fallback. It must not run a solver, which may be what ended that process."""
+    scenario = network.days.for_step(measurement.time, pinned)
+    if abs(scenario.day.seconds(measurement.time) - 86_400) > 2 * 86_400:
+        raise InputError(f"service_date: the measurement is not from {scenario.day.date}")
+    day = network.working_day(scenario)
+    orders = bearing_on(stored_orders(network), day, measurement.time)
+    state, plan = step(
+        scenario,
+        network.state,
+        measurement,
+        for_controller(orders, measurement.time),
+        spent_s=deadline_s(scenario) if lost else arrival.spent_s,
+        workers=workers(),
+    )
+    if lost and plan.reason is FallbackReason.DEADLINE:
+        plan = plan.model_copy(update={"reason": lost.reason, "detail": str(lost)})
+    # Compressing leaves the interpreter free, so the state is packed while the plan is written.
+    with ThreadPoolExecutor(1) as beside:
+        packed = beside.submit(network.pack, state)
+        record = StepRecord(
+            step=plan.step,
+            received=arrival.received,
+            took_s=round(arrival.spent_s, 4),
+            service_date=scenario.day.date,
+            pinned=pinned is not None,
+            measurement=measurement,
+            orders=orders,
+            plan=plan,
+            checkpoint=_checkpoint(plan.step, network),
+        )
+        reply = plan.model_dump_json().encode()
+        entry, head = pack(record, reply), _head(record, network, digest)
+    values = {"head": head.to_bytes(), "state": packed.result(), "plan": reply}
+    for proposal in plan.proposals:
+        if proposal.accepted:
+            orders = with_proposal(orders, proposal, day, measurement.time)
+            values["orders"] = OrderList(orders=orders).to_bytes()
+    return _Made(values, entry, plan.model_copy(update={"departures": []}), orders)
 
 
 def _refuse_disorder(network: Network, moment: datetime, now: datetime) -> None:

@@ -1,17 +1,13 @@
 """Each running train's place and next instruction: the plan in brief, for cabs and displays."""
 
 from typing import Literal
-from weakref import WeakKeyDictionary
 
 from pydantic import AwareDatetime, BaseModel, Field
 
-from controller.tracking.progress import Progress
-from models.messages.plan import Departure, HoldReason, Plan, WarningCode
-from service.networks.days import Days
-from service.networks.registry import Networks
-from service.networks.view import read_view
-from service.store import Store
-from service.store.records import Head
+from formats.realtime.writing import trip_updates
+from models.messages.plan import Departure, HoldReason, WarningCode
+from service.networks.replies import Reply
+from service.networks.view import NetworkView
 
 
 class Train(BaseModel):
@@ -39,20 +35,14 @@ class Trains(BaseModel):
     trains: list[Train]
 
 
-# Only saves decoding the state again for each reader. An entry goes when its network does.
-_latest: WeakKeyDictionary[Days, tuple[Head | None, Trains]] = WeakKeyDictionary()
+def trip_updates_of(view: NetworkView) -> Reply:
+    left, time_s = view.progress, view.memory.time_s
+    return Reply(trip_updates(left.day, left.timetable, left.next_event, left.times_s, time_s))
 
 
-def latest_trains(networks: Networks, store: Store, network_id: str) -> Trains:
-    network = networks.find(network_id)
-    if (known := _latest.get(network.days)) is None or known[0] != network.head:
-        view = read_view(networks, store, network_id)
-        _latest[view.network.days] = known = view.network.head, _trains_of(view.progress, view.plan)
-    return known[1]
-
-
-def _trains_of(progress: Progress, plan: Plan) -> Trains:
+def trains_of(view: NetworkView) -> Trains:
     """Those on a trip, and those that were reported on their way to one."""
+    progress, plan = view.progress, view.plan
     network, timetable = progress.scenario.network, progress.timetable
     next_calls: dict[str, Departure] = {call.trip_id: call for call in reversed(plan.departures)}
     stalled = {w.trip_id for w in plan.warnings if w.code is WarningCode.TRAIN_STALLED}

@@ -12,7 +12,6 @@ import sys
 import time
 from contextlib import suppress
 from datetime import date
-from pathlib import Path
 
 import psutil
 
@@ -21,6 +20,7 @@ from models.errors import InputError
 from models.scenario import Scenario
 from service.config import UploadLimits
 from service.networks import unpacking
+from service.process.parent import own_code
 
 _LOOK_S = 0.01
 _CURE = "look for a table, sheet or timetable that is far larger than you meant"
@@ -49,8 +49,7 @@ def load_upload(upload: bytes, network_id: str, day: date | None) -> Scenario:
 def _environment() -> dict[str, str]:
     """The child finds the same code as this process, and gets none of its keys."""
     kept = {name: v for name, v in os.environ.items() if not name.upper().startswith("METROMPC_")}
-    path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
-    return kept | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "2"}
+    return kept | own_code() | {"OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "2"}
 
 
 def _wait_within(child: subprocess.Popen[bytes], limits: UploadLimits) -> int:

@@ -8,12 +8,15 @@ from fastapi import HTTPException
 
 from controller.state import Memory
 from controller.tracking.progress import Progress, as_left
+from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from service.networks.orders import in_force
-from service.networks.registry import Network, Networks
+from service.networks.registry import Network
 from service.store import Store
-from service.store.records import StepRecord, StoredOrder, read_history
+from service.store.records import StepRecord, StoredOrder, measurement_of, read_history
 
+VIEWED = ("state", "plan", "orders")
+"""The values with which a view's network must have been found."""
 _AHEAD_S = 2 * 3600.0
 """Past the longest window, so that every trip of a plan is laid out."""
 
@@ -49,6 +52,7 @@ class NetworkView:
         """The retained steps after that one, oldest first. Old ones may be of other days."""
         return read_history(self._store, self.network.id, after)
 
-
-def read_view(networks: Networks, store: Store, network_id: str) -> NetworkView:
-    return NetworkView(networks.find(network_id, "state", "plan", "orders"), store)
+    def measurement(self) -> Measurement | None:
+        """The last step's."""
+        last = self.network.last
+        return measurement_of(self._store, self.network.id, last.step) if last else None

@@ -8,7 +8,6 @@ import numpy as np
 from fastapi import HTTPException
 from pydantic import BaseModel, Field
 
-from controller.solving.workers import Workers
 from controller.state import State
 from controller.step import observe, regulate
 from models.messages.measurement import Measurement
@@ -17,9 +16,8 @@ from models.messages.plan import Plan
 from models.railway.events import DEPARTURES
 from models.scenario import Scenario
 from service.networks.orders import admit, bearing_on, for_controller, stored_orders, with_order
-from service.networks.registry import Networks
-from service.store import Store
-from service.store.records import read_history
+from service.networks.view import NetworkView
+from service.process.child import workers
 
 
 class Effect(BaseModel):
@@ -42,22 +40,18 @@ class WhatIf(BaseModel):
     change: Effect = Field(description="With the order, less without it.")
 
 
-def what_if(
-    networks: Networks, store: Store, network_id: str, new: Sequence[Order], workers: Workers
-) -> WhatIf:
-    network = networks.find(network_id, "state", "orders")
-    last, state = network.last, network.state
-    record = next(read_history(store, network_id, last.step - 1), None) if last else None
-    if record is None or state is None:
+def what_if(view: NetworkView, new: Sequence[Order]) -> WhatIf:
+    network, state = view.network, view.network.state
+    if (last := view.measurement()) is None or state is None:
         raise HTTPException(409, "there is nothing to predict from yet; post a measurement first")
     # The state has already taken in that measurement's counts, which must not weigh twice.
-    trains = [train.model_copy(update={"load": None}) for train in record.measurement.trains]
-    measurement = record.measurement.model_copy(update={"trains": trains, "platforms": []})
+    trains = [train.model_copy(update={"load": None}) for train in last.trains]
+    measurement = last.model_copy(update={"trains": trains, "platforms": []})
     scenario = network.scenario
     standing = bearing_on(stored_orders(network), network.working_day(scenario), measurement.time)
     amended = reduce(with_order, [admit(network, order) for order in new], standing)
     before, after = (
-        _predict(scenario, state, measurement, for_controller(orders, measurement.time), workers)
+        _predict(scenario, state, measurement, for_controller(orders, measurement.time))
         for orders in (standing, amended)
     )
     change = {key: getattr(after, key) - getattr(before, key) for key in Effect.model_fields}
@@ -69,16 +63,16 @@ def what_if(
     )
 
 
+def what_if_json(view: NetworkView, new: Sequence[Order]) -> bytes:
+    return what_if(view, new).model_dump_json().encode()
+
+
 def _predict(
-    scenario: Scenario,
-    state: State,
-    measurement: Measurement,
-    orders: Sequence[Order],
-    workers: Workers,
+    scenario: Scenario, state: State, measurement: Measurement, orders: Sequence[Order]
 ) -> Outcome:
     started = time.monotonic()
     seen = observe(scenario, state, measurement, orders)
-    times_s, plan = regulate(seen, measurement.time, state.step + 1, started, workers)
+    times_s, plan = regulate(seen, measurement.time, state.step + 1, started, workers())
     window, end_s = seen.tracked.window, seen.now_s + scenario.settings.control.horizon_s
     people = seen.estimate.passengers.copy()
     coming_s = np.where(window.pending & (times_s <= end_s), times_s, np.nan)

@@ -12,6 +12,7 @@
 The history holds a `StepRecord` for each step, as JSON compressed with zlib.
 """
 
+import json
 import zlib
 from collections.abc import Iterator
 from datetime import date
@@ -27,6 +28,8 @@ from service.store import Store
 RUN_VALUES = ("head", "state", "plan", "orders")
 """What a reset forgets."""
 _BATCH = 20
+_PLAN, _CHECKPOINT = b',"plan":', b',"checkpoint":'
+"""Quotes within a string are escaped, so these can only be a record's own keys."""
 
 
 class _Record(BaseModel):
@@ -104,8 +107,12 @@ class StepPage(BaseModel):
     next: int | None = Field(description="The `after` of the next page; null on the last.")
 
 
-def pack(record: StepRecord) -> bytes:
-    return zlib.compress(record.to_bytes(), 1)
+def pack(record: StepRecord, reply: bytes | None = None) -> bytes:
+    """`reply` is the plan's JSON, if that is at hand."""
+    asked = record.model_dump_json(exclude={"plan", "checkpoint"}).encode().removesuffix(b"}")
+    plan = reply or record.plan.model_dump_json().encode()
+    checkpoint = json.dumps(record.checkpoint).encode()
+    return zlib.compress(b"".join((asked, _PLAN, plan, _CHECKPOINT, checkpoint, b"}")), 1)
 
 
 def unpack(data: bytes) -> StepRecord:
@@ -127,13 +134,23 @@ def reply_at(store: Store, network_id: str, last: Head, measurement: Measurement
         if not found:
             return None
         number, data = found[0][0], zlib.decompress(found[0][1])
-        # Quotes within a string are escaped, so these can only be the record's own keys.
-        start, end = data.rindex(b',"plan":{"step":'), data.rindex(b',"checkpoint":')
-        asked = _Asked.model_validate_json(data[:start] + b"}").measurement
+        asked, reply = _split(data)
         if asked.time == measurement.time:
-            return data[start + len(b',"plan":') : end] if asked == measurement else None
+            return reply if asked == measurement else None
         low, high = (number + 1, high) if asked.time < measurement.time else (low, middle - 1)
     return None
+
+
+def measurement_of(store: Store, network_id: str, step: int) -> Measurement | None:
+    found = store.history(network_id, step - 1, 1)
+    return _split(zlib.decompress(found[0][1]))[0] if found else None
+
+
+def _split(record: bytes) -> tuple[Measurement, bytes]:
+    """Its measurement and its reply, which is slow to parse."""
+    start, end = record.rindex(_PLAN + b'{"step":'), record.rindex(_CHECKPOINT)
+    asked = _Asked.model_validate_json(record[:start] + b"}")
+    return asked.measurement, record[start + len(_PLAN) : end]
 
 
 def read_history(store: Store, network_id: str, after: int = 0) -> Iterator[StepRecord]:

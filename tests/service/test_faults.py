@@ -11,9 +11,11 @@ import pytest
 
 from tests.service import tiny
 from tests.service.rig import METROMPC, NETWORK, environment, eventually, ok, refusal
+from tests.service.solver_stand_in import alive
 from tests.service.tiny import AT_0710, AT_0712, AT_0714, heading, seen, standing
 
 STEPS = f"{NETWORK}/steps"
+REPLACED = "the step process is replaced"
 TIMES = ("arrival", "departure")
 
 
@@ -68,6 +70,49 @@ def test_a_solver_that_crashes_lies_or_hangs_gives_a_checked_fallback(replica, s
     assert_nothing_is_left(solver, service)
 
 
+def test_a_step_process_that_dies_or_freezes_costs_a_fallback_and_never_outlives_the_server(
+    replica, solver, later
+):
+    service = replica(METROMPC_DEADLINE_S=2)
+    api, first = service.api, service.step_process()
+    stuck = standing("R0705", "B", "07:07"), standing("R0710", "A", "07:09")
+    plans = [api.step(seen("07:12:00", *stuck))]
+    solver.will("hang")
+    step = later(api.step, seen("07:12:10", *stuck))
+    what_if = later(api.post, f"{NETWORK}/what-if", json={"kind": "cancel", "trip_id": "R0725"})
+    eventually(lambda: len(solver.running()) == 4)  # Each hangs as a shell and its sleep.
+    first.kill()
+    plans.append(step.result())
+    assert "step process ended" in refusal(what_if.result(), 503)
+
+    solver.will("solve")
+    eventually(lambda: api.get("/readyz").is_success and service.logged(REPLACED))
+    ok(api.post(f"{NETWORK}/what-if", json={"kind": "cancel", "trip_id": "R0725"}))
+    plans.append(api.step(seen("07:12:20", *stuck)))
+    (second := service.step_process()).suspend()
+    plans.append(api.step(seen("07:12:30", *stuck)))
+    assert ok(api.get(f"{NETWORK}/trains"))["step"] == 4
+    second.resume()  # It now makes that step too, which must not be stored.
+    plans.append(api.step(seen("07:12:40", *stuck)))
+
+    assert [(plan["reason"], plan["detail"]) for plan in plans] == [
+        (None, None),
+        ("solver_failed", "the step process ended"),
+        (None, None),
+        ("deadline", "the step process did not answer"),
+        (None, None),
+    ]
+    for plan in plans:
+        assert_keeps_the_limits(plan)
+    assert [(r["step"], r["plan"]) for r in api.history()] == list(enumerate(plans, 1))
+    assert api.metric("fallbacks_total") == 2
+    assert [line["status"] for line in service.logged(REPLACED)] == [-signal.SIGKILL]
+    assert_nothing_is_left(solver, service)
+    second.suspend()
+    service.kill()
+    eventually(lambda: not alive(second.pid))
+
+
 @pytest.mark.parametrize("store", ["sqlite", "redis"])
 def test_a_service_killed_in_mid_step_resumes_from_the_last_reply(
     replica, serve, solver, later, store, sqlite_url, redis_server, tmp_path
@@ -79,8 +124,10 @@ def test_a_service_killed_in_mid_step_resumes_from_the_last_reply(
     solver.will("hang")
     unanswered = later(doomed.api.step, AT_0712)
     eventually(solver.running)
+    child = doomed.step_process()
     doomed.kill()
     assert isinstance(unanswered.exception(), httpx.TransportError)
+    eventually(lambda: not alive(child.pid))
     assert_nothing_is_left(solver, doomed)
 
     restarted = serve(store=url, controller="journey")
@@ -187,10 +234,12 @@ def test_reads_go_on_during_a_solve_and_a_stop_waits_for_it(
     assert ok(api.get(f"{NETWORK}/plan")) == first
     api.get("/v1/networks?key=the-read-key", headers={"Authorization": "Bearer the-write-key-"})
 
-    service.process.terminate()
+    for process in (child := service.step_process(), service.process):  # As systemd does.
+        process.terminate()
     eventually(lambda: isinstance(later(httpx.get, api.url).exception(), httpx.ConnectError))
     solver.will("solve")
     assert (in_flight.result()["source"], service.process.wait()) == ("optimised", 0)
+    assert not alive(child.pid)
     assert ok(serve(store=redis_server.url).get(f"{NETWORK}/plan")) == in_flight.result()
     assert_nothing_is_left(solver, service)
 

@@ -53,7 +53,7 @@ async def put_network(
     """Upload a zip archive that holds a scenario.toml and every file that it names, or the TOML
     alone if it names none. A replaced network keeps its orders, its history and its step number,
     and also its state if the timetable is the same."""
-    if await run_in_threadpool(service.networks.put, network_id, await request.body()):
+    if await run_in_threadpool(service.put, network_id, await request.body()):
         response.status_code = 201
     return await run_in_threadpool(get_network, network_id, request, service)
 

@@ -1,16 +1,20 @@
 """A dispatcher's orders, and what one would do."""
 
+from functools import partial
 from typing import Annotated
 
-from fastapi import APIRouter, Body, Path
+from fastapi import APIRouter, Body, Path, Request, Response
 from fastapi.openapi.models import Example
 from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
 
 from models.messages.orders import Order
 from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
+from service.api.encoding import respond
 from service.api.errors import refusals
 from service.networks.orders import in_force
-from service.networks.what_if import WhatIf
+from service.networks.replies import Reply
+from service.networks.what_if import WhatIf, what_if_json
 from service.store.records import StoredOrder
 
 router = APIRouter(tags=["orders"])
@@ -88,9 +92,15 @@ def accept_proposal(
 
 
 @router.post(
-    "/{network_id}/what-if", dependencies=[MayRead], responses=refusals(400, 404, 409, 413)
+    "/{network_id}/what-if",
+    response_model=WhatIf,
+    dependencies=[MayRead],
+    responses=refusals(400, 404, 409, 413),
 )
-async def what_if(network_id: NetworkId, order: AnOrder, service: Service) -> WhatIf:
+async def what_if(
+    network_id: NetworkId, order: AnOrder, request: Request, service: Service
+) -> Response:
     """Plan from the last step twice, without the order and with it, and store nothing. This can
     take two steps' time. The read key is enough."""
-    return await service.what_if(network_id, order)
+    prediction = await service.predict(network_id, partial(what_if_json, new=[order]))
+    return await run_in_threadpool(respond, request, Reply(prediction))

@@ -3,12 +3,11 @@
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from formats.realtime.reading import read_measurement
-from formats.realtime.writing import trip_updates
 from models.messages.plan import Plan
-from service.api.dependencies import MayRead, MayWrite, NetworkId, Service, View
+from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
+from service.api.encoding import respond
 from service.api.errors import refusals
-from service.api.routes.steps import json_reply
+from service.networks.trains import trip_updates_of
 
 router = APIRouter(tags=["GTFS-Realtime"])
 
@@ -28,10 +27,9 @@ _BYTES = {"schema": {"type": "string", "format": "binary"}}
 async def post_feed(network_id: NetworkId, request: Request, service: Service) -> Response:
     """Make a step from VehiclePositions, TripUpdates or both. Several messages may be joined. A
     train that can be matched to no trip or route gives an `unknown_trip` warning."""
-    message = await request.body()
-    network = await run_in_threadpool(service.networks.find, network_id)
-    measurement = await run_in_threadpool(read_measurement, network.days.at, [message])
-    return json_reply(await service.step(network_id, measurement, None, request.state.arrival))
+    measurement = await service.read_feed(network_id, [await request.body()])
+    reply = await service.step(network_id, measurement, None, request.state.arrival)
+    return await run_in_threadpool(respond, request, reply)
 
 
 @router.get(
@@ -40,8 +38,6 @@ async def post_feed(network_id: NetworkId, request: Request, service: Service) -
     dependencies=[MayRead],
     responses={200: {"content": {_PROTOBUF: _BYTES}}} | refusals(404),
 )
-def get_trip_updates(view: View) -> Response:
+def get_trip_updates(network_id: NetworkId, request: Request, service: Service) -> Response:
     """The last plan as TripUpdates."""
-    left = view.progress
-    feed = trip_updates(left.day, left.timetable, left.next_event, left.times_s, view.memory.time_s)
-    return Response(feed, media_type=_PROTOBUF)
+    return respond(request, service.of_last_step(network_id, trip_updates_of), _PROTOBUF)

@@ -5,12 +5,15 @@ from itertools import islice
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
+from starlette.concurrency import run_in_threadpool
 
 from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
+from service.api.encoding import respond
 from service.api.errors import refusals
-from service.networks.trains import Trains, latest_trains
+from service.networks.replies import Reply
+from service.networks.trains import Trains, trains_of
 from service.store.records import StepPage, history_json
 
 router = APIRouter(tags=["steps"])
@@ -38,10 +41,6 @@ _A_PLAN: dict[int | str, dict] = {
 }
 
 
-def json_reply(data: bytes) -> Response:
-    return Response(data, media_type="application/json")
-
-
 @router.post(
     "/{network_id}/steps",
     response_model=Plan,
@@ -65,8 +64,8 @@ async def post_step(
     """Post a measurement and get the next arrivals and departures. The step is stored before it is
     answered. Repeating a request gives the same reply for as long as the history keeps its step;
     any other measurement that is not the newest gets 409."""
-    arrival = request.state.arrival
-    return json_reply(await service.step(network_id, measurement, service_date, arrival))
+    reply = await service.step(network_id, measurement, service_date, request.state.arrival)
+    return await run_in_threadpool(respond, request, reply)
 
 
 @router.get(
@@ -75,9 +74,9 @@ async def post_step(
     dependencies=[MayRead],
     responses=_A_PLAN | refusals(404),
 )
-def get_plan(network_id: NetworkId, service: Service) -> Response:
+def get_plan(network_id: NetworkId, request: Request, service: Service) -> Response:
     """The last step's reply. Once the timetable has been replaced, there is none until the next."""
-    return json_reply(service.networks.find(network_id, "plan").current_reply())
+    return respond(request, service.latest.plan(network_id))
 
 
 @router.get(
@@ -92,7 +91,7 @@ def list_trains(
     route_id: Annotated[str | None, Query(max_length=256, description="Only this route's.")] = None,
 ) -> Trains:
     """Each train's place and next instruction, as of the last step."""
-    found = latest_trains(service.networks, service.store, network_id)
+    found = service.of_last_step(network_id, trains_of)
     trains = [train for train in found.trains if route_id in (None, train.route_id)]
     return found.model_copy(update={"trains": trains})
 
@@ -102,6 +101,7 @@ def list_trains(
 )
 def list_steps(
     network_id: NetworkId,
+    request: Request,
     service: Service,
     after: Annotated[int, Query(ge=0, le=10**12, description="A step's number.")] = 0,
     limit: Annotated[int, Query(ge=1, le=100)] = 20,
@@ -116,4 +116,4 @@ def list_steps(
             break
         page.append(data)
         after = number
-    return json_reply(b'{"steps":[%s],"next":%s}' % (b",".join(page), following))
+    return respond(request, Reply(b'{"steps":[%s],"next":%s}' % (b",".join(page), following)))

@@ -12,7 +12,7 @@ from service.config import Config
 from service.networks.stepping import Arrival
 from service.runtime import Runtime
 from tests.service import tiny
-from tests.service.rig import NETWORK, ok, refusal
+from tests.service.rig import NETWORK, InThread, ok, refusal
 from tests.service.tiny import AT_0710, AT_0712, AT_0714, at, call, heading, seen, standing, warned
 
 STEPS = f"{NETWORK}/steps"
@@ -138,10 +138,10 @@ def test_a_train_twenty_minutes_late_with_another_on_its_tail_still_gets_a_plan(
 def test_the_deadline_counts_from_when_the_request_came(scenario, sqlite_url):
     long_ago = Arrival(started=time.monotonic() - 60)
     with closing(
-        Runtime(Config(scenario=scenario, store=sqlite_url, controller="journey"))
+        Runtime(Config(scenario=scenario, store=sqlite_url, controller="journey"), InThread)
     ) as runtime:
         reply = asyncio.run(runtime.step("default", Measurement(**AT_0710), None, long_ago))
-    assert json.loads(reply)["reason"] == "deadline"
+    assert json.loads(reply.data)["reason"] == "deadline"
 
 
 def test_the_history_is_paged_and_bounded(serve, store_url):

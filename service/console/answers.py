@@ -1,0 +1,30 @@
+"""The console's replies as JSON, which the step process works out."""
+
+import json
+from collections.abc import Sequence
+
+from models.messages.orders import Order
+from service.console.figure import Json
+from service.console.preview import preview_of
+from service.console.snapshot import take_snapshot
+from service.console.view import view_of
+from service.networks.orders import find_proposal
+from service.networks.view import NetworkView
+from service.networks.what_if import what_if
+
+
+def view(network: NetworkView, route: str | None, direction: str) -> bytes:
+    return _encoded(view_of(take_snapshot(network), route, direction))
+
+
+def preview(network: NetworkView, route: str, orders: Sequence[Order]) -> bytes:
+    prediction = what_if(network, orders)
+    return _encoded(preview_of(take_snapshot(network), route, prediction))
+
+
+def preview_proposal(network: NetworkView, route: str, proposal_id: str) -> bytes:
+    return preview(network, route, find_proposal(network.plan.proposals, proposal_id).orders)
+
+
+def _encoded(content: Json) -> bytes:
+    return json.dumps(content, allow_nan=False, separators=(",", ":")).encode()
