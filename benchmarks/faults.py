@@ -12,7 +12,9 @@ import sqlite3
 import time
 from collections import Counter
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
+
+import psutil
 
 from benchmarks.fault_trial import MOST_STEPS_A_FAULT, Trial
 from service.store.contract import TIMEOUT_S
@@ -35,6 +37,22 @@ def replica_frozen_and_overtaken(trial: Trial, via: int) -> None:
     trial.send(trial.ledger.step, trial.sent[-1], 1 - via)
     time.sleep(3 * trial.part_of_a_step_s())
     trial.replicas[via].process.send_signal(signal.SIGCONT)
+
+
+def step_process_killed(trial: Trial, via: int) -> None:
+    trial.get_busy(via)
+    if process := trial.replicas[via].step_process():
+        process.kill()
+
+
+def step_process_frozen(trial: Trial, via: int) -> None:
+    """It wakes with a step in hand that the server has answered with a fallback."""
+    if process := trial.replicas[via].step_process():
+        trial.get_busy(via)
+        process.suspend()
+        trial.settle()
+        with suppress(psutil.NoSuchProcess):
+            process.resume()
 
 
 def store_killed_and_restarted(trial: Trial, via: int) -> None:
@@ -104,14 +122,16 @@ FAULTS: dict[Fault, int] = {
     replica_killed_in_mid_solve: 3,
     replica_killed_at_any_moment: 7,
     replica_frozen_and_overtaken: 10,
-    store_killed_and_restarted: 12,
+    step_process_killed: 4,
+    step_process_frozen: 3,
+    store_killed_and_restarted: 11,
     store_stalled_past_its_timeout: 3,
     solver_hung: 7,
     solver_crashed_or_lying: 8,
-    reply_lost_and_request_repeated: 12,
-    requests_sent_to_both_replicas: 14,
+    reply_lost_and_request_repeated: 10,
+    requests_sent_to_both_replicas: 12,
     old_step_repeated: 10,
-    steps_reordered: 14,
+    steps_reordered: 12,
 }
 """Shares in a hundred. Those that take seconds are rarer."""
 

@@ -1,23 +1,28 @@
 """What the service adds to a step, how reads fare while it solves, and what a whole day costs.
 
-Run `python -m benchmarks.service`. It starts its own service and Redis, on loopback.
+Run `python -m benchmarks.service`. It starts its own service and Redis, on loopback. With
+`--reads` it measures only the reads, in about two minutes.
 """
 
+import argparse
 import http.client
+import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from itertools import takewhile
+from itertools import chain
 from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 import psutil
 import redis
+from loky import cpu_count
 
 from controller.local import LocalController
+from controller.solving.tether import Tether
 from controller.step import deadline_s
 from formats.examples import BEIJING
 from formats.scenario.loading import load_actual_demand, load_scenario
@@ -25,10 +30,10 @@ from models.messages.measurement import Measurement
 from models.messages.plan import Plan
 from plant.bench import Ask, Conditions, run_bench
 from plant.trouble.disturbances import Disturbance
-from tests.service.rig import NETWORK, RedisServer, ServiceProcess
+from tests.service.rig import NETWORK, Api, RedisServer, ServiceProcess
 from tests.service.solver_stand_in import SolverStandIn
 
-_READS_PER_S, _READERS, _READING_S = 200, 8, 6
+_READS_PER_S, _READERS, _READING_S = 200, 8, 12
 _KEPT_STEPS = 100
 _WHOLE_DAY = """\
 [line]
@@ -52,8 +57,8 @@ def _serving(*arguments: object, **variables: object) -> Iterator[ServiceProcess
             service.kill()
 
 
-def _post(service: ServiceProcess, measurement: Measurement) -> tuple[float, bytes]:
-    api, body = service.api, measurement.model_dump_json()
+def _post(api: Api, measurement: Measurement) -> tuple[float, bytes]:
+    body = measurement.model_dump_json()
     started = time.perf_counter()
     reply = api.post(f"{NETWORK}/steps", content=body, headers={"Content-Type": "application/json"})
     return time.perf_counter() - started, reply.raise_for_status().content
@@ -81,7 +86,7 @@ def _overhead(store: str, measurements: list[Measurement]) -> str:
     with _serving(BEIJING, "--store", store, "--controller", "timetable") as service:
         service.api.delete(f"{NETWORK}/state")
         for measurement in measurements:
-            served_s.append(_post(service, measurement)[0])
+            served_s.append(_post(service.api, measurement)[0])
             started = time.perf_counter()
             control(measurement)
             alone_s.append(time.perf_counter() - started)
@@ -89,14 +94,15 @@ def _overhead(store: str, measurements: list[Measurement]) -> str:
     return f"median {median:.0f} ms, p95 {p95:.0f} ms, to {1000 * np.median(alone_s):.0f} ms alone"
 
 
-def _read_plans(port: int) -> list[float]:
-    """Each read is timed from when it was due, so a stall counts against all that it delays."""
-    start = time.monotonic() + 0.2
+def _read_plans(port: int, over: Callable[[], bool]) -> list[float]:
+    """Each read is timed from when it was due, so a stall counts against all that it delays. None
+    asks for compression."""
+    start = time.monotonic() + 0.05
 
     def read(reader: int) -> list[float]:
         connection, took_s = http.client.HTTPConnection("127.0.0.1", port), []
-        for number in range(reader, _READS_PER_S * _READING_S, _READERS):
-            due = start + number / _READS_PER_S
+        while not over():
+            due = start + (reader + _READERS * len(took_s)) / _READS_PER_S
             time.sleep(max(due - time.monotonic(), 0))
             connection.request("GET", f"{NETWORK}/plan")
             reply = connection.getresponse()
@@ -106,29 +112,54 @@ def _read_plans(port: int) -> list[float]:
         return took_s
 
     with ThreadPoolExecutor(_READERS) as pool:
-        return [took for part in pool.map(read, range(_READERS)) for took in part]
+        return list(chain(*pool.map(read, range(_READERS))))
 
 
-def _reads(store: str, measurements: list[Measurement]) -> str:
+def _keep_stepping(url: str, measurements: list[Measurement], until: float) -> list[float]:
+    with Api(url) as api:
+        return [_post(api, new)[0] for new in measurements if time.monotonic() < until]
+
+
+def _spread(took_s: list[float]) -> str:
+    p50, p99, most = np.percentile(took_s, (50, 99, 100)) * 1000
+    return f"p50 {p50:.0f} ms, p99 {p99:.0f} ms, longest {most:.0f} ms, of {len(took_s)} reads"
+
+
+def _reads(store: str, measurements: list[Measurement]) -> Iterator[tuple[str, str]]:
+    """Steps follow each other with no pause, from another process. To make the cores busy, as many
+    processes as there are cores spin besides."""
     with (
         _serving(BEIJING, "--store", store) as service,
         ProcessPoolExecutor(1, get_context("spawn")) as pool,
     ):
-        service.api.delete(f"{NETWORK}/state")
-        _post(service, measurements[0])
-        reading = pool.submit(_read_plans, service.api.base_url.port)
-        while_reading = takewhile(lambda _: not reading.done(), measurements[1:])
-        steps_s = [_post(service, measurement)[0] for measurement in while_reading]
-        if not reading.done():
-            raise RuntimeError("the steps ended before the reads; shorten _READING_S")
-        p50, p99 = np.percentile(reading.result(), (50, 99)) * 1000
-    during = f"{len(steps_s)} steps of up to {max(steps_s):.1f} s"
-    return f"p50 {p50:.0f} ms, p99 {p99:.0f} ms, during {during}"
+        api, port = service.api, service.api.base_url.port or 0
+
+        def begin() -> None:
+            api.delete(f"{NETWORK}/state")
+            pool.submit(_keep_stepping, api.url, measurements[:1], np.inf).result()
+
+        def during_steps() -> str:
+            reads_s, steps_s, until = [], [], time.monotonic() + _READING_S
+            while time.monotonic() < until:
+                begin()
+                stepping = pool.submit(_keep_stepping, api.url, measurements[1:], until)
+                reads_s += _read_plans(port, stepping.done)
+                steps_s += stepping.result()
+            return f"{_spread(reads_s)}; {len(steps_s)} steps of up to {max(steps_s):.1f} s"
+
+        begin()
+        end = time.monotonic() + _READING_S
+        yield "idle", _spread(_read_plans(port, lambda: time.monotonic() > end))
+        yield "steps", during_steps()
+        with Tether() as tether:
+            for _ in range(cpu_count()):
+                tether.start([sys.executable, "-c", "while True: pass"])
+            yield "steps, busy", during_steps()
 
 
 def _lateness(measurements: list[Measurement], limit_s: float, *options: str, **variables) -> str:
     with _serving(BEIJING, "--deadline", limit_s, *options, **variables) as service:
-        replies = [_post(service, measurement) for measurement in measurements]
+        replies = [_post(service.api, measurement) for measurement in measurements]
     fallbacks = sum(Plan.model_validate_json(plan).source == "fallback" for _, plan in replies)
     worst_s = max(took_s for took_s, _ in replies) - limit_s
     return f"{worst_s:+.2f} s on {limit_s:g} s; {fallbacks} of {len(replies)} fell back"
@@ -147,13 +178,13 @@ def _whole_day(folder: Path, server: RedisServer) -> Iterator[tuple[str, str]]:
     ):
 
         def ask(measurement: Measurement) -> Plan:
-            _post(other, measurement)
-            plan = Plan.model_validate_json(_post(service, measurement)[1])
+            _post(other.api, measurement)
+            plan = Plan.model_validate_json(_post(service.api, measurement)[1])
             on_disk = sum(file.stat().st_size for file in folder.glob("day.sqlite*"))
             in_redis = sum(map(client.memory_usage, client.keys()))
-            samples.append(
-                (psutil.Process(service.process.pid).memory_info().rss, on_disk, in_redis)
-            )
+            processes = psutil.Process(service.process.pid), service.step_process()
+            memory = sum(process.memory_info().rss for process in processes)
+            samples.append((memory, on_disk, in_redis))
             return plan
 
         _run(path, ask, Disturbance.NOISY)
@@ -163,11 +194,15 @@ def _whole_day(folder: Path, server: RedisServer) -> Iterator[tuple[str, str]]:
     yield "Steps in that day", f"{len(samples)}, of which {_KEPT_STEPS} are kept"
 
 
-def _rows(folder: Path, server: RedisServer) -> Iterator[tuple[str, str]]:
+def _rows(folder: Path, server: RedisServer, only_reads: bool) -> Iterator[tuple[str, str]]:
     measurements = _measurements()
     for name, store in (("SQLite", f"sqlite:///{folder}/store"), ("Redis", server.url)):
-        yield f"Added to a step, {name}", _overhead(store, measurements)
-        yield f"Reads at {_READS_PER_S}/s, {name}", _reads(store, measurements)
+        for load, result in _reads(store, measurements):
+            yield f"Reads, {name}, {load}", result
+        if not only_reads:
+            yield f"Added to a step, {name}", _overhead(store, measurements)
+    if only_reads:
+        return
     incident, solver = measurements[13:21], SolverStandIn(folder / "solver")
     solver.will("hang")
     usual_s = deadline_s(load_scenario(BEIJING))
@@ -178,10 +213,13 @@ def _rows(folder: Path, server: RedisServer) -> Iterator[tuple[str, str]]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--reads", action="store_true", help="measure only the reads")
+    options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name, suppress(KeyboardInterrupt):
         server = RedisServer(Path(name) / "redis")
         try:
-            for label, result in _rows(Path(name), server):
+            for label, result in _rows(Path(name), server, options.reads):
                 print(f"{label:<30}{result}", flush=True)
         finally:
             server.kill()

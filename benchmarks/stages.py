@@ -1,6 +1,9 @@
 """Where the time of a step goes, in the service with an SQLite store, from 08:30 to 09:00.
 
 python -m benchmarks.stages new-york --data FOLDER
+
+The step process runs as a thread here, so that its stages can be timed. Its calls and answers are
+pickled and sent as usual.
 """
 
 import argparse
@@ -23,6 +26,7 @@ from plant.trouble.disturbances import Disturbance
 from service.config import DEFAULT_NETWORK, Config
 from service.networks.stepping import Arrival
 from service.runtime import Runtime
+from tests.service.rig import InThread
 
 _ROUTING = "formats.scenario.loading.build_routing"
 _STEP = "service.networks.stepping.step"
@@ -61,7 +65,7 @@ def _timing(*functions: str) -> Iterator[dict[str, float]]:
 def _profile(path: Path, store: str, spent_s: dict[str, float]) -> None:
     scenario, actual = load(path)
     print(f"routing, once at the start: {spent_s[_ROUTING]:.1f} s")
-    runtime, took_s = Runtime(Config(scenario=path, store=store)), []
+    runtime, took_s = Runtime(Config(scenario=path, store=store), InThread), []
 
     def ask(measurement: Measurement) -> Plan | None:
         now_s = scenario.day.seconds(measurement.time)
@@ -73,9 +77,10 @@ def _profile(path: Path, store: str, spent_s: dict[str, float]) -> None:
         if now_s < _START_S:
             took_s.clear()
             spent_s.clear()
-        return Plan.model_validate_json(reply)
+        return Plan.model_validate_json(reply.data)
 
     try:
+        runtime.warm_up()
         run_bench(scenario, actual, ask, Conditions(Disturbance.NOISY))
         stored = runtime.store.read(DEFAULT_NETWORK, "state", "plan")
         [(_, record)] = runtime.store.history(DEFAULT_NETWORK, 0, 1)

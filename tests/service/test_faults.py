@@ -73,7 +73,7 @@ def test_a_solver_that_crashes_lies_or_hangs_gives_a_checked_fallback(replica, s
 def test_a_step_process_that_dies_or_freezes_costs_a_fallback_and_never_outlives_the_server(
     replica, solver, later
 ):
-    service = replica(METROMPC_DEADLINE_S=2)
+    service = replica()
     api, first = service.api, service.step_process()
     stuck = standing("R0705", "B", "07:07"), standing("R0710", "A", "07:09")
     plans = [api.step(seen("07:12:00", *stuck))]
