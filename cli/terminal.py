@@ -1,6 +1,6 @@
 """Progress bars and result tables."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -40,14 +40,7 @@ def progress(label: str) -> Iterator[Callable[[float], None]]:
 def print_summary(summary: Mapping[str, Any], baseline: Mapping[str, Any] | None = None) -> None:
     """One run, beside the timetable's if that is given."""
     runs = [summary] if baseline is None else [baseline, summary]
-    table = Table("")
-    for heading in [run["controller"] for run in runs] + ["change"] * (len(runs) - 1):
-        table.add_column(escape(heading), justify="right")
-    for key, (label, form) in INDICATORS.items():
-        cells = [format(run[key], form) for run in runs]
-        if baseline is not None:
-            cells.append(format_change(summary[key] - baseline[key], baseline[key], form))
-        table.add_row(label, *cells)
+    table = _side_by_side([(run["controller"], run) for run in runs], INDICATORS)
     for key, label in COUNTS.items():
         table.add_row(label, *(format(run[key], COUNT_FORM) for run in runs))
     table.add_row(
@@ -62,15 +55,20 @@ def print_summary(summary: Mapping[str, Any], baseline: Mapping[str, Any] | None
 
 def print_pair(summaries: Mapping[str, Mapping[str, Any]]) -> None:
     """The main indicators of two runs, each under its heading, and the second's change."""
-    before, after = summaries.values()
+    Console(highlight=False).print(_side_by_side(list(summaries.items()), _MAIN))
+
+
+def _side_by_side(runs: Sequence[tuple[str, Mapping[str, Any]]], keys: Iterable[str]) -> Table:
+    """One summary or two, each with its heading. Two are followed by the change."""
     table = Table("")
-    for heading in (*summaries, "change"):
+    for heading in [heading for heading, _ in runs] + ["change"] * (len(runs) - 1):
         table.add_column(escape(heading), justify="right")
-    for key in _MAIN:
+    for key in keys:
         label, form = INDICATORS[key]
-        change = format_change(after[key] - before[key], before[key], form)
-        table.add_row(label, format(before[key], form), format(after[key], form), change)
-    Console(highlight=False).print(table)
+        first, *rest = values = [summary[key] for _, summary in runs]
+        changes = [format_change(value - first, first, form) for value in rest]
+        table.add_row(label, *(format(value, form) for value in values), *changes)
+    return table
 
 
 def say(text: str, style: str | None = None) -> None:
