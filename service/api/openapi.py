@@ -1,4 +1,4 @@
-"""`python -m service.openapi > docs/openapi.json` writes the API's description."""
+"""`python -m service.api.openapi > docs/openapi.json` writes the API's description."""
 
 import json
 
