@@ -11,12 +11,11 @@ _LARGE_BYTES = 1400
 _REFUSED = re.compile(r"q=0(\.0*)?")
 
 
-def respond(request: Request, reply: Reply, media_type: str = "application/json") -> Response:
-    """Call it from a thread."""
+async def respond(request: Request, reply: Reply, media_type: str = "application/json") -> Response:
     headers = {"Vary": "Accept-Encoding"}
     if len(reply.data) < _LARGE_BYTES or not _accepts_gzip(request):
         return Response(reply.data, 200, headers, media_type)
-    return Response(reply.gzipped(), 200, headers | {"Content-Encoding": "gzip"}, media_type)
+    return Response(await reply.gzipped(), 200, headers | {"Content-Encoding": "gzip"}, media_type)
 
 
 def _accepts_gzip(request: Request) -> bool:

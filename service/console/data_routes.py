@@ -3,6 +3,7 @@
 from functools import partial
 
 from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
 
 from service.api.access import Right
 from service.api.dependencies import MayRead, NetworkId, Service
@@ -44,7 +45,7 @@ def pulse(request: Request, service: Service, network: str | None = None) -> Jso
 
 
 @router.get("/networks/{network_id}/view")
-def view(
+async def view(
     network_id: NetworkId,
     request: Request,
     service: Service,
@@ -52,8 +53,9 @@ def view(
     direction: str = "0",
 ) -> Response:
     """An unknown route or direction, as from an old bookmark, gives the first."""
-    work = partial(answers.view, service.view(network_id), route, direction)
-    return respond(request, Reply(service.process.do(work)))
+    network = await run_in_threadpool(service.view, network_id)
+    work = partial(answers.view, network, route, direction)
+    return await respond(request, Reply(await run_in_threadpool(service.process.do, work)))
 
 
 @router.post("/networks/{network_id}/preview")

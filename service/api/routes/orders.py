@@ -6,7 +6,6 @@ from typing import Annotated
 from fastapi import APIRouter, Body, Path, Request, Response
 from fastapi.openapi.models import Example
 from pydantic import BaseModel
-from starlette.concurrency import run_in_threadpool
 
 from models.messages.orders import Order
 from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
@@ -103,4 +102,4 @@ async def what_if(
     """Plan from the last step twice, without the order and with it, and store nothing. This can
     take two steps' time. The read key is enough."""
     prediction = await service.predict(network_id, partial(what_if_json, new=[order]))
-    return await run_in_threadpool(respond, request, Reply(prediction))
+    return await respond(request, Reply(prediction))

@@ -29,7 +29,7 @@ async def post_feed(network_id: NetworkId, request: Request, service: Service) -
     train that can be matched to no trip or route gives an `unknown_trip` warning."""
     measurement = await service.read_feed(network_id, [await request.body()])
     reply = await service.step(network_id, measurement, None, request.state.arrival)
-    return await run_in_threadpool(respond, request, reply)
+    return await respond(request, reply)
 
 
 @router.get(
@@ -38,6 +38,7 @@ async def post_feed(network_id: NetworkId, request: Request, service: Service) -
     dependencies=[MayRead],
     responses={200: {"content": {_PROTOBUF: _BYTES}}} | refusals(404),
 )
-def get_trip_updates(network_id: NetworkId, request: Request, service: Service) -> Response:
+async def get_trip_updates(network_id: NetworkId, request: Request, service: Service) -> Response:
     """The last plan as TripUpdates."""
-    return respond(request, service.of_last_step(network_id, trip_updates_of), _PROTOBUF)
+    feed = await run_in_threadpool(service.of_last_step, network_id, trip_updates_of)
+    return await respond(request, feed, _PROTOBUF)

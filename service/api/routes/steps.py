@@ -65,7 +65,7 @@ async def post_step(
     answered. Repeating a request gives the same reply for as long as the history keeps its step;
     any other measurement that is not the newest gets 409."""
     reply = await service.step(network_id, measurement, service_date, request.state.arrival)
-    return await run_in_threadpool(respond, request, reply)
+    return await respond(request, reply)
 
 
 @router.get(
@@ -74,9 +74,9 @@ async def post_step(
     dependencies=[MayRead],
     responses=_A_PLAN | refusals(404),
 )
-def get_plan(network_id: NetworkId, request: Request, service: Service) -> Response:
+async def get_plan(network_id: NetworkId, request: Request, service: Service) -> Response:
     """The last step's reply. Once the timetable has been replaced, there is none until the next."""
-    return respond(request, service.latest.plan(network_id))
+    return await respond(request, await service.latest.plan(network_id))
 
 
 @router.get(
@@ -99,7 +99,7 @@ def list_trains(
 @router.get(
     "/{network_id}/steps", response_model=StepPage, dependencies=[MayRead], responses=refusals(404)
 )
-def list_steps(
+async def list_steps(
     network_id: NetworkId,
     request: Request,
     service: Service,
@@ -107,6 +107,11 @@ def list_steps(
     limit: Annotated[int, Query(ge=1, le=100)] = 20,
 ) -> Response:
     """The retained steps, oldest first. A page of large steps may hold fewer than `limit`."""
+    page = await run_in_threadpool(_page, service, network_id, after, limit)
+    return await respond(request, Reply(page))
+
+
+def _page(service: Service, network_id: str, after: int, limit: int) -> bytes:
     service.networks.read(network_id)
     page: list[bytes] = []
     following = b"null"
@@ -116,4 +121,4 @@ def list_steps(
             break
         page.append(data)
         after = number
-    return respond(request, Reply(b'{"steps":[%s],"next":%s}' % (b",".join(page), following)))
+    return b'{"steps":[%s],"next":%s}' % (b",".join(page), following)
