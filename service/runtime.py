@@ -102,7 +102,7 @@ class Runtime:
     def put(self, network_id: str, upload: bytes) -> bool:
         """Returns whether the network is new, once the step process has it too."""
         new = self.networks.put(network_id, upload)
-        with suppress(LostError):
+        with suppress(LostError):  # Any call that names a network makes that process fetch it.
             self.process.call(partial(id, self.networks.loaded().get(network_id)), patience_s=0)
         return new
 

@@ -25,7 +25,8 @@ _MEANINGS = {
     413: "The body is over the limit.",
     422: "Bad input. The message names the field. Nothing changed.",
     429: "Too many requests. Wait for Retry-After seconds.",
-    503: "The store is down, full or locked. Repeat the request after Retry-After seconds.",
+    503: "The store is down, full or locked, or a what-if lost its process. Repeat the request "
+    "after Retry-After seconds.",
 }
 
 

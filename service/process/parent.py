@@ -68,13 +68,15 @@ def own_code() -> dict[str, str]:
 def spawn(control: socket.socket, config: Config) -> Running:
     """In a group of its own, Ctrl-C does not reach it, and if it is suspended when the server dies,
     the kernel hangs up on it."""
+    # If it is killed, its workers' locks are cleared up, with a warning that would spoil the log.
+    quiet = {"PYTHONWARNINGS": "ignore:resource_tracker"}
     with control:
         options = str(control.fileno()), str(config.workers or 0), config.scheduler or ""
         return subprocess.Popen(
             [sys.executable, "-P", "-m", "service.process", *options],
             stdin=subprocess.DEVNULL,
             pass_fds=[control.fileno()],
-            env=os.environ | own_code(),
+            env=quiet | dict(os.environ) | own_code(),
             process_group=0,
         )
 

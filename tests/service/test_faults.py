@@ -4,6 +4,7 @@ import json
 import signal
 import subprocess
 from datetime import datetime
+from functools import partial
 from itertools import pairwise
 
 import httpx
@@ -73,27 +74,29 @@ def test_a_solver_that_crashes_lies_or_hangs_gives_a_checked_fallback(replica, s
 def test_a_step_process_that_dies_or_freezes_costs_a_fallback_and_never_outlives_the_server(
     replica, solver, later
 ):
-    service = replica()
+    service = replica(METROMPC_DEADLINE_S=6)
     api, first = service.api, service.step_process()
     stuck = standing("R0705", "B", "07:07"), standing("R0710", "A", "07:09")
+    predict = partial(api.post, f"{NETWORK}/what-if", json={"kind": "cancel", "trip_id": "R0725"})
     plans = [api.step(seen("07:12:00", *stuck))]
     solver.will("hang")
     step = later(api.step, seen("07:12:10", *stuck))
-    what_if = later(api.post, f"{NETWORK}/what-if", json={"kind": "cancel", "trip_id": "R0725"})
+    what_if = later(predict)
     eventually(lambda: len(solver.running()) == 4)  # Each hangs as a shell and its sleep.
     first.kill()
     plans.append(step.result())
     assert "step process ended" in refusal(what_if.result(), 503)
 
     solver.will("solve")
-    eventually(lambda: api.get("/readyz").is_success and service.logged(REPLACED))
-    ok(api.post(f"{NETWORK}/what-if", json={"kind": "cancel", "trip_id": "R0725"}))
+    eventually(lambda: predict().is_success)
     plans.append(api.step(seen("07:12:20", *stuck)))
     (second := service.step_process()).suspend()
     plans.append(api.step(seen("07:12:30", *stuck)))
     assert ok(api.get(f"{NETWORK}/trains"))["step"] == 4
     second.resume()  # It now makes that step too, which must not be stored.
-    plans.append(api.step(seen("07:12:40", *stuck)))
+    ok(predict())
+    plans.append(api.step(seen("31:10")))  # That process reads the next day's files.
+    assert plans[-1]["departures"][0]["departure"].startswith("2026-03-05T07:1")
 
     assert [(plan["reason"], plan["detail"]) for plan in plans] == [
         (None, None),
