@@ -67,10 +67,10 @@ def _most_intervals(stations: int) -> int:
     return min(_MOST_INTERVALS, max(1, _MOST_CELLS // stations**2))
 
 
-def even_edges_s(period: Period, stations: int, finest_s: int = 0) -> Floats:
+def even_edges_s(period: Period, stations: int) -> Floats:
     """The finest round intervals that keep the demand's array small."""
     length_s = period.end - period.start
-    least_s = max(finest_s, length_s / _most_intervals(stations))
+    least_s = length_s / _most_intervals(stations)
     step_s = next((step_s for step_s in _STEPS_S if step_s >= least_s), length_s)
     return np.append(np.arange(period.start, period.end, step_s, dtype=float), period.end)
 
