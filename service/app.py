@@ -11,7 +11,7 @@ from service.api.gate import Gate
 from service.api.routes import health, networks, orders, realtime, steps
 from service.config import Config
 from service.console import data_routes, page_routes
-from service.networks.polling import polling
+from service.feeds.polling import polling
 from service.process.parent import Launch, spawn
 from service.runtime import Runtime
 

@@ -119,7 +119,7 @@ def _history(
         steps = from_file(Path(source))
     else:
         return None
-    from service.networks.movements import records_of
+    from service.history.movements import records_of
     from service.networks.registry import days_from_file
     from service.store.records import pack, unpack
 

@@ -18,8 +18,8 @@ from models.messages.plan import WarningCode
 from models.phrases import counted, escaped, listed
 from models.scenario import Scenario
 from service.config import DEFAULT_NETWORK, Config, Feed, read_config
+from service.feeds.fetching import fetch
 from service.networks.days import Days
-from service.networks.fetching import fetch
 
 _RULES = {
     Rule.TRIP_ID: "by trip id",

@@ -39,8 +39,8 @@ def replay(
     """Run a network's recorded steps again, under the recorded controller or another."""
     from cli.serving.history import from_file, from_service, from_store
     from service.config import read_config
+    from service.history.replay import replay as run_again
     from service.networks.registry import days_from_file
-    from service.networks.replay import replay as run_again
     from service.store.records import pack, unpack
 
     if sum(given is not None for given in (store, url, file)) > 1:

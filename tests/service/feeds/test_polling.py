@@ -11,7 +11,7 @@ import pytest
 
 from models.errors import InputError
 from service.config import read_config
-from service.networks.fetching import fetch
+from service.feeds.fetching import fetch
 from tests.service.agency import serving
 from tests.service.rig import eventually
 

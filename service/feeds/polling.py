@@ -12,7 +12,7 @@ from starlette.concurrency import run_in_threadpool
 
 from models.errors import InputError
 from service.config import Feed
-from service.networks.fetching import fetch
+from service.feeds.fetching import fetch
 from service.networks.stepping import Arrival
 from service.runtime import Runtime
 from service.store import StoreDownError

@@ -1,0 +1,1 @@
+"""Live feeds that the service fetches itself."""

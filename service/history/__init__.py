@@ -1,0 +1,1 @@
+"""A recorded history, run again outside the service."""
