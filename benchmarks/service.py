@@ -181,7 +181,7 @@ def _whole_day(folder: Path, server: RedisServer) -> Iterator[tuple[str, str]]:
             _post(other.api, measurement)
             plan = Plan.model_validate_json(_post(service.api, measurement)[1])
             on_disk = sum(file.stat().st_size for file in folder.glob("day.sqlite*"))
-            in_redis = sum(client.memory_usage(key) or 0 for key in client.keys())
+            in_redis = sum(client.memory_usage(key) or 0 for key in client.scan_iter())
             processes = psutil.Process(service.process.pid), service.step_process()
             memory = sum(process.memory_info().rss for process in processes)
             samples.append((memory, on_disk, in_redis))
