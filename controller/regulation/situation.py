@@ -46,6 +46,12 @@ class Situation:
     """Where the parts of a large problem are solved; absent, one after another, here."""
     warnings: list[PlanWarning] = field(default_factory=list)
 
+    @property
+    def latest_chosen_s(self) -> Floats:
+        """A train that is later than this is forced to be."""
+        most_s = self.scenario.settings.limits.max_late_s
+        return self.window.scheduled_s + (np.inf if most_s is None else np.floor(most_s))
+
     def with_rules(self, wanted_s: Floats) -> Floats:
         return np.where(np.isnan(self.ruled_s), wanted_s, self.ruled_s)
 

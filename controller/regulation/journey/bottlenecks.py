@@ -1,8 +1,7 @@
-"""Where lost time cannot be made up, and so how late `journey` may choose to run."""
+"""Where lost time cannot be made up."""
 
 import numpy as np
 
-from controller.regulation.situation import Situation
 from models.arrays import NONE, Floats
 from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.scenario import Scenario, once_per_scenario
@@ -12,19 +11,6 @@ _TIGHT, _WELL_FILLED = 0.85, 0.75
 queue of trains takes six times as long to clear as the delay that made it."""
 _FORESIGHT_S = 7200.0
 """The length of a peak."""
-
-
-def latest_chosen_s(situation: Situation) -> Floats:
-    """By event of the window. A train that is later than this is forced to be.
-
-    A retimed timetable fills a bottleneck to the second, so there no lateness is chosen at all.
-    """
-    scenario, window = situation.scenario, situation.window
-    most_s = scenario.settings.limits.max_late_s
-    late_s = np.full(len(window.calls), np.inf if most_s is None else np.floor(most_s))
-    if scenario.retimed_from is not None:
-        late_s[hours_of_peak_left(scenario)[window.sources] > 0] = 0
-    return window.scheduled_s + late_s.repeat(2)
 
 
 @once_per_scenario

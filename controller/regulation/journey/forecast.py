@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.regulation.journey.bottlenecks import latest_chosen_s
 from controller.regulation.situation import Situation
 from models.arrays import NONE, Bools, Floats
 from models.people.passengers import Flows
@@ -33,7 +32,7 @@ class Forecast:
 
 def forecast(situation: Situation, wanted_s: Floats) -> Forecast:
     window = situation.window
-    wanted_s = situation.with_rules(np.minimum(wanted_s, latest_chosen_s(situation)))
+    wanted_s = situation.with_rules(np.minimum(wanted_s, situation.latest_chosen_s))
     overdue_until_s = situation.overdue_until_s
     first_s = window.settle(wanted_s, not_before_s=overdue_until_s)
     dwell_s = situation.boarding_time_s(situation.flows(first_s))

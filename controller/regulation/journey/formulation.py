@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from controller.regulation.journey import people, punctuality
-from controller.regulation.journey.bottlenecks import latest_chosen_s
 from controller.regulation.journey.connections import add_connections
 from controller.regulation.journey.energy import add_energy, share_budget_kwh
 from controller.regulation.journey.forecast import Forecast
@@ -50,7 +49,7 @@ def _formulate_part(
     frozen = ~np.isnan(situation.last_plan_s) & (times_s < situation.now_s + _FROZEN_S)
     trust_s = np.where(frozen, 0, _TRUST_S)
     earliest_s = np.fmax(times_s - trust_s, situation.overdue_until_s)
-    latest_s = np.minimum(times_s + trust_s, latest_chosen_s(situation))
+    latest_s = np.minimum(times_s + trust_s, situation.latest_chosen_s)
     shifts = add_shifts(builder, window, times_s, forecast.free, earliest_s, latest_s)
     add_headway_limits(builder, window, shifts)
     add_turnaround_limits(builder, window, shifts)
@@ -58,8 +57,7 @@ def _formulate_part(
     carried = replace(shifts, column=moves)
     add_energy(builder, forecast, carried, budget_kwh)
     punctuality.add_steadiness(builder, forecast, shifts)
-    punctuality.add_lateness(builder, forecast, shifts)
-    punctuality.add_reserve(builder, forecast, shifts)
+    punctuality.add_end_condition(builder, forecast, shifts)
     punctuality.add_straying(builder, forecast, shifts)
     load = add_passengers(builder, whole, part, shifts, moves, streams, choices)
     people.add_dwells(builder, forecast, moves, load)

@@ -7,7 +7,7 @@ from controller.regulation.journey.bottlenecks import hours_of_peak_left
 from controller.regulation.journey.forecast import Forecast
 from controller.regulation.time_limits import Shifts
 from controller.solving.program import Builder
-from models.arrays import NONE, Floats
+from models.arrays import NONE, Bools, Floats
 from models.railway.energy import run_energy_kwh
 from models.railway.events import DEPARTURES
 from models.settings import ON_TIME_S
@@ -21,9 +21,8 @@ _LATENESS_COST = 5.0
 """Likewise for each second off the timetable. It only breaks ties: it is five riders' time."""
 _LATENESS_BREAKS_S = np.array([-600, -40, 0, 40, 600.0])
 """The inner pieces hold a usual change, and the outer ones reach past any that is allowed."""
-_RETIMED_EARLINESS = 0.3
-"""The share of the reserve that rewards being ahead of a retimed timetable. Tuned on Beijing's seed
-1: with none, live control trails that timetable in the incident; more costs on ordinary days."""
+_RETURN_SHARE = 0.125
+"""Of a train's capacity: what each second off a retimed timetable costs at the horizon's end."""
 _HURRY_S = -ON_TIME_S[0]
 """A usual distance from the timetable, over which the energy of hurrying is averaged."""
 
@@ -39,22 +38,35 @@ def add_steadiness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None
     builder.convex_cost([(shifts.column[soon], 1)], breaks_s, np.column_stack((-cost, cost)))
 
 
-def add_lateness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
-    """At each trip's last call in the horizon: what its lateness can still save, less a small
-    cost for being off the timetable, which brings trains back to it when nobody gains. A retimed
-    timetable has no slack left to save, so its own times are all the end condition needed."""
+def add_end_condition(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
+    """What the times at the end of the horizon mean for the rest of the day."""
+    window, free = forecast.situation.window, np.flatnonzero(forecast.free)
+    last = np.zeros_like(forecast.free)
+    last[free] = np.diff(window.timetable.trip[window.calls[free]], append=NONE) != 0
+    ends = last | (forecast.free & window.timetable.is_first[window.calls])
+    if forecast.situation.scenario.retimed_from is None:
+        _add_lateness(builder, forecast, shifts, ends, last)
+        _add_reserve(builder, forecast, shifts)
+    else:
+        # Those times are the best for the whole period, which no horizon can see. So a plan has
+        # to lead back to them, and may only improve on the way there.
+        cost = ends * _RETURN_SHARE * forecast.situation.scenario.trains(window.calls).capacity
+        _charge_deviation(builder, forecast, shifts, cost, cost)
+
+
+def _add_lateness(
+    builder: Builder, forecast: Forecast, shifts: Shifts, among: Bools, last: Bools
+) -> None:
+    """What a trip's lateness at its `last` call in the horizon can still save, less a small cost
+    for being off the timetable, which brings trains back to it when nobody gains."""
     scenario, window = forecast.situation.scenario, forecast.situation.window
     timetable, savings = window.timetable, find_savings(scenario)
-    free = np.flatnonzero(forecast.free)
-    last = np.zeros_like(forecast.free)
-    last[free] = np.diff(timetable.trip[window.calls[free]], append=NONE) != 0
-    starts = forecast.free & timetable.is_first[window.calls]
-    ends = np.flatnonzero((last | starts) & (shifts.column[DEPARTURES] != NONE))
+    ends = np.flatnonzero(among & (shifts.column[DEPARTURES] != NONE))
     late_s = (shifts.reference_s - window.scheduled_s)[2 * ends + 1, None] + _LATENESS_BREAKS_S
     cost = _LATENESS_COST * np.abs(late_s)
     for row, call in enumerate(window.calls[ends].tolist()):
         rest = range(call + 1, timetable.first_call[timetable.trip[call] + 1])
-        if rest and last[ends[row]] and scenario.retimed_from is None:
+        if rest and last[ends[row]]:
             early_s = timetable.departure_s[rest] - timetable.earliest_departure_s[rest]
             early_s = early_s[~timetable.passes[rest]].max()
             cost[row] -= savings.of(timetable.source[rest], late_s[row] + early_s)
@@ -63,7 +75,7 @@ def add_lateness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     builder.convex_cost([(shifts.column[2 * ends + 1], 1)], breaks_s, slopes)
 
 
-def add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
+def _add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     """At a bottleneck, lateness has a cost until the peak is over.
 
     A bottleneck is a platform where boarding and the headway take nearly all the time between
@@ -73,11 +85,7 @@ def add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     """
     scenario, calls = forecast.situation.scenario, forecast.situation.window.sources
     cost = scenario.settings.control.weights.reserve * scenario.origin.trains(calls).capacity
-    costs = cost * hours_of_peak_left(scenario)[calls] ** 2
-    if scenario.retimed_from is None:
-        builder.add_cost(shifts.column[DEPARTURES], costs)
-    else:
-        _charge_deviation(builder, forecast, shifts, -_RETIMED_EARLINESS * costs, costs)
+    builder.add_cost(shifts.column[DEPARTURES], cost * hours_of_peak_left(scenario)[calls] ** 2)
 
 
 def add_straying(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:

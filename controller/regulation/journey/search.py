@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.regulation.journey.bottlenecks import latest_chosen_s
 from controller.regulation.journey.forecast import (
     Forecast,
     extend_last_plan,
@@ -64,7 +63,7 @@ def journey(situation: Situation) -> Floats:
     # The trains ahead of an overdue one are held as if it will stay on. It and those behind it are
     # advised as if it will leave now, since advice must never be what keeps them. Likewise,
     # a train that is later than it may choose is to go as soon as it can.
-    return np.minimum(planned_s - expected.overdue_s, latest_chosen_s(situation))
+    return np.minimum(planned_s - expected.overdue_s, situation.latest_chosen_s)
 
 
 def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanWarning]]:
