@@ -13,7 +13,7 @@ from datetime import datetime
 import numpy as np
 
 from controller.estimation.crowds import Estimate, estimate, further_stay_s
-from controller.estimation.energy import hand_on, update_account
+from controller.estimation.energy import update_account
 from controller.estimation.pace.accuracy import mean_errors_s
 from controller.estimation.pace.foresight import foresee
 from controller.estimation.pace.learning import Lesson, learn
@@ -158,8 +158,9 @@ def observe(
     if tracked.feed is FeedState.STALE and not tracked.sightings:
         measurement = Measurement(time=measurement.time)
     people = estimate(memory.crowds if memory else None, tracked, measurement, then_s)
-    account = update_account(memory.account, tracked, people) if memory else Account()
-    account = hand_on(account, tracked, people, (then_s, now_s))
+    account = Account()
+    if memory:
+        account = update_account(memory.account, tracked, people, (then_s, now_s))
     return Observation(
         now_s, tracked, people, account, learn(usual, memory, tracked, people, now_s)
     )

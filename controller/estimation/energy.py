@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.estimation.crowds import Estimate
+from controller.estimation.delays import delays_kwh
 from controller.estimation.drivers import GAIN, LONG_SLIP_S, ignored_share, usual_slip_s
 from controller.state import Account
 from controller.tracking.tracker import Tracked
@@ -36,16 +37,16 @@ def allowance_kwh(
 ) -> Floats:
     """What the runs from these calls may use, if they leave so late and would use so much.
 
-    A train that is later than `max_late_s`, or very late after short turns, hurries as it would
-    under the timetable, so the other trains do not pay for it.
+    After short turns, or with `max_late_s`, a very late train hurries as it would under the
+    timetable, so the other trains do not pay for it.
     """
     settings, most_s = scenario.settings, scenario.settings.limits.max_late_s
     allowed_kwh = _timetables_kwh(scenario, account.slip_s, calls, load)
     allowed_kwh *= settings.control.energy_budget * (1 - _RESERVE)
     if scenario.retimed_from is not None:
         allowed_kwh *= np.interp(account.slip_s, _SLIPS_S, _original_shares(scenario))
-    very_late_s = LAPSE_S if len(scenario.timetable.succession.turned) else np.inf
-    forced = late_s > (very_late_s if most_s is None else most_s + LONG_SLIP_S)
+    hurries = most_s is not None or len(scenario.timetable.succession.turned) > 0
+    forced = hurries & (late_s > max(LAPSE_S, most_s or 0))
     return np.where(forced, np.maximum(allowed_kwh, used_kwh), allowed_kwh)
 
 
@@ -77,8 +78,10 @@ def _original_shares(scenario: Scenario) -> Floats:
     return period_kwh(original) / np.maximum(period_kwh(scenario), 1e-9)
 
 
-def update_account(account: Account, tracked: Tracked, estimate: Estimate) -> Account:
-    """Book the runs begun since the last step."""
+def update_account(
+    account: Account, tracked: Tracked, estimate: Estimate, span_s: tuple[float, float]
+) -> Account:
+    """Book the runs begun since the last step, and what its delays and short turns allow."""
     scenario, planned_s = tracked.progress.scenario, tracked.last_s
     timetable = scenario.timetable
     runs = ~timetable.is_last[estimate.departed]
@@ -105,15 +108,17 @@ def update_account(account: Account, tracked: Tracked, estimate: Estimate) -> Ac
         used += account.ignored * (1 - account.ignored / 2) * (own_kwh - used)
     late_s = (tracked.progress.times_s - timetable.times_s)[DEPARTURES][calls]
     saved_kwh = float((allowance_kwh(scenario, account, calls, load, late_s, used) - used).sum())
+    saved_kwh += delays_kwh(tracked, account.ignored, *span_s)
+    saved_kwh += _left_out_kwh(account, tracked, estimate, span_s)
     slip_s = usual_slip_s(account.slip_s, tracked, calls[seen])
     uncounted = account.uncounted + GAIN * ((not estimate.counted) - account.uncounted)
     ignored = ignored_share(account.ignored, tracked)
     return Account(account.credit_kwh + saved_kwh, slip_s, ignored, uncounted)
 
 
-def hand_on(
+def _left_out_kwh(
     account: Account, tracked: Tracked, estimate: Estimate, span_s: tuple[float, float]
-) -> Account:
+) -> float:
     """The runs that short turns and lapsed trips left out within a span of time give their energy
     to the rest, less that of the runs which the turned trains made instead."""
     day, timetable = tracked.progress.day, tracked.progress.timetable
@@ -121,7 +126,7 @@ def hand_on(
     after = {edit.run: -1 for edit in day.edits if isinstance(edit, Withdraw) and edit.lapsed}
     after |= {e.after: cut.stop_sequence for e in turns if (cut := day.edit_of(e.after, CutShort))}
     if not after:
-        return account
+        return 0.0
     published, index = day.scenario.timetable, day.scenario.network.run_index
     left_out = np.array(
         [
@@ -141,7 +146,7 @@ def hand_on(
     calls, load = estimate.departed[instead], estimate.departed_load[instead]
     freed_kwh = _timetables_kwh(day.scenario, account.slip_s, left_out, usual).sum()
     freed_kwh -= _timetables_kwh(tracked.progress.scenario, account.slip_s, calls, load).sum()
-    return replace(account, credit_kwh=account.credit_kwh + float(freed_kwh))
+    return float(freed_kwh)
 
 
 def _after_slips_kwh(

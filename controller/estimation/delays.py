@@ -1,0 +1,98 @@
+"""The delays that a step has seen, and the energy that the timetable would have spent on them.
+
+Under the `timetable` rule a delayed train hurries until it is on time, and so does each train that
+it holds up. The same day's delays would have struck there too, so that energy is part of the budget.
+"""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.estimation.drivers import LONG_SLIP_S
+from controller.tracking.tracker import Tracked
+from models.arrays import NONE, Floats, Ints
+from models.people.nominal import nominal_boarding_s, nominal_flows
+from models.railway.energy import run_energy_kwh
+from models.railway.events import ARRIVALS, DEPARTURES, by_event
+from models.scenario import Scenario, once_per_scenario
+from models.working_day.edits import LAPSE_S
+
+_SOME_IGNORED = 0.05
+"""Above this share, a train that keeps to the timetable and not to its advice is not delayed."""
+
+
+def delays_kwh(tracked: Tracked, ignored: float, then_s: float, now_s: float) -> float:
+    """For the delays since `then_s`. A calibrated railway's are in its usual runs already."""
+    progress, scenario = tracked.progress, tracked.progress.scenario
+    if scenario.settings.recorded is not None:
+        return 0.0
+    timetable, order, told_s = progress.timetable, progress.timetable.succession, tracked.last_s
+    if ignored > _SOME_IGNORED:
+        told_s = np.maximum(told_s, timetable.times_s)
+    seen = np.intersect1d(progress.seen_event, tracked.made)
+    calls, ahead = seen // 2, order.ahead[seen // 2]
+    clear_s = progress.times_s[DEPARTURES][ahead] + order.headway_s[calls]
+    held_s = np.fmax(clear_s - told_s[ARRIVALS][calls], 0) * (ahead != NONE)
+    slips = zip(seen, progress.times_s[seen] - told_s[seen] - held_s, strict=True)
+    delays = [(event, 0.0, late_s) for event, late_s in slips]
+    # A train that still stands adds to its delay at each step.
+    for trip in np.flatnonzero((progress.due_s < now_s) & progress.running & ~tracked.stale):
+        event = progress.next_event[trip]
+        due_s = max(progress.due_s[trip], timetable.times_s[event] * (ignored > _SOME_IGNORED))
+        delays.append((event, max(then_s - due_s, 0), now_s - due_s))
+    return sum(
+        recovery_kwh(scenario, source, late_s) - recovery_kwh(scenario, source, before_s)
+        for event, before_s, late_s in delays
+        if late_s > LONG_SLIP_S
+        for source in [2 * timetable.source.item(event // 2) + int(event) % 2]
+    )
+
+
+def recovery_kwh(scenario: Scenario, event: int, delay_s: float) -> float:
+    """What the period's runs use beyond their usual, if one event of the original timetable is so
+    late. Past `LAPSE_S`, the allowance follows the late trains themselves."""
+    timetable, links = scenario.original_timetable, _links(scenario)
+    late_s, agenda = {event: min(delay_s, LAPSE_S)}, [(0.0, event)]
+    while agenda:
+        _, cause = heapq.heappop(agenda)
+        for held, spare_s in zip(*(part[:, cause].tolist() for part in links), strict=True):
+            if held != NONE and late_s[cause] - spare_s > late_s.get(held, 0):
+                late_s[held] = late_s[cause] - spare_s
+                heapq.heappush(agenda, (timetable.times_s.item(held), held))
+    calls = np.unique([(each - 1) // 2 for each in late_s if each != event or each % 2]).astype(int)
+    calls = calls[~timetable.is_last[calls]]
+    calls = calls[scenario.settings.period.holds(timetable.departure_s[calls])]
+    longer_s = [late_s.get(2 * call + 2, 0) - late_s.get(2 * call + 1, 0) for call in calls]
+    run_s = timetable.run_s[calls]
+    hurried, usual = run_energy_kwh(
+        scenario.origin.trains(calls),
+        timetable.distance_m[calls],
+        [np.minimum(run_s + longer_s, timetable.max_run_s[calls]), run_s],
+        nominal_flows(scenario).load[calls],
+    )
+    return float((hurried - usual).sum())
+
+
+class _Links(NamedTuple):
+    """For the same train's next event, and then for the next train's arrival; by event."""
+
+    held: Ints
+    spare_s: Floats
+    """How late the event may be before that one is."""
+
+
+@once_per_scenario
+def _links(scenario: Scenario) -> _Links:
+    timetable = scenario.original_timetable
+    order, times_s = timetable.succession, timetable.times_s
+    held, least_s = np.full((2, len(times_s)), NONE), np.zeros((2, len(times_s)))
+    held[0] = np.where(by_event(False, timetable.is_last), NONE, np.arange(len(times_s)) + 1)
+    dwell_s = np.maximum(timetable.min_dwell_s, nominal_boarding_s(scenario))
+    least_s[0] = by_event(dwell_s, timetable.min_run_s)
+    waits = (order.turns_from, order.turnaround_s), (order.ahead, order.headway_s)
+    for row, (causes, gap_s) in enumerate(waits):
+        calls = np.flatnonzero(causes != NONE)
+        leaves = 2 * causes[calls] + 1
+        held[row, leaves], least_s[row, leaves] = 2 * calls, gap_s[calls]
+    return _Links(held, np.maximum(times_s[held] - times_s - least_s, 0))
