@@ -9,7 +9,7 @@ from models.arrays import Floats
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.railway.network import Trip
 from models.railway.timetable import build_timetable
-from models.scenario import Scenario
+from models.scenario import Scenario, once_per_scenario
 from models.settings import RETIMED_MAX_LATE_S
 
 
@@ -20,6 +20,16 @@ def punctual(scenario: Scenario) -> Scenario:
         return scenario
     limits = settings.limits.model_copy(update={"max_late_s": RETIMED_MAX_LATE_S})
     return replace(scenario, settings=settings.model_copy(update={"limits": limits}))
+
+
+def original_of(scenario: Scenario) -> Scenario:
+    """The published scenario as it was before any retiming."""
+    return scenario.origin if scenario.retimed_from is None else _before_retiming(scenario)
+
+
+@once_per_scenario
+def _before_retiming(scenario: Scenario) -> Scenario:
+    return replace(scenario, timetable=scenario.original_timetable, retimed_from=None)
 
 
 def with_times(scenario: Scenario, times_s: Floats) -> Scenario:

@@ -3,9 +3,10 @@
 from datetime import time
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from models.arrays import Bools, Floats
+from models.arrays import Bools, Figure, Floats
 from models.railway.clock import parse_clock
 
 ON_TIME_S = (-60.0, 120.0)
@@ -179,10 +180,10 @@ class Transfers(Section):
     change_penalty_s: NonNegative = 60
     """How much longer a journey people accept to avoid a change. It steers route choice only."""
 
-    def span_s(self, walk_s: float, people: float) -> tuple[float, float]:
+    def span_s(self, walk_s: Figure, people: Figure) -> tuple[Figure, Figure]:
         """How long the first and the last of a group take over a walk."""
-        walk_s += self.walk_per_passenger_s * people
-        spread_s = min(self.spread_s + self.spread_per_passenger_s * people, 2 * walk_s)
+        walk_s = walk_s + self.walk_per_passenger_s * people
+        spread_s = np.minimum(self.spread_s + self.spread_per_passenger_s * people, 2 * walk_s)
         return walk_s - spread_s / 2, walk_s + spread_s / 2
 
 

@@ -101,7 +101,7 @@ def print_findings(scenario: Scenario) -> None:
 
 def _findings(scenario: Scenario) -> dict[str, Any]:
     network, period, flows = scenario.network, scenario.settings.period, nominal_flows(scenario)
-    delivered = flows.alighted.sum() - sum(group.size for group in flows.groups)
+    delivered = flows.alighted.sum() - flows.groups.size.sum()
     return {
         "name": scenario.name,
         "date": scenario.day.date.isoformat(),

@@ -1,7 +1,7 @@
 """The delays that a step has seen, and the energy that the timetable would have spent on them.
 
 Under the `timetable` rule a delayed train hurries until it is on time, and so does each train that
-it holds up. The same day's delays would have struck there too, so that energy is part of the budget.
+it holds up. The same delays would have struck there too, so that energy is part of the budget.
 """
 
 import heapq
@@ -15,9 +15,11 @@ from models.arrays import NONE, Floats, Ints
 from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES, by_event
+from models.retimed import original_of
 from models.scenario import Scenario, once_per_scenario
 from models.working_day.edits import LAPSE_S
 
+_SAMPLES = 50
 _SOME_IGNORED = 0.05
 """Above this share, a train that keeps to the timetable and not to its advice is not delayed."""
 
@@ -41,19 +43,42 @@ def delays_kwh(tracked: Tracked, ignored: float, then_s: float, now_s: float) ->
         event = progress.next_event[trip]
         due_s = max(progress.due_s[trip], timetable.times_s[event] * (ignored > _SOME_IGNORED))
         delays.append((event, max(then_s - due_s, 0), now_s - due_s))
+    original, most_s = original_of(scenario), very_late_s(scenario)
     return sum(
-        recovery_kwh(scenario, source, late_s) - recovery_kwh(scenario, source, before_s)
+        recovery_kwh(original, source, min(late_s, most_s))
+        - recovery_kwh(original, source, min(before_s, most_s))
         for event, before_s, late_s in delays
         if late_s > LONG_SLIP_S
         for source in [2 * timetable.source.item(event // 2) + int(event) % 2]
     )
 
 
+def very_late_s(scenario: Scenario) -> float:
+    """A delay is allowed for up to this. A later train did not choose to be so."""
+    most_s = scenario.settings.limits.max_late_s
+    return LAPSE_S if most_s is None else most_s + LONG_SLIP_S
+
+
+@once_per_scenario
+def original_recovery_share(scenario: Scenario) -> float:
+    """The energy with which the timetable recovers from a long delay before its retiming, over that
+    after it. Slack in dwells is recovered for nothing, and a retiming takes most of it."""
+    if scenario.retimed_from is None:
+        return 1.0
+    calls = np.flatnonzero(scenario.settings.period.holds(scenario.timetable.departure_s))
+    events = (2 * calls[:: len(calls) // _SAMPLES + 1] + 1).tolist()
+    before, after = (
+        sum(recovery_kwh(each, event, LAPSE_S / 2) for event in events)
+        for each in (original_of(scenario), scenario)
+    )
+    return float(np.clip(before / max(after, 1e-9), 0, 1))
+
+
 def recovery_kwh(scenario: Scenario, event: int, delay_s: float) -> float:
-    """What the period's runs use beyond their usual, if one event of the original timetable is so
-    late. Past `LAPSE_S`, the allowance follows the late trains themselves."""
-    timetable, links = scenario.original_timetable, _links(scenario)
-    late_s, agenda = {event: min(delay_s, LAPSE_S)}, [(0.0, event)]
+    """What the period's runs use beyond their usual, if one event of a published timetable is so
+    late."""
+    timetable, links = scenario.timetable, _links(scenario)
+    late_s, agenda = {event: delay_s}, [(0.0, event)]
     while agenda:
         _, cause = heapq.heappop(agenda)
         for held, spare_s in zip(*(part[:, cause].tolist() for part in links), strict=True):
@@ -66,7 +91,7 @@ def recovery_kwh(scenario: Scenario, event: int, delay_s: float) -> float:
     longer_s = [late_s.get(2 * call + 2, 0) - late_s.get(2 * call + 1, 0) for call in calls]
     run_s = timetable.run_s[calls]
     hurried, usual = run_energy_kwh(
-        scenario.origin.trains(calls),
+        scenario.trains(calls),
         timetable.distance_m[calls],
         [np.minimum(run_s + longer_s, timetable.max_run_s[calls]), run_s],
         nominal_flows(scenario).load[calls],
@@ -84,7 +109,7 @@ class _Links(NamedTuple):
 
 @once_per_scenario
 def _links(scenario: Scenario) -> _Links:
-    timetable = scenario.original_timetable
+    timetable = scenario.timetable
     order, times_s = timetable.succession, timetable.times_s
     held, least_s = np.full((2, len(times_s)), NONE), np.zeros((2, len(times_s)))
     held[0] = np.where(by_event(False, timetable.is_last), NONE, np.arange(len(times_s)) + 1)

@@ -1,11 +1,9 @@
 """The energy account: what the timetable would have used, against what was used."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from controller.estimation.crowds import Estimate
-from controller.estimation.delays import delays_kwh
+from controller.estimation.delays import delays_kwh, original_recovery_share, very_late_s
 from controller.estimation.drivers import GAIN, LONG_SLIP_S, ignored_share, usual_slip_s
 from controller.state import Account
 from controller.tracking.tracker import Tracked
@@ -14,8 +12,9 @@ from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.recorded.usual import usual_run_s
+from models.retimed import original_of
 from models.scenario import Scenario, once_per_scenario
-from models.working_day.edits import LAPSE_S, CutShort, TakeOver, Withdraw
+from models.working_day.edits import CutShort, TakeOver, Withdraw
 
 _RESERVE = 0.01
 """Kept back from the budget, since loads and slips are estimated."""
@@ -46,8 +45,9 @@ def allowance_kwh(
     if scenario.retimed_from is not None:
         allowed_kwh *= np.interp(account.slip_s, _SLIPS_S, _original_shares(scenario))
     hurries = most_s is not None or len(scenario.timetable.succession.turned) > 0
-    forced = hurries & (late_s > max(LAPSE_S, most_s or 0))
-    return np.where(forced, np.maximum(allowed_kwh, used_kwh), allowed_kwh)
+    forced = hurries & (late_s > very_late_s(scenario))
+    hurrying_kwh = forced * np.maximum(used_kwh - allowed_kwh, 0)
+    return allowed_kwh + original_recovery_share(scenario) * hurrying_kwh
 
 
 def _timetables_kwh(scenario: Scenario, slip_s: float, calls: Ints, load: Floats) -> Floats:
@@ -74,8 +74,7 @@ def _original_shares(scenario: Scenario) -> Floats:
         load = nominal_flows(each).load[calls]
         return np.array([_timetables_kwh(each, slip_s, calls, load).sum() for slip_s in _SLIPS_S])
 
-    original = replace(scenario, timetable=scenario.original_timetable, retimed_from=None)
-    return period_kwh(original) / np.maximum(period_kwh(scenario), 1e-9)
+    return period_kwh(original_of(scenario)) / np.maximum(period_kwh(scenario), 1e-9)
 
 
 def update_account(

@@ -57,7 +57,7 @@ class Walks:
         """`groups` have set out since the last step, under `times`."""
         self.evidence = self.evidence * np.exp((then_s - now_s) / _MEMORY_S)
         new = [
-            (g.platform, g.start_s - times.span_s(g.platform, g.change)[0], g.size, *g.change)
+            (g.platform, g.start_s - times.span_s(g.platform, *g.change)[0], g.size, *g.change)
             for g in groups
             if g.change.last_s
         ]

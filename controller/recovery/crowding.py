@@ -31,9 +31,8 @@ class _Usual(NamedTuple):
 @once_per_scenario
 def _usual_day(scenario: Scenario) -> _Usual:
     timetable, flows = scenario.timetable, nominal_flows(scenario)
-    table = np.array([(g.platform, g.feeder, g.end_s, g.size) for g in flows.groups]).reshape(-1, 4)
-    (platform, feeder), (time_s, size) = table[:, :2].astype(np.int64).T, table[:, 2:].T
-    count, waits = len(timetable.platforms), platform == timetable.platform[feeder]
+    platform, time_s, size = flows.groups.platform, flows.groups.end_s, flows.groups.size
+    count, waits = len(timetable.platforms), platform == timetable.platform[flows.groups.feeder]
     riding = np.bincount(timetable.platform, np.roll(flows.load, 1) * ~timetable.is_first, count)
     off = np.bincount(timetable.platform, flows.alighted, count)
     off -= np.bincount(platform[waits], size[waits], count)

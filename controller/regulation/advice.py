@@ -1,15 +1,13 @@
 """Puts planned times into words that a driver or a dispatcher can act on."""
 
-from itertools import chain
-
 import numpy as np
 
 from controller.regulation.situation import Situation
 from controller.tracking.tracker import Tracked
 from controller.tracking.window import PLATFORM, ROOM
-from models.arrays import NONE, Bools, Floats, Ints
+from models.arrays import NONE, Bools, Floats, Ints, in_order_of
 from models.messages.plan import OBSERVE, Departure, HoldReason
-from models.people.passengers import Flows
+from models.people.projection import Projection
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.working_day.edits import Schedule
 
@@ -90,7 +88,7 @@ def _as_published(tracked: Tracked) -> tuple[Floats, Ints]:
 
 
 def _hold_reasons(
-    situation: Situation, times_s: Floats, flows: Flows, hold_s: Floats
+    situation: Situation, times_s: Floats, flows: Projection, hold_s: Floats
 ) -> list[HoldReason | None]:
     window, timetable = situation.window, situation.window.timetable
     departure_s, held = times_s[DEPARTURES], hold_s > 0
@@ -103,15 +101,14 @@ def _hold_reasons(
     def here_or_next(binds: Bools) -> Bools:
         return binds[DEPARTURES] | (np.roll(binds[ARRIVALS], -1) & window.continues)
 
-    connects = np.zeros(len(held), bool)
-    held_at: dict[int, list[int]] = {}
-    for index in np.flatnonzero(held).tolist():
-        held_at.setdefault(timetable.platform.item(window.calls[index]), []).append(index)
-    for group in chain(flows.groups, *situation.passengers.walking):
-        if group.feeder != NONE and group.size >= 1:
-            for index in held_at.get(group.platform, ()):
-                if group.start_s < departure_s.item(index) < group.end_s + _CONNECTION_S:
-                    connects[index] = True
+    groups, platform = flows.groups, timetable.platform[window.calls]
+    counted = (groups.feeder != NONE) & (groups.size >= 1)
+    begun, over = (
+        np.sort(in_order_of(groups.platform, edge_s)[counted])
+        for edge_s in (groups.start_s, groups.end_s + _CONNECTION_S)
+    )
+    leaves = in_order_of(platform, departure_s)
+    connects = begun.searchsorted(leaves) > over.searchsorted(leaves, side="right")
 
     on_time = (departure_s <= window.scheduled_s[DEPARTURES]) & (
         (departure_s == window.scheduled_s[DEPARTURES])

@@ -11,8 +11,8 @@ from controller.tracking.window import Window
 from models.arrays import Floats
 from models.messages.plan import PlanWarning
 from models.people.nominal import nominal_flows
-from models.people.passengers import Flows, Passengers, boarding_time_s
-from models.people.projection import project
+from models.people.passengers import Passengers, boarding_time_s
+from models.people.projection import Projection, project
 from models.railway.events import ARRIVALS
 from models.scenario import Scenario
 
@@ -55,12 +55,12 @@ class Situation:
     def with_rules(self, wanted_s: Floats) -> Floats:
         return np.where(np.isnan(self.ruled_s), wanted_s, self.ruled_s)
 
-    def flows(self, times_s: Floats) -> Flows:
+    def flows(self, times_s: Floats) -> Projection:
         """What people would do under these times."""
         pending_s = np.where(self.window.pending, times_s, np.nan)
         return project(self.passengers, self.window.calls, pending_s)
 
-    def boarding_time_s(self, flows: Flows) -> Floats:
+    def boarding_time_s(self, flows: Projection) -> Floats:
         """By call: the dwell that those people need."""
         trains = self.scenario.trains(self.window.calls)
         # For a train that stands at its stop, the usual number stands in for those who got off.

@@ -8,7 +8,9 @@ import errno
 import os
 import shutil
 import signal
+import threading
 import time
+from math import inf
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +30,7 @@ _UNFIT = {
     127: "something that it needs is missing",
     -signal.SIGILL: "it was built for another processor",
 }
+_spare = threading.local()
 
 
 def solve_with_cbc(program: Program, effort: Effort) -> Floats:
@@ -75,18 +78,40 @@ def _left_s(deadline: float) -> float:
     return left_s
 
 
+class _Variable(pulp.LpVariable):
+    """PuLP looks up a variable's name and hash several times for each term, in Python."""
+
+    __hash__ = object.__hash__
+    name = ""
+
+    def __init__(self, index: int) -> None:
+        pulp.LpElement.__init__(self, f"x{index:07}")
+
+
+class _Problem(pulp.LpProblem):
+    """It need not search its constraints for their variables."""
+
+    columns: list[_Variable]
+
+    def variables(self) -> list[_Variable]:
+        return self.columns
+
+
+def _variables(count: int) -> list[_Variable]:
+    """A thread uses the same ones for each problem, since making them is a third of the work."""
+    made = _spare.__dict__.setdefault("variables", [])
+    made += map(_Variable, range(len(made), count))
+    return made[:count]
+
+
 def _state_problem(program: Program, deadline: float) -> pulp.LpProblem:
-    problem = pulp.LpProblem("step", pulp.LpMinimize)
-    columns = zip(program.lower.tolist(), program.upper.tolist(), program.integer, strict=True)
-    variables = [
-        problem.add_variable(
-            f"x{index:07}",
-            None if lower == -np.inf else lower,
-            None if upper == np.inf else upper,
-            pulp.LpInteger if integer else pulp.LpContinuous,
-        )
-        for index, (lower, upper, integer) in enumerate(columns)
-    ]
+    problem = _Problem("step", pulp.LpMinimize)
+    problem.columns = variables = _variables(len(program.cost))
+    columns = (part.tolist() for part in (program.lower, program.upper, program.integer))
+    for variable, lower, upper, integer in zip(variables, *columns, strict=True):
+        variable.lowBound = None if lower == -inf else lower
+        variable.upBound = None if upper == inf else upper
+        variable.cat = pulp.LpInteger if integer else pulp.LpContinuous
     problem.setObjective(
         pulp.LpAffineExpression(zip(variables, program.cost.tolist(), strict=True))
     )
@@ -103,7 +128,7 @@ def _state_problem(program: Program, deadline: float) -> pulp.LpProblem:
             _left_s(deadline)
         sides = [(pulp.LpConstraintGE, lower), (pulp.LpConstraintLE, upper)]
         for sense, bound in [(pulp.LpConstraintEQ, lower)] if lower == upper else sides:
-            if abs(bound) != np.inf and starts[row] < starts[row + 1]:
+            if abs(bound) != inf and starts[row] < starts[row + 1]:
                 expression = pulp.LpAffineExpression(terms[starts[row] : starts[row + 1]])
                 name = f"{'elg'[sense]}{row:07}"
                 problem.addConstraint(pulp.LpConstraint(expression, sense, name, bound))

@@ -11,6 +11,7 @@ from models.arrays import NONE, Bools, Floats, Ints
 
 Term = tuple[ArrayLike, ArrayLike]
 """Columns and their coefficients, one of each for every row. The column NONE adds nothing."""
+_ALIKE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +72,7 @@ class Builder:
     ) -> Ints:
         """A column for each place that wants one, and NONE for the others."""
         columns = np.full(len(wanted), NONE)
-        lower, upper, cost = (
-            np.broadcast_to(np.ravel(a), len(wanted)) for a in (lower, upper, cost)
-        )
+        _, lower, upper, cost = _flat(wanted, np.ravel(lower), np.ravel(upper), np.ravel(cost))
         columns[wanted] = self.columns(lower[wanted], upper[wanted], cost[wanted])
         return columns
 
@@ -94,13 +93,32 @@ class Builder:
         A row of `breaks` rises through zero, and its ends bound the terms. `slopes` holds one
         fewer. Returns the column of each piece, which is how far the terms reach into it.
         """
-        widths = np.diff(breaks, axis=1)
-        below = breaks[:, :-1] < 0
-        lower, upper = np.where(below, -widths, 0), np.where(below, 0, widths)
-        pieces = self.columns_where(widths.ravel() > 0, lower, upper, slopes.ravel())
-        pieces = pieces.reshape(widths.shape)
+        pieces = self._pieces(*_reach(breaks), slopes)
         self.add_terms(self.rows(terms, 0, 0)[:, None], pieces, -1)
         return pieces
+
+    def convex_penalty(self, terms: Sequence[Term], kinks: Floats, slopes: Floats) -> None:
+        """As `convex_cost`, but with no bounds, so it has only the breaks between its slopes. That
+        takes fewer columns: the first piece is the row's slack, and pieces alike are one."""
+        breaks = np.full((len(slopes), slopes.shape[1] + 1), np.inf)
+        breaks[:, 0], breaks[:, 1:-1] = -np.inf, kinks
+        reach = np.array(_reach(breaks))
+        for piece in range(slopes.shape[1] - 1, 0, -1):
+            alike = slopes[:, piece] - slopes[:, piece - 1] < _ALIKE
+            reach[:, alike, piece - 1] += reach[:, alike, piece]
+            reach[:, alike, piece] = 0
+        bent = np.isfinite(reach[1, :, 0])
+        rows = np.full(len(slopes), NONE)
+        rows[bent] = self.rows([], upper=reach[1, bent, 0])
+        for columns, coefficients in terms:
+            self.add_cost(columns, slopes[:, 0] * np.asarray(coefficients))
+            self.add_terms(rows, columns, coefficients)
+        pieces = self._pieces(reach[0, :, 1:], reach[1, :, 1:], slopes[:, 1:] - slopes[:, :1])
+        self.add_terms(rows[:, None], pieces, -1)
+
+    def _pieces(self, lower: Floats, upper: Floats, slopes: Floats) -> Ints:
+        pieces = self.columns_where((lower < upper).ravel(), lower, upper, slopes)
+        return pieces.reshape(slopes.shape)
 
     def add_terms(self, rows: ArrayLike, columns: ArrayLike, coefficients: ArrayLike) -> None:
         self._entries.append(_flat(rows, columns, coefficients))
@@ -126,8 +144,17 @@ class Builder:
         )
 
 
+def _reach(breaks: Floats) -> tuple[Floats, Floats]:
+    """How far each piece lies below zero, and above."""
+    return -np.diff(np.minimum(breaks, 0), axis=1), np.diff(np.maximum(breaks, 0), axis=1)
+
+
 def _flat(*arrays: ArrayLike) -> list[np.ndarray]:
-    return [array.ravel() for array in np.broadcast_arrays(*arrays)]
+    shape = np.broadcast(*arrays).shape
+    return [
+        array.ravel() if array.shape == shape else np.full(shape, array).ravel()
+        for array in map(np.asarray, arrays)
+    ]
 
 
 def _joined(families: list[list[np.ndarray]], parts: int) -> list[Floats]:

@@ -18,6 +18,8 @@ LOOK_BEYOND_S = 1200.0
 _PATIENCE_S = 600.0
 """How late a train may be and keep its timetabled turn at a junction or a terminus. Riders count on
 the order of branches and expresses, but not at the price of a longer wait than this."""
+_NEAR_S = 420.0
+"""An event depends on none that is later than it by more than a long run and a dwell."""
 _CHOSEN_S = 240.0
 """Lateness up to this is taken to be regulation's own choice, and is kept."""
 
@@ -35,7 +37,11 @@ def predict(
     if not (unseen & progress.live & ((next_s <= now_s) | progress.running)).any():
         return
     were_at = np.minimum(were_at, progress.next_event)
-    window, expected_s = open_ahead(progress, restrictions, were_at, ~unseen, then_s, now_s)
+    # Only a closure could keep a train now for the sake of something far off.
+    until_s = reach_s(progress.scenario, now_s) if restrictions.closures else now_s + _NEAR_S
+    window, expected_s = open_ahead(
+        progress, restrictions, were_at, ~unseen, (then_s, now_s), until_s
+    )
     trip = window.timetable.trip[window.events // 2]
     # A train that is due to end its trip at this very moment is gone, not missing.
     ends = window.events == progress.end[trip] - 1
@@ -54,15 +60,17 @@ def open_ahead(
     restrictions: Restrictions,
     were_at: Ints,
     known: Bools,
-    then_s: float,
-    now_s: float,
+    span_s: tuple[float, float],
+    until_s: float,
 ) -> tuple[Window, Floats]:
-    """The window and its expected times, with the trains in the order that they had at `then_s`,
-    when they `were_at` those events. Only the `known` trips are sure not to have moved since."""
-    timetable = _order_trains(progress, restrictions, were_at, then_s)
+    """The window up to `until_s` and its expected times. The trains are in the order that they had
+    at the start of the span, when they `were_at` those events, and it ends now. Only the `known`
+    trips are sure not to have moved since."""
+    then_s, now_s = span_s
+    timetable = _order_trains(progress, restrictions, were_at, then_s, until_s + _NEAR_S)
     timetable = restrictions.slowed(restrictions.paced(timetable), progress.times_s)
     next_event, calls = progress.next_event, np.arange(len(timetable))
-    within = timetable.succession.order_s < reach_s(progress.scenario, now_s) + 0.5
+    within = timetable.succession.order_s < until_s + 0.5
     within[next_event[known & progress.live] // 2] = True
     within &= (2 * calls + 1 >= next_event[timetable.trip]) & progress.live[timetable.trip]
     soonest_s = np.where(known, now_s, then_s)
@@ -104,7 +112,7 @@ def replan(progress: Progress, restrictions: Restrictions, rehoused: Bools, now_
 
 
 def _order_trains(
-    progress: Progress, restrictions: Restrictions, next_event: Ints, time_s: float
+    progress: Progress, restrictions: Restrictions, next_event: Ints, time_s: float, last_s: float
 ) -> Timetable:
     """The timetable's order, wherever the trains' positions at a time allow it. While a route is
     blocked or a train is turning, it is first come, first served, so that none waits for one that
@@ -128,4 +136,4 @@ def _order_trains(
         caught = (timetable.platform == platform) & ~timetable.is_last
         caught &= np.maximum(wanted_s, time_s) >= stoppage.start_s
         wanted_s[caught] = np.maximum(wanted_s[caught], until_s)
-    return in_sequence(timetable, next_event, progress.times_s, wanted_s, time_s)
+    return in_sequence(timetable, next_event, progress.times_s, wanted_s, time_s, last_s)

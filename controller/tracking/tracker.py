@@ -108,8 +108,9 @@ def track(
     changed = set(ordered).symmetric_difference(memory.ordered if memory else ())
     rehoused = _marked(progress, {e.run for e in changed if isinstance(e, TakeOver | Withdraw)})
     outlook.replan(progress, restrictions, rehoused, now_s)
+    reach_s = outlook.reach_s(scenario, now_s)
     window, expected_ahead_s = outlook.open_ahead(
-        progress, restrictions, progress.next_event, reported, now_s, now_s
+        progress, restrictions, progress.next_event, reported, (now_s, now_s), reach_s
     )
     kept = anomalies.find_kept(progress, window, expected_ahead_s, now_s)
     progress.due_s[kept] = np.nan

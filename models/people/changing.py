@@ -6,11 +6,11 @@ still on board when the first has left. The scenario's own pace is a stretch of 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.arrays import Figure, Floats, Ints
 
 _STRETCHES = (0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.8, 2, 2.25, 2.5)
 _DOORS = (0, 0.25, 0.5, 0.75, 1, 1.5, 2)
@@ -57,10 +57,13 @@ class ChangeTimes:
         """For a plan that is made before anything has been counted."""
         return cls.likeliest(np.tile(PRIOR, (platforms, 1)))
 
-    def span_s(self, platform: int, change: Change) -> tuple[float, float]:
-        """When the first and the last of a group get there, from their train's arrival."""
-        stretch, doors = self.stretch.item(platform), self.doors.item(platform)
-        return stretch * change.first_s, stretch * change.last_s + doors * change.alighting_s
+    def span_s(
+        self, platform: int | Ints, first_s: Figure, last_s: Figure, alighting_s: Figure
+    ) -> tuple[Figure, Figure]:
+        """When the first and the last of a group get there, from their train's arrival, for the
+        times of its `Change`."""
+        stretch: Any = self.stretch[platform]
+        return stretch * first_s, stretch * last_s + self.doors[platform] * alighting_s
 
     def overrun(
         self, platform: Ints, last_s: Floats, alighting_s: Floats, ahead_s: Floats

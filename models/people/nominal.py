@@ -3,15 +3,15 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.people.passengers import Flows, Passengers, boarding_time_s
-from models.people.projection import project
+from models.people.passengers import Passengers, boarding_time_s
+from models.people.projection import Projection, project
 from models.scenario import Scenario, once_per_scenario
 
 _CLEARING_S = 2 * 3600
 
 
 @once_per_scenario
-def nominal_flows(scenario: Scenario) -> Flows:
+def nominal_flows(scenario: Scenario) -> Projection:
     """By call of the published timetable."""
     timetable, period = scenario.timetable, scenario.settings.period
     times_s = timetable.times_s.copy()

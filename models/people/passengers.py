@@ -46,7 +46,7 @@ class Totals:
 
 
 @dataclass(frozen=True, eq=False)
-class Flows:
+class Loads:
     """What happened at some calls."""
 
     alighted: Floats
@@ -55,6 +55,10 @@ class Flows:
     left_behind: Floats
     crowd: Floats
     """Everyone who wanted the train."""
+
+
+@dataclass(frozen=True, eq=False)
+class Flows(Loads):
     groups: list[Group] = field(default_factory=list)
 
     @classmethod
@@ -153,7 +157,7 @@ class Passengers:
         if walk.walk_s:
             alighting_s = self.scenario.train(call).dwell_per_alighting_s * alighted
             change = Change(*settings.transfers.span_s(walk.walk_s, size), alighting_s)
-        first_s, last_s = self.change_times.span_s(walk.platform, change)
+        first_s, last_s = self.change_times.span_s(walk.platform, *change)
         start_s, end_s = time_s + first_s, time_s + max(last_s, first_s + INSTANT_S)
         group = Group(walk.platform, start_s, end_s, riders * walk.share, size, call, change)
         self.walking[walk.platform].append(group)

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,22 @@ class Walk:
     platform: int
     walk_s: float
     share: Floats
+
+
+class Ways(NamedTuple):
+    """A routing's `changes` as arrays. A cell is a stage and a destination."""
+
+    changing: Bools
+    """By stage and destination: whether anyone who is bound there may change trains."""
+    first_entry: Ints
+    """By cell, with one more that closes the last."""
+    walk: Ints
+    share: Floats
+    """These two are by entry, and the rest by walk."""
+    platform: Ints
+    walk_s: Floats
+    instead: Bools
+    """It is taken only if the train does not run on as it usually does."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,16 +70,46 @@ class Routing:
     """For a working day, the routing whose stages come first in this one."""
 
     @cached_property
-    def changing(self) -> Bools:
-        """By stage and destination: whether anyone who is bound there changes trains."""
-        known = self.usual.changing if self.usual else self.boards[:0]
-        if len(known) == len(self.boards):
+    def ways(self) -> Ways:
+        known = self.usual.ways if self.usual else None
+        done = len(known.changing) if known else 0
+        if known and done == len(self.boards):
             return known
-        found = np.zeros_like(self.boards[len(known) :])
-        for stage, walks in enumerate(self.changes[len(known) :]):
-            for walk in walks:
-                found[stage] |= walk.share > 0
-        return np.vstack((known, found))
+        walks = [
+            (stage, walk, False)
+            for stage in range(done, len(self.boards))
+            for walk in self.changes[stage]
+        ]
+        walks += [
+            (stage, Walk(platform, 0.0, self.stays[stage]), True)
+            for stage, platform in self.runs_on.items()
+            if stage >= done
+        ]
+        return _tabulate(walks, self.boards.shape, known)
+
+
+def _tabulate(
+    walks: list[tuple[int, Walk, bool]], shape: tuple[int, ...], known: Ways | None
+) -> Ways:
+    """Each walk comes with its stage and its `instead`. They are added to those `known`."""
+    stages, destinations = shape
+    done, numbered = (len(known.changing), len(known.platform)) if known else (0, 0)
+    shares = np.reshape([walk.share for _, walk, _ in walks], (-1, destinations))
+    number, destination = np.nonzero(shares > 0)
+    cell = np.array([stage - done for stage, _, _ in walks], np.int64)[number] * destinations
+    cell += destination
+    order, counts = np.argsort(cell), np.bincount(cell, minlength=(stages - done) * destinations)
+    new: tuple[np.ndarray, ...] = (
+        counts.reshape(-1, destinations) > 0,
+        np.cumsum(counts) + (len(known.walk) if known else 0),
+        number[order] + numbered,
+        shares[number, destination][order],
+        np.array([walk.platform for _, walk, _ in walks], np.int64),
+        np.array([walk.walk_s for _, walk, _ in walks], float),
+        np.array([instead for _, _, instead in walks], bool),
+    )
+    old = known or (new[0][:0], np.zeros(1, np.int64), *(column[:0] for column in new[2:]))
+    return Ways._make(map(np.concatenate, zip(old, new, strict=True)))
 
 
 def build_routing(timetable: Timetable, settings: Settings) -> Routing:

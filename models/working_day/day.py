@@ -47,7 +47,10 @@ class WorkingDay:
         return found
 
     def edit_of(self, run: str, kind: type[_Kind]) -> _Kind | None:
-        return next((e for e in self.by_run.get(run, ()) if isinstance(e, kind)), None)
+        for edit in self.by_run.get(run, ()):
+            if isinstance(edit, kind):
+                return edit
+        return None
 
     def model_of(self, run: str) -> int | None:
         """The timetabled trip whose stops a trip has; None if this timetable lacks it."""

@@ -112,7 +112,7 @@ def _is_withdrawn(day: WorkingDay, run: str) -> bool:
 
 def _stops_made(day: WorkingDay, run: str, trip: Trip) -> range:
     """To pass a trip's first or last stop is to begin later or end sooner."""
-    if run not in day.by_run:
+    if not any(isinstance(edit, (BeginAt, CutShort, Pass)) for edit in day.by_run.get(run, ())):
         return range(len(trip.stop_ids))
     begin, cut = day.edit_of(run, BeginAt), day.edit_of(run, CutShort)
     served = [

@@ -28,17 +28,18 @@ def in_sequence(
     times_s: Floats,
     wanted_s: Floats,
     due_by_s: float = np.inf,
+    until_s: float = np.inf,
 ) -> Timetable:
     """The timetable with its `succession` made anew.
 
     `next_event` is by trip, `times_s` gives the events before it, and `wanted_s` is by call. A
     train that stands at its first stop, and is not to leave until after `due_by_s`, is taken to be
-    on a layover track, where it is in nobody's way.
+    on a layover track, where it is in nobody's way. Departures after `until_s` get no place.
     """
     made = 2 * np.arange(len(timetable)) + 1 < next_event[timetable.trip]
     order_s = np.where(made, times_s[DEPARTURES] - _PAST_S, np.nan)
-    for call, turn_s in _Sequencer(timetable, next_event, times_s, wanted_s, due_by_s).run():
-        order_s[call] = turn_s
+    placed = _Sequencer(timetable, next_event, times_s, wanted_s, due_by_s).run(until_s)
+    order_s[list(placed)] = list(placed.values())
     return timetable.in_order(order_s)
 
 
@@ -92,7 +93,7 @@ class _Sequencer:
             elif next_event[timetable.trip[call]] == 2 * call:
                 self._in_turnback[self._platform[call]] = call
 
-    def run(self) -> list[tuple[int, float]]:
+    def run(self, until_s: float) -> dict[int, float]:
         """Each departure still to be made, with a time that rises along the sequence."""
         placed: dict[int, float] = {}
         waiting: dict[int, list[int]] = {}
@@ -103,7 +104,7 @@ class _Sequencer:
         """The least time to each departure from the same train's last."""
         spacing_s: list[float] = timetable.succession.spacing_s.tolist()
         left_s = [-np.inf] * len(timetable.platforms)
-        while self._agenda:
+        while self._agenda and self._agenda[0][0] <= until_s:
             wanted_s, _, call = heapq.heappop(self._agenda)
             if (other := self._must_follow(call, placed)) != NONE:
                 waiting.setdefault(other, []).append(call)
@@ -127,7 +128,7 @@ class _Sequencer:
                 self._book(call + 1, wanted_s + after_s[call + 1])
             for released in waiting.pop(call, ()):
                 self._book(released, wanted_s)
-        return list(placed.items())
+        return placed
 
     def _book(self, call: int, not_before_s: float) -> None:
         entry = max(self._wanted_s[call], not_before_s), self._rank[call], call

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from models.people.groups import Groups
 from models.people.passengers import Passengers
 from models.people.projection import project
 from tests.networks import played, random_scenario, scenario_of, service
@@ -26,6 +27,7 @@ def test_waves_give_the_flows_of_one_event_at_a_time(seed):
     people = Passengers(scenario, scenario.forecast_inflow, 0)
     people.follow(calls, np.where(times_s < now_s, times_s, np.nan))
     people.demand_factor = random.uniform(0.5, 2, len(people.queues))
+    walking = [group for groups in people.walking for group in groups]
     coming_s = np.where(times_s < now_s, np.nan, times_s)
 
     # The projection goes first, so any change that it made to the people would show.
@@ -33,5 +35,12 @@ def test_waves_give_the_flows_of_one_event_at_a_time(seed):
     for name in ("alighted", "boarded", "load", "left_behind", "crowd"):
         assert getattr(ours, name) == pytest.approx(getattr(exact, name), abs=1e-6)
     assert exact.groups
-    for group, other in zip(ours.groups, exact.groups, strict=True):
-        assert np.hstack(group) == pytest.approx(np.hstack(other), abs=1e-6)
+    expected = Groups.of([*walking, *exact.groups], people.queues.shape[1])
+    assert rows_of(ours.groups) == pytest.approx(rows_of(expected), abs=1e-6)
+
+
+def rows_of(groups):
+    people = np.zeros((len(groups.size), groups.destination.max() + 1))
+    np.add.at(people, (groups.group, groups.destination), groups.people)
+    names = ("platform", "feeder", "start_s", "end_s", "size", "last_s", "alighting_s")
+    return np.column_stack([*(getattr(groups, name) for name in names), people])

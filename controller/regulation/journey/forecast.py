@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.regulation.situation import Situation
 from models.arrays import NONE, Bools, Floats
-from models.people.passengers import Flows
+from models.people.projection import Projection
 from models.railway.events import DEPARTURES
 
 _INHERITED = 0.9
@@ -24,7 +24,7 @@ class Forecast:
     """By event of the window. Feasible, with time for boarding."""
     overdue_s: Floats
     """How much of each time comes from expecting an overdue train to stay on."""
-    flows: Flows
+    flows: Projection
     boarding_s: Floats
     free: Bools
     """By call: within the horizon, and on a line that is optimised."""

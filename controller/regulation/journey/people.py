@@ -10,10 +10,11 @@ from controller.regulation.journey.forecast import Forecast
 from controller.regulation.journey.streams import Connections, Gaps
 from controller.regulation.time_limits import own_gap_room_s
 from controller.solving.program import Builder
+from controller.tracking.window import Window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES
 
-_GAP_BREAKS_S = np.array([-1000, -24, 0, 24, 1000.0])
+_GAP_KINKS_S = np.array([-24, 0, 24.0])
 _GAP_SLOPES_S = np.array([-70, -12, 12, 70.0])
 """Those of ½δ², over changes of the usual size."""
 _LEAST_RATE = 0.02
@@ -39,9 +40,9 @@ def add_waiting(builder: Builder, forecast: Forecast, moves: Ints, gaps: Gaps) -
     _, first, pair = np.unique(key, return_index=True, return_inverse=True)
     earlier, later, rate = earlier[first], later[first], np.bincount(pair, gaps.rate)
     matters = (rate > _LEAST_RATE) & (earlier != later)
-    builder.convex_cost(
+    builder.convex_penalty(
         [(later[matters], 1), (earlier[matters], -1)],
-        np.tile(_GAP_BREAKS_S, (matters.sum(), 1)),
+        _GAP_KINKS_S,
         weight * np.outer(rate[matters], _GAP_SLOPES_S),
     )
 
@@ -66,13 +67,21 @@ def add_loads(
 ) -> Ints:
     """load = those who stay + those who want the train − those left behind ≤ capacity.
 
-    Being left behind costs the next gap. Returns the load's columns.
+    Being left behind costs the next gap. Returns the load's columns, which a call has only on the
+    way to one where a train may fill.
     """
     flows, settings = forecast.flows, forecast.situation.scenario.settings
     leaves = np.append(moves[DEPARTURES], NONE)
-    capacity = forecast.situation.scenario.trains(forecast.situation.window.calls).capacity
-    carries = part & (flows.load > 1)
-    may_fill = carries & (flows.load > _CROWDED * capacity) & (flows.crowd > 1)
+    window = forecast.situation.window
+    capacity = forecast.situation.scenario.trains(window.calls).capacity
+    may_fill = part & (flows.load > _CROWDED * capacity) & (flows.crowd > 1)
+    # A transfer group grows and shrinks with its feeder's load, so a line can ease a crowded one.
+    fed = (connections.feeder != NONE) & window.follows_on[connections.feeder]
+    carries = _leading_to(window, may_fill)
+    fed &= carries[connections.target]
+    feeding = connections.feeder[fed] - 1
+    carries[feeding] = True
+    carries = _leading_to(window, carries) & part & (flows.load > 1)
     room = np.where(may_fill, np.maximum(capacity - flows.load, 0), np.inf)
     load = builder.columns_where(carries, -np.inf, room)
     left = builder.columns_where(may_fill, -flows.left_behind, np.inf)
@@ -97,12 +106,15 @@ def add_loads(
     builder.add_terms(rows[gaps.later], leaves[gaps.later], -gaps.rate)
     builder.add_terms(rows[gaps.later], leaves[gaps.earlier], gaps.rate)
     builder.add_terms(rows[gaps.next_call], left[gaps.later], -gaps.share)
-    # A transfer group grows and shrinks with its feeder's load, so a line can ease a crowded one.
-    fed = (connections.feeder != NONE) & forecast.situation.window.follows_on[connections.feeder]
-    feeding = connections.feeder[fed] - 1
     share = connections.size[fed] / flows.load[feeding]
     builder.add_terms(rows[connections.target[fed]], load[feeding], -share)
     return load
+
+
+def _leading_to(window: Window, calls: Bools) -> Bools:
+    """These calls, and those of the same trips before them."""
+    trip = np.cumsum(~window.follows_on)
+    return np.minimum.accumulate(np.where(calls, trip, trip[-1] + 1)[::-1])[::-1] == trip
 
 
 def add_dwells(builder: Builder, forecast: Forecast, moves: Ints, load: Ints) -> None:
@@ -118,7 +130,7 @@ def add_dwells(builder: Builder, forecast: Forecast, moves: Ints, load: Ints) ->
     dwell = [(moves[2 * calls + 1], np.ones(len(calls))), (moves[2 * calls], -np.ones(len(calls)))]
     people = [
         (load[calls], np.full(len(calls), -trains.dwell_per_boarding_s)),
-        (load[calls - 1], -per_arriving_s),
+        (np.where(load[calls] == NONE, NONE, load[calls - 1]), -per_arriving_s),
     ]
 
     def add(where: np.ndarray, terms: list[tuple[Ints, Floats]], **bounds: Floats) -> None:

@@ -34,8 +34,7 @@ def add_steadiness(builder: Builder, forecast: Forecast, shifts: Shifts) -> None
     told = ~np.isnan(situation.last_plan_s[DEPARTURES])
     soon = 2 * np.flatnonzero(told & (lead_s < _STEADY_S) & (shifts.column[DEPARTURES] != NONE)) + 1
     cost = _CHANGE_COST * (1 - 0.5 * lead_s[soon // 2] / _STEADY_S)
-    breaks_s = np.column_stack((shifts.lower_s[soon], np.zeros(len(soon)), shifts.upper_s[soon]))
-    builder.convex_cost([(shifts.column[soon], 1)], breaks_s, np.column_stack((-cost, cost)))
+    builder.convex_penalty([(shifts.column[soon], 1)], np.zeros(1), np.column_stack((-cost, cost)))
 
 
 def add_end_condition(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
@@ -71,8 +70,7 @@ def _add_lateness(
             early_s = early_s[~timetable.passes[rest]].max()
             cost[row] -= savings.of(timetable.source[rest], late_s[row] + early_s)
     slopes = np.maximum.accumulate(np.diff(cost, axis=1) / np.diff(_LATENESS_BREAKS_S), axis=1)
-    breaks_s = np.broadcast_to(_LATENESS_BREAKS_S, late_s.shape)
-    builder.convex_cost([(shifts.column[2 * ends + 1], 1)], breaks_s, slopes)
+    builder.convex_penalty([(shifts.column[2 * ends + 1], 1)], _LATENESS_BREAKS_S[1:-1], slopes)
 
 
 def _add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
@@ -113,7 +111,5 @@ def _charge_deviation(
     calls = np.flatnonzero((shifts.column[DEPARTURES] != NONE) & (late > 0))
     leaves = 2 * calls + 1
     late_s = (shifts.reference_s - forecast.situation.window.scheduled_s)[leaves]
-    builder.add_cost(shifts.column[leaves], -early[calls])
-    behind_s = builder.columns(0, np.inf, (early + late)[calls])
-    builder.rows([(behind_s, 1), (shifts.column[leaves], -1)], lower=late_s)
-    builder.constant -= float((early + late)[calls] @ np.maximum(late_s, 0))
+    slopes = np.column_stack((-early, late))[calls]
+    builder.convex_penalty([(shifts.column[leaves], 1)], -late_s[:, None], slopes)

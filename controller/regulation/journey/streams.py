@@ -4,15 +4,14 @@ At a platform, the destinations that the same trains serve form a stream. With s
 branches there are several, and each has its own gaps.
 """
 
-from bisect import bisect_right
-from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from controller.regulation.journey.forecast import Forecast
-from models.arrays import NONE, Bools, Floats, Ints
+from models.arrays import NONE, Bools, Floats, Ints, in_order_of, spans
 from models.railway.events import ARRIVALS, DEPARTURES
 
 _LONE_GAP_S = 600.0
@@ -77,16 +76,18 @@ def touching(table: _Table, calls: Bools) -> _Table:
     return type(table)(*(getattr(table, field.name)[rows] for field in fields(table)))
 
 
-class _Stream(NamedTuple):
-    platform: int
-    destinations: Floats
-    """One for each that belongs to it, and zero for the others."""
-    calls: Ints
-    """In order of leaving."""
+class _Streams(NamedTuple):
+    platform: Ints
+    """By stream."""
+    of_cell: Ints
+    """By platform and destination: its stream, or NONE."""
+    stream: Ints
+    call: Ints
+    """These two are by gap: stream after stream, in order of leaving."""
 
 
 def find_streams(forecast: Forecast) -> tuple[Gaps, Connections]:
-    streams = list(_streams(forecast))
+    streams = _streams(forecast)
     gaps = _find_gaps(forecast, streams)
     connections, joining = _find_connections(forecast, streams, gaps)
     wanting = gaps.rate * gaps.length_s + gaps.queued + joining + 1e-6
@@ -94,29 +95,37 @@ def find_streams(forecast: Forecast) -> tuple[Gaps, Connections]:
     return replace(gaps, joining=joining, share=share), connections
 
 
-def _streams(forecast: Forecast) -> Iterator[_Stream]:
+def _streams(forecast: Forecast) -> _Streams:
     window, routing = forecast.situation.window, forecast.situation.scenario.routing
     platform, stage = window.timetable.platform[window.calls], routing.stage[window.calls]
+    # A platform's destinations that the same stages serve get the same sum of random weights.
+    stages, sample = np.unique(stage, return_index=True)
+    weights = np.random.default_rng(0).integers(1, 2**32, len(stages)).astype(float)
+    shape = len(window.timetable.platforms), len(stages)
+    by_platform = coo_array((weights, (platform[sample], np.arange(len(stages)))), shape)
+    sums = by_platform.tocsr() @ routing.boards[stages]
+    cells = np.flatnonzero(sums > 0)
+    keys = (cells // sums.shape[1] << 44) + sums.ravel()[cells].astype(np.int64)
+    # Neighbouring destinations are mostly alike, so only the first of each run is sorted.
+    begins = np.diff(keys, prepend=NONE) != 0
+    _, first, number = np.unique(keys[begins], return_index=True, return_inverse=True)
+    of_cell = np.full(sums.shape, NONE)
+    of_cell.ravel()[cells] = number[np.cumsum(begins) - 1]
+    at, destination = np.divmod(cells[begins][first], sums.shape[1])
+
     order = np.lexsort((window.scheduled_s[DEPARTURES], forecast.times_s[DEPARTURES], platform))
-    for here in np.split(order, np.flatnonzero(np.diff(platform[order])) + 1):
-        at, boards = platform.item(here[0]), routing.boards[stage[here]]
-        if (boards == boards[0]).all():
-            if boards[0].any():
-                yield _Stream(at, boards[0].astype(float), here)
-            continue
-        # Weights with no two subsets of equal sum give each set of trains its own key.
-        keys = 1.5 ** np.arange(len(boards)) @ boards
-        for key, destination in zip(*np.unique(keys, return_index=True), strict=True):
-            if key:
-                yield _Stream(at, (keys == key).astype(float), here[boards[:, destination]])
+    starts = np.append(0, np.cumsum(np.bincount(platform, minlength=len(sums))))
+    stream, place = spans(starts[at], starts[at + 1])
+    serves = routing.boards[stage[order[place]], destination[stream]]
+    return _Streams(at, of_cell, stream[serves], order[place[serves]])
 
 
-def _find_gaps(forecast: Forecast, streams: list[_Stream]) -> Gaps:
+def _find_gaps(forecast: Forecast, streams: _Streams) -> Gaps:
     """Stream after stream. The shares are left at one, since they depend on the transfer groups."""
     situation, passengers = forecast.situation, forecast.situation.passengers
-    inflow, counts = passengers.inflow, np.array([len(s.calls) for s in streams], np.int64)
-    later = np.concatenate([np.empty(0, np.int64), *(stream.calls for stream in streams)])
-    stream, last = np.repeat(np.arange(len(streams)), counts), np.cumsum(counts) - 1
+    stream, later, count = streams.stream, streams.call, len(streams.platform)
+    counts = np.bincount(stream, minlength=count)
+    last = np.cumsum(counts) - 1
     first = last + 1 - counts
     earlier, next_call = np.roll(later, 1), np.roll(later, -1)
     earlier[first] = next_call[last] = NONE
@@ -128,61 +137,62 @@ def _find_gaps(forecast: Forecast, streams: list[_Stream]) -> Gaps:
     from_s, until_s = np.roll(leaves_s, 1), np.roll(leaves_s, -1)
     from_s[first], until_s[last] = situation.now_s, leaves_s[last] + usual_s
 
-    rates, queued = np.zeros((len(streams), len(inflow.rates))), np.zeros(len(later))
-    for row, (at, destinations, _) in enumerate(streams):
-        rates[row] = inflow.rates[:, at] @ destinations * passengers.demand_factor[at]
-        queued[first[row]] = passengers.queues[at] @ destinations
+    bins = streams.of_cell.ravel() + 1
 
-    def rate_between(start_s: Floats, end_s: Floats) -> Floats:
-        entering = np.zeros(len(later))
-        for interval, begins_s, ends_s in inflow.pieces(situation.now_s, end_s.max(initial=0)):
-            overlap_s = np.minimum(end_s, ends_s) - np.maximum(start_s, begins_s)
-            entering += rates[stream, interval] * np.maximum(overlap_s, 0)
-        return entering / np.maximum(end_s - start_s, 1)
+    def by_stream(people: Floats) -> Floats:
+        return np.bincount(bins, people.ravel(), count + 1)[1:].astype(float)
 
+    queued, entering = np.zeros(len(later)), np.zeros((2, len(later)))
+    queued[first] = by_stream(passengers.queues)
+    start_s, end_s = np.array([from_s, leaves_s]), np.array([leaves_s, until_s])
+    factor = passengers.demand_factor[streams.platform]
+    for interval, *edges_s in passengers.inflow.pieces(situation.now_s, end_s.max(initial=0)):
+        overlap_s = np.minimum(end_s, edges_s[1]) - np.maximum(start_s, edges_s[0])
+        rates = by_stream(passengers.inflow.rates[interval]) * factor
+        entering += rates[stream] * np.maximum(overlap_s, 0)
+    rate, next_rate = entering / np.maximum(end_s - start_s, 1)
     return Gaps(
         earlier=earlier,
         later=later,
         length_s=leaves_s - from_s,
-        rate=rate_between(from_s, leaves_s),
+        rate=rate,
         queued=queued,
         joining=np.zeros(len(later)),
         share=np.ones(len(later)),
         next_call=next_call,
         next_gap_s=until_s - leaves_s,
-        next_rate=rate_between(leaves_s, until_s),
+        next_rate=next_rate,
     )
 
 
 def _find_connections(
-    forecast: Forecast, streams: list[_Stream], gaps: Gaps
+    forecast: Forecast, streams: _Streams, gaps: Gaps
 ) -> tuple[Connections, Floats]:
     """Also returns, by gap, the people in groups who join it."""
-    situation, window = forecast.situation, forecast.situation.window
-    walking = [list(groups) for groups in situation.passengers.walking]
-    for group in forecast.flows.groups:
-        walking[group.platform].append(group)
-    leaves_s = forecast.times_s[DEPARTURES][gaps.later].tolist()
-    found, end = [], 0
-    for at, destinations, calls in streams:
-        start, end = end, end + len(calls)
-        for group in walking[at]:
-            size = float(group.people.dot(destinations))
-            if size >= _FEW and (gap := bisect_right(leaves_s, group.start_s, start, end)) < end:
-                span = group.start_s, group.end_s, group.change.last_s, group.change.alighting_s
-                found.append((gap, group.feeder, size, *span, at))
-    table = np.array(found, float).reshape(-1, 8)
-    joining = np.bincount(table[:, 0].astype(int), table[:, 2], len(leaves_s))
+    situation, window, groups = forecast.situation, forecast.situation.window, forecast.flows.groups
+    stream = streams.of_cell[groups.platform[groups.group], groups.destination]
+    served, shape = stream != NONE, (len(groups.size), len(streams.platform))
+    sizes = coo_array((groups.people[served], (groups.group[served], stream[served])), shape)
+    sizes = sizes.tocsr().tocoo()
+    group, stream, size = (column[sizes.data >= _FEW] for column in (*sizes.coords, sizes.data))
+    leaves = in_order_of(streams.stream, forecast.times_s[DEPARTURES][gaps.later])
+    joins = leaves.searchsorted(in_order_of(stream, groups.start_s[group]), side="right")
+    caught = np.append(streams.stream, NONE)[joins] == stream
+    joining = np.bincount(joins[caught], size[caught], len(leaves))
     # A surge has no feeder, and a group that is all there has nothing left to miss.
-    table = table[(table[:, 1] != NONE) & (table[:, 4] > situation.now_s)]
-    joins, feeder = table[:, 0].astype(int), window.find(table[:, 1].astype(int))
-    times, ahead_s = situation.passengers.change_times, table[:, 4] - situation.now_s
-    late_chance, late_s = times.overrun(table[:, 7].astype(int), table[:, 5], table[:, 6], ahead_s)
+    caught &= (groups.feeder[group] != NONE) & (groups.end_s[group] > situation.now_s)
+    group, joins, feeder = group[caught], joins[caught], window.find(groups.feeder[group[caught]])
+    late_chance, late_s = situation.passengers.change_times.overrun(
+        groups.platform[group],
+        groups.last_s[group],
+        groups.alighting_s[group],
+        groups.end_s[group] - situation.now_s,
+    )
     connections = Connections(
         feeder=np.where(window.pending[ARRIVALS][feeder], feeder, NONE),
-        size=table[:, 2],
-        start_s=table[:, 3],
-        end_s=table[:, 4],
+        size=size[caught],
+        start_s=groups.start_s[group],
+        end_s=groups.end_s[group],
         late_chance=late_chance,
         late_s=late_s,
         target=gaps.later[joins],

@@ -50,7 +50,7 @@ def test_the_walk_factor_stretches_a_change_and_nothing_else():
 @pytest.mark.parametrize("factor", [0.8, 1, 1.5])
 def test_counts_show_how_long_the_walk_takes_and_the_doubt_goes(factor):
     times, platform = learnt(interchange(), walk_factor=factor)
-    assert times.span_s(platform[0], Change(30, 90, 14)) == pytest.approx(
+    assert times.span_s(platform[0], *Change(30, 90, 14)) == pytest.approx(
         (30 * factor, 90 * factor)
     )
     group = platform, np.array([90.0]), np.array([14.0]), np.zeros(1)
@@ -72,7 +72,7 @@ def test_loads_alone_show_that_people_miss_their_train():
     closed_loop(scenario, "timetable", ask=ask, walk_factor=1.5)
     times = change_times_from(controller.state.memory.crowds.evidence)
     platform = scenario.timetable.platform[call(scenario, "L0", 1)]
-    assert times.span_s(platform, Change(30, 90, 14))[1] == pytest.approx(135, abs=12)
+    assert times.span_s(platform, *Change(30, 90, 14))[1] == pytest.approx(135, abs=12)
 
 
 def test_a_larger_crowd_gets_a_larger_margin():
