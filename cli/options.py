@@ -16,7 +16,9 @@ ControllerOption = Annotated[
     str | None,
     typer.Option(help="journey (the default), liu2023, timetable, headway, observe, sqp or smilp."),
 ]
-SolverOption = Annotated[str | None, typer.Option(help="cbc (the default) or highs.")]
+SolverOption = Annotated[
+    str | None, typer.Option(help="cbc or highs. By default cbc, and highs on a large network.")
+]
 DeadlineOption = Annotated[
     float | None,
     typer.Option(help="Seconds that a step may take. Given this, `journey` uses them."),

@@ -5,8 +5,10 @@ regulates. The time comes from the measurement. The only clock read here is the 
 the work.
 """
 
+import gc
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -49,6 +51,20 @@ def deadline_s(scenario: Scenario) -> float:
     return scenario.settings.control.deadline_s or by_size
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """A step makes many objects that last until its end. Searching them for cycles again and again
+    would take a fifth of its time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
+@_uncollected()
 def step(
     scenario: Scenario,
     state: State | None,

@@ -281,7 +281,8 @@ class Weights(Section):
 
 class Control(Section):
     controller: str = "journey"
-    solver: Literal["cbc", "highs"] = "cbc"
+    solver: Literal["auto", "cbc", "highs"] = "auto"
+    """`auto` is CBC, except for a step that is split into parts."""
     step_s: Annotated[float, Field(ge=5)] = 120
     horizon_s: Annotated[float, Field(ge=60, le=7200)] = 1500
     deadline_s: Annotated[float, Field(gt=0, le=3600)] | None = None

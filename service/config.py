@@ -91,7 +91,7 @@ class Config(UploadLimits):
     scenario: Path | None = None
     store: str = Field(default=DEFAULT_STORE, repr=False)
     controller: str | None = None
-    solver: Literal["cbc", "highs"] | None = None
+    solver: Literal["auto", "cbc", "highs"] | None = None
     deadline_s: float | None = Field(default=None, gt=0, le=3600)
     workers: int | None = Field(default=None, ge=1)
     scheduler: str | None = None

@@ -1,6 +1,7 @@
 """Puts planned times into words that a driver or a dispatcher can act on."""
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from controller.regulation.situation import Situation
 from controller.tracking.tracker import Tracked
@@ -11,6 +12,7 @@ from models.people.projection import Projection
 from models.railway.events import ARRIVALS, DEPARTURES
 from models.working_day.edits import Schedule
 
+_DEPARTURES = TypeAdapter(list[Departure])
 _NOTICED_HOLD_S = 5.0
 _TIGHT_S = 2.0
 _CONNECTION_S = 30.0
@@ -55,11 +57,9 @@ def write_departures(situation: Situation, times_s: Floats, tracked: Tracked) ->
         "hold_reason": reasons,
         "stale": tracked.stale[timetable.trip[calls]].tolist(),
     }
-    rows = list(zip(*columns.values(), strict=True))
-    return [
-        Departure.model_validate(dict(zip(columns, rows[index], strict=True)))
-        for index in served[np.argsort(departure_s[served], kind="stable")].tolist()
-    ]
+    rows, names = list(zip(*columns.values(), strict=True)), tuple(columns)
+    order = served[np.argsort(departure_s[served], kind="stable")].tolist()
+    return _DEPARTURES.validate_python([dict(zip(names, rows[i], strict=True)) for i in order])
 
 
 def _as_published(tracked: Tracked) -> tuple[Floats, Ints]:

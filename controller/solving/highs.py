@@ -1,6 +1,7 @@
 """HiGHS, in a thread that the step need not wait for."""
 
 import threading
+from typing import Any
 
 import highspy
 import numpy as np
@@ -20,6 +21,12 @@ _PLAIN_BRANCHING = {
     "mip_pscost_minreliable": 0,
 }
 """With a few binaries and a few nodes, everything else costs more than it saves."""
+_PLAIN_SIMPLEX: dict[str, Any] = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+}
+"""For a step's LP, which is lean and well scaled as it is."""
 
 
 def solve_with_highs(program: Program, effort: Effort) -> Floats:
@@ -27,6 +34,8 @@ def solve_with_highs(program: Program, effort: Effort) -> Floats:
     options = {"output_flag": False, "time_limit": 0.85 * effort.seconds, "mip_rel_gap": effort.gap}
     if effort.nodes is not None:
         options |= _PLAIN_BRANCHING | {"mip_max_nodes": max(effort.nodes, 1)}
+    if not program.integer.any() and effort.nodes == 0:
+        options |= _PLAIN_SIMPLEX
     if effort.interior:
         highs.setOptionValue("solver", "ipm")
     if effort.cutoff is not None:

@@ -78,7 +78,11 @@ def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanW
     programs = dict(enumerate(program for program, _ in problems))
 
     solver = situation.scenario.settings.control.solver
-    linear = {i: Task(whole.without_binaries(), solver, Effort(0)) for i, whole in programs.items()}
+    if solver == "auto" and len(find_parts(situation.scenario)) > 1:
+        solver = "highs"
+    linear = {
+        i: Task(whole.without_binaries(), solver, Effort(0, 0)) for i, whole in programs.items()
+    }
     answers = _solve(situation, linear)
     solved = {i: answer for i, answer in answers.items() if isinstance(answer, Solution)}
     failed = {i: answer for i, answer in answers.items() if isinstance(answer, SolveError)}
