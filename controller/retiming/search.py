@@ -46,6 +46,9 @@ _AFTERWARDS_S, _AFTERWARDS = 2 * 3600, 0.5
 _PART_SIZE = 3
 """Times a step's. There is no deadline, and each part needs the whole network's outlook anew."""
 _SOLVE_S = 3600.0
+CH = {}
+MINT = 120
+_GAP_SHARES = np.array([-1, -0.2, 0, 0.2, 1])
 
 
 def retime(
@@ -143,7 +146,10 @@ def _solve_round(
     shifts = Shifts(published_s, moves, lower_s, upper_s)
     forecast = replace(outlook.forecast, free=stretch.free & part)
     streams = find_streams(forecast)
-    load = add_passengers(builder, forecast, part, shifts, moves, streams, choices=0)
+    edges_s = _GAP_SHARES * max(trust_s, MINT)
+    curve = edges_s[1:-1], (edges_s[1:] + edges_s[:-1]) / 2
+    choices = CH.get(trust_s, 0)
+    load = add_passengers(builder, forecast, part, shifts, moves, streams, choices, curve)
     people.add_dwells(builder, replace(forecast, times_s=published_s), moves, load)
     energy = add_recovery(builder, outlook, sampler, shifts, streams[0], trust_s)
 
@@ -161,8 +167,8 @@ def _solve_round(
 def _solve(program: Program) -> Floats:
     """The simplex method is slower, and surer."""
     with suppress(SolveError):
-        return solve(program, "highs", Effort(_SOLVE_S, interior=True)).values
+        return solve(program, "highs", Effort(_SOLVE_S, interior=True, greedy=True)).values
     try:
-        return solve(program, "highs", Effort(_SOLVE_S)).values
+        return solve(program, "highs", Effort(_SOLVE_S, greedy=True)).values
     except SolveError as error:
         raise InputError(f"the retiming failed: {error}; try fewer timetable.routes") from error

@@ -8,7 +8,7 @@ import numpy as np
 
 from controller.solving.outcome import Effort, SolveError
 from controller.solving.program import Program
-from models.arrays import Floats
+from models.arrays import Floats, Ints
 from models.messages.plan import FallbackReason
 
 _PLAIN_BRANCHING = {
@@ -30,15 +30,56 @@ _PLAIN_SIMPLEX: dict[str, Any] = {
 
 
 def solve_with_highs(program: Program, effort: Effort) -> Floats:
-    highs = highspy.Highs()
+    integers = np.flatnonzero(program.integer)
+    if effort.greedy:
+        program = program.without_binaries()
+    highs = _load(program, effort)
+    found: list[Floats] = []
+
+    def run() -> None:
+        highs.run()
+        if highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+            found.append(np.array(highs.getSolution().col_value))
+            if effort.greedy:
+                _try_each(highs, integers, found)
+
+    solving = threading.Thread(target=run, daemon=True)
+    solving.start()
+    solving.join(effort.seconds)
+    if solving.is_alive():
+        raise SolveError(FallbackReason.DEADLINE, "HiGHS did not answer in time")
+    if not found:
+        status = highs.getModelStatus()
+        late = status == highspy.HighsModelStatus.kTimeLimit
+        reason = FallbackReason.DEADLINE if late else FallbackReason.SOLVER_FAILED
+        raise SolveError(reason, f"HiGHS: {highs.modelStatusToString(status)}")
+    return found[-1]
+
+
+def _try_each(highs: highspy.Highs, binaries: Ints, found: list[Floats]) -> None:
+    """Sets each to one, and leaves it so if that gives a better point, which joins `found`."""
+    highs.setOptionValue("solver", "simplex")
+    best = highs.getObjectiveValue()
+    for column in binaries.tolist():
+        highs.changeColBounds(column, 1, 1)
+        highs.run()
+        optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        if optimal and highs.getObjectiveValue() < best:
+            best = highs.getObjectiveValue()
+            found.append(np.array(highs.getSolution().col_value))
+        else:
+            highs.changeColBounds(column, 0, 0)
+
+
+def _load(program: Program, effort: Effort) -> highspy.Highs:
+    highs, integers = highspy.Highs(), np.flatnonzero(program.integer)
     options = {"output_flag": False, "time_limit": 0.85 * effort.seconds, "mip_rel_gap": effort.gap}
     if effort.nodes is not None:
-        options |= _PLAIN_BRANCHING | {"mip_max_nodes": max(effort.nodes, 1)}
-    if not program.integer.any() and effort.nodes == 0:
-        options |= _PLAIN_SIMPLEX
+        branching = _PLAIN_BRANCHING | {"mip_max_nodes": max(effort.nodes, 1)}
+        options |= branching if len(integers) else _PLAIN_SIMPLEX
     if effort.interior:
         highs.setOptionValue("solver", "ipm")
-    if effort.cutoff is not None:
+    if effort.cutoff is not None and len(integers):
         options["objective_bound"] = effort.cutoff - program.constant
     for name, value in options.items():
         highs.setOptionValue(name, value)
@@ -55,20 +96,8 @@ def solve_with_highs(program: Program, effort: Effort) -> Floats:
         matrix.indices,
         matrix.data,
     )
-    integers = np.flatnonzero(program.integer)
     if len(integers):
         highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
         if effort.start is not None:
             highs.setSolution(len(integers), integers, effort.start[integers])
-
-    solving = threading.Thread(target=highs.run, daemon=True)
-    solving.start()
-    solving.join(effort.seconds)
-    if solving.is_alive():
-        raise SolveError(FallbackReason.DEADLINE, "HiGHS did not answer in time")
-    status = highs.getModelStatus()
-    if highs.getInfo().primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
-        late = status == highspy.HighsModelStatus.kTimeLimit
-        reason = FallbackReason.DEADLINE if late else FallbackReason.SOLVER_FAILED
-        raise SolveError(reason, f"HiGHS: {highs.modelStatusToString(status)}")
-    return np.array(highs.getSolution().col_value)
+    return highs

@@ -18,6 +18,9 @@ class Effort:
     """A feasible point to improve on."""
     cutoff: float | None = None
     """Look only for points that cost less than this, and fail if there are none."""
+    greedy: bool = False
+    """For HiGHS and a few binaries, all feasible at zero: try each in turn, from the last basis.
+    That takes a fraction of the time in which it would prepare to branch."""
     interior: bool = False
     """For HiGHS and a large LP, where an interior-point method is several times as fast."""
 

@@ -21,6 +21,8 @@ _weight = np.exp(-np.abs(np.log(STRETCH)) / 0.2 - DOORS)
 PRIOR: Floats = _weight / _weight.sum()
 """An assumption: the scenario's pace is the likeliest, and a stated walk is off by about a fifth.
 Counts outweigh it within a few trains."""
+_SETTLED = 3
+"""So many settling times ahead, a second or so of doubt would be left."""
 
 
 class Change(NamedTuple):
@@ -70,11 +72,14 @@ class ChangeTimes:
     ) -> tuple[Floats, Floats]:
         """By group: the chance that its last person comes later than expected, and by how many
         seconds on average if so. `ahead_s` is how soon that person is expected."""
+        chance, late_s = np.zeros((2, len(platform)))
         if self.chances is None:
-            return np.zeros(len(platform)), np.zeros(len(platform))
-        later_s = (STRETCH - self.stretch[platform, None]) * last_s[:, None]
-        later_s += (DOORS - self.doors[platform, None]) * alighting_s[:, None]
+            return chance, late_s
+        soon = ahead_s < _SETTLED * self.settling_s
+        platform = platform[soon]
+        later_s = (STRETCH - self.stretch[platform, None]) * last_s[soon, None]
+        later_s += (DOORS - self.doors[platform, None]) * alighting_s[soon, None]
         chances = self.chances[platform] * (later_s > 0)
-        chance = chances.sum(axis=1)
-        late_s = (chances * later_s).sum(axis=1) / np.maximum(chance, 1e-9)
+        chance[soon] = chances.sum(axis=1)
+        late_s[soon] = np.einsum("ij,ij->i", chances, later_s) / np.maximum(chance[soon], 1e-9)
         return chance, late_s * np.exp(-ahead_s / self.settling_s)

@@ -7,12 +7,14 @@ import numpy as np
 from controller.regulation.situation import Situation
 from models.arrays import NONE, Bools, Floats
 from models.people.projection import Projection
-from models.railway.events import DEPARTURES
+from models.railway.events import ARRIVALS, DEPARTURES
 
 _INHERITED = 0.9
 """A new trip starts this much as late as the train before it. Below 1, lateness dies away."""
 _CROWD_MARGIN = 0.1
 """About how far a station's demand is from its forecast, on both benchmark cities."""
+_UNMOVED_S = 3.0
+"""If boarding moves the times by less than this on average, the flows are not worked out again."""
 _MOST_CHOSEN_LATENESS_S = 720.0
 """Lateness beyond this, that nothing forces any longer, is dropped and not worked off."""
 
@@ -35,11 +37,19 @@ def forecast(situation: Situation, wanted_s: Floats) -> Forecast:
     wanted_s = situation.with_rules(np.minimum(wanted_s, situation.latest_chosen_s))
     overdue_until_s = situation.overdue_until_s
     first_s = window.settle(wanted_s, not_before_s=overdue_until_s)
-    dwell_s = situation.boarding_time_s(situation.flows(first_s))
+    flows = situation.flows(first_s)
+    dwell_s = situation.boarding_time_s(flows)
     times_s = prompt_s = window.settle(wanted_s, dwell_s)
     if not np.isnan(overdue_until_s).all():
         times_s = window.settle(wanted_s, dwell_s, overdue_until_s)
-    flows = situation.flows(times_s)
+    later_s = times_s - first_s
+    if len(later_s) and np.abs(later_s).mean() > _UNMOVED_S:
+        flows = situation.flows(times_s)
+    else:
+        groups = flows.groups
+        with_s = np.append(later_s[ARRIVALS], 0)[window.find(groups.feeder)]
+        groups = replace(groups, start_s=groups.start_s + with_s, end_s=groups.end_s + with_s)
+        flows = replace(flows, groups=groups)
     horizon_s = situation.now_s + situation.scenario.settings.control.horizon_s
     free = (times_s[DEPARTURES] <= horizon_s) & np.isnan(situation.ruled_s[DEPARTURES])
     return Forecast(

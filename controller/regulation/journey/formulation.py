@@ -59,7 +59,7 @@ def _formulate_part(
     punctuality.add_steadiness(builder, forecast, shifts)
     punctuality.add_end_condition(builder, forecast, shifts)
     punctuality.add_straying(builder, forecast, shifts)
-    load = add_passengers(builder, whole, part, shifts, moves, streams, choices)
+    load = add_passengers(builder, whole, part, shifts, moves, streams, choices, people.STEP_CURVE)
     people.add_dwells(builder, forecast, moves, load)
     return builder.build(), carried
 
@@ -72,6 +72,7 @@ def add_passengers(
     moves: Ints,
     streams: tuple[Gaps, Connections],
     choices: int,
+    curve: people.GapCurve,
 ) -> Ints:
     """All that people's time costs, which the retiming shares. Returns the loads' columns."""
     forecast = replace(whole, free=whole.free & part)
@@ -79,7 +80,7 @@ def add_passengers(
     builder.add_cost(shifts.column[ARRIVALS], -_TIDY_COST)
     concerned = part | (moves[DEPARTURES] != NONE)
     gaps, connections = touching(streams[0], concerned), touching(streams[1], concerned)
-    people.add_waiting(builder, forecast, moves, gaps)
+    people.add_waiting(builder, forecast, moves, gaps, curve)
     people.add_time_on_board(builder, forecast, moves)
     load = people.add_loads(builder, forecast, moves, part, gaps, connections)
     add_connections(builder, forecast, moves, connections, whole.free & ~part, choices)

@@ -14,9 +14,11 @@ from controller.tracking.window import Window
 from models.arrays import NONE, Bools, Floats, Ints
 from models.railway.events import ARRIVALS, DEPARTURES
 
-_GAP_KINKS_S = np.array([-24, 0, 24.0])
-_GAP_SLOPES_S = np.array([-70, -12, 12, 70.0])
-"""Those of ½δ², over changes of the usual size."""
+GapCurve = tuple[Floats, Floats]
+"""The kinks and the slopes that stand for ½δ², where δ is the change to a gap."""
+STEP_CURVE = np.array([-18, 18.0]), np.array([-70, 0, 70.0])
+"""A step's changes are free while they are small, and the next step corrects them. With slopes of
+40, gaps swing after Beijing's incident, and a third of the gain is lost."""
 _LEAST_RATE = 0.02
 _CROWDED = 0.7
 """Only a train forecast to be this full can come to leave people behind."""
@@ -24,7 +26,9 @@ _QUEUE_AT_END = 2.0
 """Those left by the window's last train will wait for more than one gap."""
 
 
-def add_waiting(builder: Builder, forecast: Forecast, moves: Ints, gaps: Gaps) -> None:
+def add_waiting(
+    builder: Builder, forecast: Forecast, moves: Ints, gaps: Gaps, curve: GapCurve
+) -> None:
     """½λh² for each gap h, and the time of those who wait already."""
     weight = forecast.situation.scenario.settings.control.weights.waiting
     leaves = np.append(moves[DEPARTURES], NONE)
@@ -42,8 +46,8 @@ def add_waiting(builder: Builder, forecast: Forecast, moves: Ints, gaps: Gaps) -
     matters = (rate > _LEAST_RATE) & (earlier != later)
     builder.convex_penalty(
         [(later[matters], 1), (earlier[matters], -1)],
-        _GAP_KINKS_S,
-        weight * np.outer(rate[matters], _GAP_SLOPES_S),
+        curve[0],
+        weight * np.outer(rate[matters], curve[1]),
     )
 
 

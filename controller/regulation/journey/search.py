@@ -89,7 +89,11 @@ def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanW
     if not solved:
         raise failed[0]
     branching = {
-        i: Task(programs[i], solver, Effort(0, work.nodes, cutoff=first.cost - 1))
+        i: Task(
+            programs[i],
+            solver,
+            Effort(0, work.nodes, cutoff=first.cost - 1, greedy=work is not _THOROUGH),
+        )
         for i, first in solved.items()
         if programs[i].integer.any()
     }
