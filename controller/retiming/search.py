@@ -41,14 +41,16 @@ _ENERGY_MARGIN = 0.0125
 _BUSY = 1.05
 """A timetable cannot react, so it is made for a day that is busier than the forecast. At 1.02,
 Beijing leaves more people behind than before; at 1.1, both cities gain less."""
+_BUSY_DAYS = 1 / 3
+"""The share of days that are so busy, and so of the penalty for those whom they leave behind. With
+all of it, Bengaluru loses nearly a point of its gain to queues that most days do not have."""
 _AFTERWARDS_S, _AFTERWARDS = 2 * 3600, 0.5
 """People do not stop coming when the forecast ends. They go on at this share of its last rates."""
 _PART_SIZE = 3
 """Times a step's. There is no deadline, and each part needs the whole network's outlook anew."""
 _SOLVE_S = 3600.0
-CH = {}
-MINT = 120
-_GAP_SHARES = np.array([-1, -0.2, 0, 0.2, 1])
+_GAP_CURVE = np.array([-24, 0, 24.0]), np.array([-72, -12, 12, 72.0])
+"""Finer than a step's, since nothing corrects a timetable afterwards."""
 
 
 def retime(
@@ -75,11 +77,10 @@ def retime(
     if not len(used):
         return with_times(scenario, scenario.timetable.times_s)
     first_s, last_s = forecast.edges_s[[used[0], used[-1] + 1]]
-    demand = _planned_demand(forecast, used[-1] + 1)
     spans = stretches(max(hours.start, int(first_s)), min(hours.end, int(last_s)))
     result = with_times(scenario, scenario.timetable.times_s)
     for number, span in enumerate(spans):
-        stretch = open_stretch(replace(result, forecast=demand), span, period)
+        stretch = open_stretch(_on_a_busy_day(result, used[-1] + 1), span, period)
         times_s = result.timetable.times_s.copy()
         if stretch.free.any():
             for done, published_s in _improve(stretch, slips_s):
@@ -96,11 +97,16 @@ def stretches(start_s: int, end_s: int) -> list[Period]:
     return [Period.model_construct(start=start, end=end) for start, end in pairwise(edges_s)]
 
 
-def _planned_demand(forecast: Demand, intervals: int) -> Demand:
+def _on_a_busy_day(scenario: Scenario, intervals: int) -> Scenario:
+    """The forecast has people in its first `intervals`."""
+    forecast, weights = scenario.forecast, scenario.settings.control.weights
+    left_behind = weights.waiting + _BUSY_DAYS * (weights.left_behind - weights.waiting)
+    scenario = scenario.with_control(weights=weights.model_dump() | {"left_behind": left_behind})
     afterwards = forecast.rates[intervals - 1] * _AFTERWARDS * _AFTERWARDS_S
     edges_s = forecast.edges_s[: intervals + 1]
     passengers = np.concatenate((forecast.passengers[:intervals], afterwards[None]))
-    return Demand(np.append(edges_s, edges_s[-1] + _AFTERWARDS_S), passengers * _BUSY)
+    demand = Demand(np.append(edges_s, edges_s[-1] + _AFTERWARDS_S), passengers * _BUSY)
+    return replace(scenario, forecast=demand)
 
 
 def _improve(stretch: Stretch, slips_s: Floats) -> Iterator[tuple[float, Floats]]:
@@ -146,10 +152,7 @@ def _solve_round(
     shifts = Shifts(published_s, moves, lower_s, upper_s)
     forecast = replace(outlook.forecast, free=stretch.free & part)
     streams = find_streams(forecast)
-    edges_s = _GAP_SHARES * max(trust_s, MINT)
-    curve = edges_s[1:-1], (edges_s[1:] + edges_s[:-1]) / 2
-    choices = CH.get(trust_s, 0)
-    load = add_passengers(builder, forecast, part, shifts, moves, streams, choices, curve)
+    load = add_passengers(builder, forecast, part, shifts, moves, streams, 0, _GAP_CURVE)
     people.add_dwells(builder, replace(forecast, times_s=published_s), moves, load)
     energy = add_recovery(builder, outlook, sampler, shifts, streams[0], trust_s)
 
@@ -167,8 +170,8 @@ def _solve_round(
 def _solve(program: Program) -> Floats:
     """The simplex method is slower, and surer."""
     with suppress(SolveError):
-        return solve(program, "highs", Effort(_SOLVE_S, interior=True, greedy=True)).values
+        return solve(program, "highs", Effort(_SOLVE_S, interior=True)).values
     try:
-        return solve(program, "highs", Effort(_SOLVE_S, greedy=True)).values
+        return solve(program, "highs", Effort(_SOLVE_S)).values
     except SolveError as error:
         raise InputError(f"the retiming failed: {error}; try fewer timetable.routes") from error

@@ -58,7 +58,6 @@ def solve_with_highs(program: Program, effort: Effort) -> Floats:
 
 def _try_each(highs: highspy.Highs, binaries: Ints, found: list[Floats]) -> None:
     """Sets each to one, and leaves it so if that gives a better point, which joins `found`."""
-    highs.setOptionValue("solver", "simplex")
     best = highs.getObjectiveValue()
     for column in binaries.tolist():
         highs.changeColBounds(column, 1, 1)
