@@ -42,7 +42,9 @@ def city_file(city: str, data: Path | None) -> Path:
     return _present(data / name)
 
 
-def scenario_file(city: str, data: Path | None, hours: int, folder: Path, code: Path | None = None) -> Path:
+def scenario_file(
+    city: str, data: Path | None, hours: int, folder: Path, code: Path | None = None
+) -> Path:
     """For a feed, what `metrompc init` writes for the hours before 09:00: this one, or that in
     another folder of `code`."""
     if city in CITIES:
@@ -50,7 +52,9 @@ def scenario_file(city: str, data: Path | None, hours: int, folder: Path, code: 
     feed = city_file(city, data)
     period = ["--start", f"{9 - hours:02}:00", "--end", "09:00"]
     command = [sys.executable, "-m", "cli", "init", str(feed), "--date", FEED_DATES[city], *period]
-    subprocess.run([*command, "--out", str(folder)], cwd=code, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(
+        [*command, "--out", str(folder)], cwd=code, check=True, stdout=subprocess.DEVNULL
+    )
     return folder / "scenario.toml"
 
 

@@ -47,7 +47,10 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        old, data = _unpack(options.commit, folder / "code"), options.data and options.data.resolve()
+        old, data = (
+            _unpack(options.commit, folder / "code"),
+            options.data and options.data.resolve(),
+        )
         # The older code makes the scenario, so that both can read it.
         scenario = old / "models/examples/beijing/scenario.toml"
         if options.city != "beijing":

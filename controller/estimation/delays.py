@@ -19,6 +19,8 @@ from models.retimed import original_of
 from models.scenario import Scenario, once_per_scenario
 from models.working_day.edits import LAPSE_S
 
+_LONGEST_SLIP_S = 120.0
+"""A train that chose to be late and then slipped must not pass for one that was held up."""
 _SAMPLES = 50
 _SOME_IGNORED = 0.05
 """Above this share, a train that keeps to the timetable and not to its advice is not delayed."""
@@ -56,7 +58,7 @@ def delays_kwh(tracked: Tracked, ignored: float, then_s: float, now_s: float) ->
 def very_late_s(scenario: Scenario) -> float:
     """A delay is allowed for up to this. A later train did not choose to be so."""
     most_s = scenario.settings.limits.max_late_s
-    return LAPSE_S if most_s is None else most_s + LONG_SLIP_S
+    return LAPSE_S if most_s is None else most_s + _LONGEST_SLIP_S
 
 
 @once_per_scenario
