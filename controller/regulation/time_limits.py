@@ -59,15 +59,18 @@ def add_shifts(
     return Shifts(reference_s, column, lower_s, upper_s)
 
 
-def add_headway_limits(builder: Builder, window: Window, shifts: Shifts) -> None:
+def add_headway_limits(
+    builder: Builder, window: Window, shifts: Shifts, ample_s: float = np.inf
+) -> None:
     """arrival ≥ the departure ahead + headway, Liu 2023 (24); departures keep their order; and a
-    train enters a section only when there is room in it."""
+    train enters a section only when there is room in it. Limits with `ample_s` to spare are left
+    for settling to keep."""
     implied = by_event(
         False, window.source[PLATFORM, ARRIVALS] == window.source[PLATFORM, DEPARTURES]
     )
     implied = implied.astype(bool) & np.repeat(np.isfinite(window.gap_s[PLATFORM, ARRIVALS]), 2)
-    _add_least_gaps(builder, window, shifts, PLATFORM, ~implied)
-    _add_least_gaps(builder, window, shifts, ROOM, window.pending)
+    _add_least_gaps(builder, window, shifts, PLATFORM, ~implied, ample_s)
+    _add_least_gaps(builder, window, shifts, ROOM, window.pending, ample_s)
 
 
 def add_turnaround_limits(builder: Builder, window: Window, shifts: Shifts) -> None:
@@ -99,13 +102,18 @@ def _add_own_gaps(builder: Builder, window: Window, shifts: Shifts, events: Ints
 
 
 def _add_least_gaps(
-    builder: Builder, window: Window, shifts: Shifts, kind: int, among: Bools
+    builder: Builder,
+    window: Window,
+    shifts: Shifts,
+    kind: int,
+    among: Bools,
+    ample_s: float = np.inf,
 ) -> None:
     source = window.source[kind]
     spare_s = shifts.reference_s - shifts.reference_s[source] - window.gap_s[kind]
     can_bind = shifts.lower_s - shifts.upper_s[source] < -spare_s
     planned = (shifts.column != NONE) | ~np.isnan(window.last_made_s)
-    events = np.flatnonzero(among & can_bind & planned)
+    events = np.flatnonzero(among & can_bind & planned & (spare_s < ample_s))
     builder.rows(
         [(shifts.column[events], 1), (shifts.column[source[events]], -1)], -spare_s[events]
     )

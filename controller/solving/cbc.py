@@ -56,6 +56,8 @@ def executable() -> str:
 
 def _arguments(program: Program, effort: Effort, seconds: float) -> list[str]:
     words = [_MODEL, "-timeMode", "elapsed", "-sec", f"{seconds:.2f}"]
+    if effort.lean:
+        words += ["-scaling", "off", "-perturbation", "off", "-passPresolve", "1"]
     if program.integer.any():
         words += ["-ratio", str(effort.gap), "-preprocess", "off"]
         if effort.nodes is not None:
@@ -65,7 +67,7 @@ def _arguments(program: Program, effort: Effort, seconds: float) -> list[str]:
             words += ["-mipstart", _START]
         if effort.cutoff is not None:
             words += ["-cutoff", str(effort.cutoff - program.constant)]
-        words.append("-branch")
+        words += ["-primalSimplex", "-branch"] if effort.lean else ["-branch"]
     else:
         words.append("-primalSimplex")
     return [*words, "-solution", _ANSWER]

@@ -26,7 +26,6 @@ _PLAIN_SIMPLEX: dict[str, Any] = {
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,
 }
-"""For a step's LP, which is lean and well scaled as it is."""
 
 
 def solve_with_highs(program: Program, effort: Effort) -> Floats:
@@ -74,8 +73,9 @@ def _load(program: Program, effort: Effort) -> highspy.Highs:
     highs, integers = highspy.Highs(), np.flatnonzero(program.integer)
     options = {"output_flag": False, "time_limit": 0.85 * effort.seconds, "mip_rel_gap": effort.gap}
     if effort.nodes is not None:
-        branching = _PLAIN_BRANCHING | {"mip_max_nodes": max(effort.nodes, 1)}
-        options |= branching if len(integers) else _PLAIN_SIMPLEX
+        options |= _PLAIN_BRANCHING | {"mip_max_nodes": max(effort.nodes, 1)}
+    if effort.lean and not len(integers):
+        options |= _PLAIN_SIMPLEX
     if effort.interior:
         highs.setOptionValue("solver", "ipm")
     if effort.cutoff is not None and len(integers):

@@ -18,6 +18,8 @@ class Effort:
     """A feasible point to improve on."""
     cutoff: float | None = None
     """Look only for points that cost less than this, and fail if there are none."""
+    lean: bool = False
+    """The problem is well scaled and has little to presolve, and zero is a good start: a step's."""
     greedy: bool = False
     """For HiGHS and a few binaries, all feasible at zero: try each in turn, from the last basis.
     That takes a fraction of the time in which it would prepare to branch."""

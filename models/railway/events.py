@@ -16,7 +16,12 @@ DEPARTURES = slice(1, None, 2)
 
 def by_event(at_arrival: ArrayLike, at_departure: ArrayLike) -> Floats:
     """Interleave two arrays that are by call."""
-    return np.stack(np.broadcast_arrays(at_arrival, at_departure), axis=1).ravel()
+    arrivals, departures = np.asarray(at_arrival), np.asarray(at_departure)
+    events = np.empty(
+        2 * np.broadcast(arrivals, departures).size, np.result_type(arrivals, departures)
+    )
+    events[ARRIVALS], events[DEPARTURES] = arrivals, departures
+    return events
 
 
 def events_of(calls: Ints) -> Ints:

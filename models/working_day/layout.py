@@ -40,20 +40,24 @@ def lay_out(
     chosen = (published.arrival_s[first_call[:-1]] <= end_s) & (
         published.departure_s[first_call[1:] - 1] >= start_s
     )
-    named = [run for run in (*day.by_run, *also) if day.model_of(run) is not None]
+    named = [*day.by_run, *also]
     chosen[[network.run_index[run] for run in named if run in network.run_index]] = True
     runs = [network.runs[trip] for trip in np.flatnonzero(chosen).tolist()]
-    runs = [run for run in dict.fromkeys((*runs, *named)) if day.model_of(run) is not None]
 
     trips, rows, withdrawn, on_slot = [], [], [], []
-    for run in runs:
-        trip, schedule = day.whole_trip(run), day.edit_of(run, Schedule)
-        stops = _stops_made(day, run, trip)
-        withdrawn.append(run in day.by_run and _is_withdrawn(day, run))
-        on_slot.append(schedule is None or _fills_slot(day, schedule))
-        stops = stops if len(stops) > 1 else range(len(trip.stop_ids))
-        trips.append(_named(day, run, trip.part(stops)))
-        rows.append(first_call.item(day.model_of(run) or 0) + stops.start)
+    for run in dict.fromkeys((*runs, *named)):
+        if (model := day.model_of(run)) is None:
+            continue
+        trip, row, gone, slotted = network.trips[model], first_call.item(model), False, True
+        if any(type(edit) is not Assign for edit in day.by_run.get(run, ())):
+            trip, schedule = day.whole_trip(run), day.edit_of(run, Schedule)
+            gone, slotted = _is_withdrawn(day, run), schedule is None or _fills_slot(day, schedule)
+            if len(stops := _stops_made(day, run, trip)) > 1:
+                trip, row = trip.part(stops), row + stops.start
+        trips.append(_named(day, run, trip))
+        rows.append(row)
+        withdrawn.append(gone)
+        on_slot.append(slotted)
 
     timetable, routed = _gather(scenario, trips, rows, np.array(on_slot, bool))
     timetable = _passing(day, replace(timetable, withdrawn=np.array(withdrawn, bool)))
@@ -112,7 +116,7 @@ def _is_withdrawn(day: WorkingDay, run: str) -> bool:
 
 def _stops_made(day: WorkingDay, run: str, trip: Trip) -> range:
     """To pass a trip's first or last stop is to begin later or end sooner."""
-    if not any(isinstance(edit, (BeginAt, CutShort, Pass)) for edit in day.by_run.get(run, ())):
+    if run not in day.by_run:
         return range(len(trip.stop_ids))
     begin, cut = day.edit_of(run, BeginAt), day.edit_of(run, CutShort)
     served = [

@@ -22,6 +22,8 @@ from models.railway.events import ARRIVALS, DEPARTURES
 
 _TRUST_S = 120.0
 """How far a time may move from the forecast, about which the costs were made linear."""
+_AMPLE_S = 60.0
+"""The cost of uneven gaps keeps two trains from closing up by more than this in one step."""
 _FROZEN_S = 20.0
 """An event as close as this is not changed."""
 _TIDY_COST = 0.5
@@ -51,7 +53,7 @@ def _formulate_part(
     earliest_s = np.fmax(times_s - trust_s, situation.overdue_until_s)
     latest_s = np.minimum(times_s + trust_s, situation.latest_chosen_s)
     shifts = add_shifts(builder, window, times_s, forecast.free, earliest_s, latest_s)
-    add_headway_limits(builder, window, shifts)
+    add_headway_limits(builder, window, shifts, _AMPLE_S)
     add_turnaround_limits(builder, window, shifts)
     moves = _moves(forecast, shifts)
     carried = replace(shifts, column=moves)

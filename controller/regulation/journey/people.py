@@ -39,7 +39,15 @@ def add_waiting(
     # Leaving later also shortens the gap to the first train outside the window.
     builder.add_cost(later, -weight * gaps.next_rate * gaps.next_gap_s * (gaps.next_call == NONE))
 
-    # Streams that share a pair of trains share a cost.
+    # A gap changes little from one stop to the next, so every other stop stands for both. Streams
+    # that share a pair of trains share a cost too.
+    window = forecast.situation.window
+    onward = window.continues & forecast.free & np.roll(forecast.free, -1)
+    odd = (window.calls - window.timetable.first_call[window.timetable.trip[window.calls]]) % 2 == 1
+    platform = np.roll(window.timetable.platform[window.calls], -1)
+    merged = (gaps.earlier != NONE) & onward[gaps.earlier] & onward[gaps.later] & odd[gaps.later]
+    merged &= platform[gaps.earlier] == platform[gaps.later]
+    earlier, later = leaves[gaps.earlier + merged], leaves[gaps.later + merged]
     key = (earlier + 1) * (leaves.max() + 2) + later
     _, first, pair = np.unique(key, return_index=True, return_inverse=True)
     earlier, later, rate = earlier[first], later[first], np.bincount(pair, gaps.rate)
@@ -134,7 +142,7 @@ def add_dwells(builder: Builder, forecast: Forecast, moves: Ints, load: Ints) ->
     dwell = [(moves[2 * calls + 1], np.ones(len(calls))), (moves[2 * calls], -np.ones(len(calls)))]
     people = [
         (load[calls], np.full(len(calls), -trains.dwell_per_boarding_s)),
-        (np.where(load[calls] == NONE, NONE, load[calls - 1]), -per_arriving_s),
+        (load[calls - 1], -per_arriving_s),
     ]
 
     def add(where: np.ndarray, terms: list[tuple[Ints, Floats]], **bounds: Floats) -> None:
@@ -142,12 +150,13 @@ def add_dwells(builder: Builder, forecast: Forecast, moves: Ints, load: Ints) ->
         builder.rows([(columns[where], values[where]) for columns, values in terms], **chosen)
 
     # Leave out each row that a change of the usual size cannot bring into play.
+    varies = load[calls] != NONE
     add(
-        (boarding_s < shorter_s + 15) | (forecast.flows.left_behind[calls] > 1),
+        ~varies | (boarding_s < shorter_s + 15) | (forecast.flows.left_behind[calls] > 1),
         dwell,
-        lower=shorter_s,
+        lower=np.where(varies, shorter_s, np.maximum(shorter_s, boarding_s)),
     )
-    add(boarding_s > shorter_s - 5, dwell + people, lower=boarding_s)
+    add(varies & (boarding_s > shorter_s - 5), dwell + people, lower=boarding_s)
     terminus = (window.timetable.is_first | window.timetable.is_last)[window.calls[calls]]
     add(terminus | (longer_s < 60), dwell, upper=longer_s)
 

@@ -31,12 +31,13 @@ class _Work:
     choices: int
     """Binaries in each part."""
     nodes: int
+    greedy: bool
     branch_every: int
     """In steps. A connection stays in the horizon for many, so it need not be weighed at each."""
 
 
-_QUICK = _Work(rounds=1, choices=6, nodes=12, branch_every=6)
-_THOROUGH = _Work(rounds=5, choices=12, nodes=100, branch_every=1)
+_QUICK = _Work(rounds=1, choices=6, nodes=12, greedy=True, branch_every=6)
+_THOROUGH = _Work(rounds=5, choices=12, nodes=100, greedy=False, branch_every=1)
 """For a user who has set a deadline, and so has said how long a step may take."""
 _CONVERGED = 20.0
 """A round that gains fewer passenger-seconds than this for each call is the last."""
@@ -80,20 +81,16 @@ def _improve(expected: Forecast, work: _Work) -> tuple[Floats, float, list[PlanW
     solver = situation.scenario.settings.control.solver
     if solver == "auto" and len(find_parts(situation.scenario)) > 1:
         solver = "highs"
-    linear = {
-        i: Task(whole.without_binaries(), solver, Effort(0, 0)) for i, whole in programs.items()
-    }
+    effort = Effort(0, work.nodes, lean=True)
+    linear = {i: Task(whole.without_binaries(), solver, effort) for i, whole in programs.items()}
     answers = _solve(situation, linear)
     solved = {i: answer for i, answer in answers.items() if isinstance(answer, Solution)}
     failed = {i: answer for i, answer in answers.items() if isinstance(answer, SolveError)}
     if not solved:
         raise failed[0]
+    effort = replace(effort, greedy=work.greedy)
     branching = {
-        i: Task(
-            programs[i],
-            solver,
-            Effort(0, work.nodes, cutoff=first.cost - 1, greedy=work is not _THOROUGH),
-        )
+        i: Task(programs[i], solver, replace(effort, cutoff=first.cost - 1))
         for i, first in solved.items()
         if programs[i].integer.any()
     }
