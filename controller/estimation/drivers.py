@@ -13,6 +13,7 @@ GAIN = 0.35
 LONG_SLIP_S = 25.0
 """More than this is a delay, and no longer the usual slip."""
 _SLIP_SAMPLES = 3
+"""A step that sees fewer slips than this moves the estimate less."""
 _AHEAD_S = 3.0
 """Advice and reports are each rounded to a second, so less than this says nothing."""
 _ARRIVALS_REMEMBERED = 15
@@ -27,11 +28,11 @@ def usual_slip_s(slip_s: float, tracked: Tracked, calls: Ints) -> float:
     quiet = calls[dwell_s > 1.5 * nominal_boarding_s(scenario)[scenario.timetable.source[calls]]]
     slips_s = tracked.progress.times_s[DEPARTURES][quiet] - planned_s[DEPARTURES][quiet]
     slips_s = slips_s[np.abs(slips_s) < LONG_SLIP_S]
-    if len(slips_s) < _SLIP_SAMPLES:
+    if not len(slips_s):
         return slip_s
     # Where only some trains are late, the cause is crowds or ignored advice, and not slipping.
     seen_s = max(slips_s.mean(), 0) * (np.quantile(slips_s, 0.25) > 0)
-    return float(slip_s + GAIN * (seen_s - slip_s))
+    return float(slip_s + GAIN * min(len(slips_s) / _SLIP_SAMPLES, 1) * (seen_s - slip_s))
 
 
 def ignored_share(share: float, tracked: Tracked) -> float:

@@ -50,7 +50,7 @@ _PART_SIZE = 3
 """Times a step's. There is no deadline, and each part needs the whole network's outlook anew."""
 _SOLVE_S = 3600.0
 _GAP_CURVE = np.array([-24, 0, 24.0]), np.array([-72, -12, 12, 72.0])
-"""Finer than a step's, since nothing corrects a timetable afterwards."""
+"""Small changes to a gap are not free here, since nothing corrects a timetable afterwards."""
 
 
 def retime(

@@ -24,6 +24,8 @@ _TRUST_S = 120.0
 """How far a time may move from the forecast, about which the costs were made linear."""
 _AMPLE_S = 60.0
 """The cost of uneven gaps keeps two trains from closing up by more than this in one step."""
+_STUCK_S = 60.0
+"""A train that is so overdue calls for holds that are longer than an ordinary step's changes."""
 _FROZEN_S = 20.0
 """An event as close as this is not changed."""
 _TIDY_COST = 0.5
@@ -61,7 +63,9 @@ def _formulate_part(
     punctuality.add_steadiness(builder, forecast, shifts)
     punctuality.add_end_condition(builder, forecast, shifts)
     punctuality.add_straying(builder, forecast, shifts)
-    load = add_passengers(builder, whole, part, shifts, moves, streams, choices, people.STEP_CURVE)
+    stuck = (whole.overdue_s[DEPARTURES][part] > _STUCK_S).any()
+    curve = people.FINE_CURVE if stuck else people.STEADY_CURVE
+    load = add_passengers(builder, whole, part, shifts, moves, streams, choices, curve)
     people.add_dwells(builder, forecast, moves, load)
     return builder.build(), carried
 

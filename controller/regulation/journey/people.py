@@ -16,9 +16,10 @@ from models.railway.events import ARRIVALS, DEPARTURES
 
 GapCurve = tuple[Floats, Floats]
 """The kinks and the slopes that stand for ½δ², where δ is the change to a gap."""
-STEP_CURVE = np.array([-18, 18.0]), np.array([-70, 0, 70.0])
-"""A step's changes are free while they are small, and the next step corrects them. With slopes of
-40, gaps swing after Beijing's incident, and a third of the gain is lost."""
+FINE_CURVE = np.array([-70, -24, 0, 24, 70.0]), np.array([-95, -47, -12, 12, 47, 95.0])
+STEADY_CURVE = np.array([-24, 24.0]), np.array([-110, 0, 110.0])
+"""For an ordinary step: small changes are free, since the next step corrects them, and large ones
+dear, since they swing. It has far fewer columns, and gains more in both benchmark cities."""
 _LEAST_RATE = 0.02
 _CROWDED = 0.7
 """Only a train forecast to be this full can come to leave people behind."""

@@ -76,7 +76,8 @@ def test_one_parts_failure_leaves_the_other_optimised(metro, tmp_path, monkeypat
     solver.write_text(f'#!/bin/sh\nmkdir "{tmp_path}/once" && exit 1\nexec "{executable()}" "$@"\n')
     solver.chmod(0o755)
     monkeypatch.setenv("METROMPC_CBC", str(solver))
-    plan = step(metro, None, at(0))[1]
+    assert not codes(step(metro, None, at(0))[1])  # By default, parts go to HiGHS.
+    plan = step(metro.with_control(solver="cbc"), None, at(0))[1]
     assert (plan.source, codes(plan)) == ("optimised", {("part_fell_back", None)})
     assert "routes M keeps" in plan.warnings[0].message
     assert {d.trip_id[0] for d in plan.departures if d.delay_s > 0} == {"L"}
