@@ -28,7 +28,8 @@ from plant.dispatch.drivers import Drivers
 from plant.dispatch.sensors import measure
 from plant.trouble.disturbances import Disturbance, Draws
 
-_LINES = (2, 5, 10, 20)
+_LINES = (3, 8, 15, 30)
+"""Three lines have as many stations as Bengaluru."""
 _STOPS = 24
 _WARM_STEPS, _TIMED_STEPS = 4, 12
 

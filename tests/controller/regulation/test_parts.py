@@ -53,8 +53,9 @@ def test_a_trip_that_leaves_a_part_and_comes_back_brings_its_delay_with_it():
     expected, window = forecast(situation, extend_last_plan(situation)), situation.window
     all_but_d = scenario.timetable.stop_sequence[window.calls] != 4
     [(program, shifts)] = formulate(expected, [all_but_d], 0)
-    times_s = shifts.times_s(solve(program, "cbc", Effort(60)).values)
     leaves_d = 2 * np.flatnonzero(~all_but_d)[:2] + 1
+    program.cost[shifts.column[leaves_d[0]]] -= 1e5  # Pays the first train to be late.
+    times_s = shifts.times_s(solve(program, "cbc", Effort(60)).values)
     assert (times_s[leaves_d] - expected.times_s[leaves_d]).max() > 30
     # The scheduled 100 s, at a factor of 0.8.
     assert (times_s[leaves_d + 1] - times_s[leaves_d]).min() >= 80 - 1e-3
