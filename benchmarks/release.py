@@ -4,6 +4,7 @@ python -m benchmarks.release beijing --theirs liu2023 [--turns 3]
 python -m benchmarks.release new-york --data FOLDER [--hours 2]
 
 The commit is unpacked from this clone, and runs in the same environment through `metrompc run`.
+Each side's gain is against `timetable` on its own plant.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from typing import Any
 from benchmarks.measuring import CITIES, FEED_DATES, add_data_option, scenario_file
 
 _HERE = Path(__file__).parents[1]
+_KEYS = ("mean_journey_s", "energy_kwh")
 
 
 def _run(code: Path, scenario: Path, controller: str, out: Path) -> dict[str, Any]:
@@ -57,12 +59,12 @@ def main() -> None:
             scenario = scenario_file(options.city, data, options.hours, folder / "city", old)
         sides = {options.commit: (old, options.theirs), "now": (_HERE, "journey")}
         steps_s: dict[str, list[float]] = {side: [] for side in sides}
-        usual = _run(_HERE, scenario, "timetable", folder / "out")
+        usual = {s: _run(c, scenario, "timetable", folder / "out") for s, (c, _) in sides.items()}
         for _ in range(options.turns):
             for side, (code, controller) in sides.items():
                 run = _run(code, scenario, controller, folder / "out")
                 steps_s[side].append(run["step_time_s"]["mean"])
-                journey, energy = (run[k] / usual[k] - 1 for k in ("mean_journey_s", "energy_kwh"))
+                journey, energy = (run[k] / usual[side][k] - 1 for k in _KEYS)
                 print(
                     f"{side:8} {controller:8} step {steps_s[side][-1]:.3f} s (max "
                     f"{run['step_time_s']['max']:.2f}); journey {journey:+.2%}, energy "

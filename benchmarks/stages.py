@@ -31,7 +31,7 @@ from tests.service.rig import InThread
 _ROUTING = "formats.scenario.loading.build_routing"
 _STEP = "service.networks.stepping.step"
 _STAGES = {
-    "observing": "controller.step.observe",
+    "observing": "controller.step.take_stock",
     "forecasting": "controller.regulation.journey.search.forecast",
     "formulating": "controller.regulation.journey.search.formulate",
     "solving": "controller.regulation.journey.search.solve_all",

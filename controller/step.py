@@ -76,7 +76,7 @@ def step(
 ) -> tuple[State, Plan]:
     """`spent_s` is the part of the deadline that the caller has already used."""
     started = time.monotonic() - spent_s
-    seen = observe(scenario, state, measurement, orders)
+    seen = take_stock(scenario, state, measurement, orders)
     number = 1 if state is None else state.step + 1
     by = started + deadline_s(scenario) / 2
     proposals = propose(
@@ -158,7 +158,7 @@ class Observation:
         return State(step, memory, self.lesson.usual.pace)
 
 
-def observe(
+def take_stock(
     scenario: Scenario, state: State | None, measurement: Measurement, orders: Sequence[Order] = ()
 ) -> Observation:
     now_s = scenario.day.seconds(measurement.time)

@@ -8,7 +8,7 @@ from typing import Any
 
 import httpx
 
-from controller.step import observe
+from controller.step import take_stock
 from controller.tracking.reports.claims import Rule
 from formats.realtime.messages import read_messages
 from formats.realtime.reading import read_feed
@@ -43,7 +43,7 @@ def feed_findings(path: Path, scenario: Scenario, sources: Sequence[str]) -> dic
     days = Days(lambda day: scenario if day is None else load_scenario(path, day=day))
     reading = read_feed(days.at, [_decodable(source, _message(source)) for source in sources])
     measurement = reading.measurement
-    tracked = observe(days.at(measurement.time), None, measurement).tracked
+    tracked = take_stock(days.at(measurement.time), None, measurement).tracked
     rules = Counter(sighting.rule for sighting in tracked.sightings)
     unmatched = [*reading.left_out]
     unmatched += [(w.trip_id or "", w.message) for w in tracked.doubts if w.code in _SET_ASIDE]

@@ -22,6 +22,7 @@ from models.working_day.edits import LAPSE_S
 _LONGEST_SLIP_S = 120.0
 """A train that chose to be late and then slipped must not pass for one that was held up."""
 _SAMPLES = 50
+"""Places at which a long delay is tried. Each takes a few milliseconds."""
 _SOME_IGNORED = 0.05
 """Above this share, a train that keeps to the timetable and not to its advice is not delayed."""
 

@@ -7,7 +7,7 @@ from controller.estimation.delays import delays_kwh, original_recovery_share, ve
 from controller.estimation.drivers import GAIN, LONG_SLIP_S, ignored_share, usual_slip_s
 from controller.state import Account
 from controller.tracking.tracker import Tracked
-from models.arrays import Floats, Ints
+from models.arrays import NONE, Floats, Ints
 from models.people.nominal import nominal_boarding_s, nominal_flows
 from models.railway.energy import run_energy_kwh
 from models.railway.events import ARRIVALS, DEPARTURES
@@ -24,6 +24,9 @@ _SLIPS_S = (0.0, 3.0, 6.0, 12.0, LONG_SLIP_S)
 """The usual slips for which two timetables' energy is compared. Others are interpolated."""
 _SURE_OVERRUN = 0.8
 """The share of the forecast boarding time beyond a scheduled dwell that is counted on."""
+_SURE_DELAYS = 0.5
+"""Likewise of the energy of recovering from delays, each of which is played on an otherwise
+punctual day. Where trains are often late and close together, as in New York, it is less."""
 
 
 def allowance_kwh(
@@ -52,12 +55,16 @@ def allowance_kwh(
 
 def _timetables_kwh(scenario: Scenario, slip_s: float, calls: Ints, load: Floats) -> Floats:
     """Under the timetable, a train that leaves late hurries to arrive on time. That is allowed for
-    where the cause is the usual slip, or a scheduled dwell too short for its boarding."""
+    where the cause is the usual slip, or a scheduled dwell too short for its boarding. A train
+    that follows another closely is kept back by that one's slip, and hurries less."""
     timetable, usual = scenario.timetable, scenario.timetable.source[calls]
     busy = np.minimum(load / np.maximum(nominal_flows(scenario).load[usual], 1), 1)
     dwell_s = timetable.departure_s[calls] - timetable.arrival_s[calls]
     overrun_s = _SURE_OVERRUN * np.maximum(busy * nominal_boarding_s(scenario)[usual] - dwell_s, 0)
-    run_s = usual_run_s(scenario, calls) - overrun_s
+    ahead, headway_s = timetable.succession.ahead[calls + 1], timetable.succession.headway_s
+    spare_s = timetable.arrival_s[calls + 1] - timetable.departure_s[ahead] - headway_s[calls + 1]
+    kept_s = (ahead != NONE) * slip_s * np.exp(-np.maximum(spare_s, 0) / max(slip_s, 1))
+    run_s = usual_run_s(scenario, calls) - overrun_s + kept_s
     return _after_slips_kwh(scenario, slip_s, calls, run_s, load)
 
 
@@ -107,7 +114,7 @@ def update_account(
         used += account.ignored * (1 - account.ignored / 2) * (own_kwh - used)
     late_s = (tracked.progress.times_s - timetable.times_s)[DEPARTURES][calls]
     saved_kwh = float((allowance_kwh(scenario, account, calls, load, late_s, used) - used).sum())
-    saved_kwh += delays_kwh(tracked, account.ignored, *span_s)
+    saved_kwh += _SURE_DELAYS * delays_kwh(tracked, account.ignored, *span_s)
     saved_kwh += _left_out_kwh(account, tracked, estimate, span_s)
     slip_s = usual_slip_s(account.slip_s, tracked, calls[seen])
     uncounted = account.uncounted + GAIN * ((not estimate.counted) - account.uncounted)

@@ -1,4 +1,4 @@
-"""The second half of a step: ask the controller, check its answer, and fall back if need be."""
+"""The last stage of a step: ask the controller, check its answer, and fall back if need be."""
 
 import logging
 from collections.abc import Mapping

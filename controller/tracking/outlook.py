@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.tracking import positions
+from controller.tracking import advancing
 from controller.tracking.orders.restrictions import Restrictions, expected_end_s
 from controller.tracking.progress import Progress
 from controller.tracking.window import DeadlockError, Window, open_window
@@ -74,7 +74,7 @@ def open_ahead(
     within[next_event[known & progress.live] // 2] = True
     within &= (2 * calls + 1 >= next_event[timetable.trip]) & progress.live[timetable.trip]
     soonest_s = np.where(known, now_s, then_s)
-    soonest_s = np.fmax(soonest_s, positions.committed_arrivals_s(progress, timetable))
+    soonest_s = np.fmax(soonest_s, advancing.committed_arrivals_s(progress, timetable))
 
     def opened(timetable: Timetable) -> Window:
         times_s, closures = progress.times_s, restrictions.closures

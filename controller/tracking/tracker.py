@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.state import Memory, Positions
-from controller.tracking import anomalies, outlook, positions
+from controller.tracking import advancing, anomalies, outlook
 from controller.tracking.feed import health
 from controller.tracking.feed.names import with_distinct_ids
 from controller.tracking.feed.notices import Notices
@@ -95,9 +95,9 @@ def track(
     unstarted = roll.missing & (progress.seen_event == NONE)
     missed_s = absences.missed_start_s(progress, now_s)[unstarted]
     progress.restart(unstarted)
-    were_at = positions.take_in_reports(progress, findings, then_s, now_s)
+    were_at = advancing.take_in_reports(progress, findings, then_s, now_s)
     progress.due_s[unstarted] = missed_s
-    positions.keep_pace(progress, then_s, now_s)
+    advancing.keep_pace(progress, then_s, now_s)
     reported = _marked(progress, findings.seen) & ~progress.timetable.withdrawn
     passings = anomalies.find_overtaking(progress, reported, were_at, expected_s)
 

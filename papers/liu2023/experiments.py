@@ -15,7 +15,7 @@ from controller.regulation.liu2023 import cycle_time
 from controller.regulation.liu2023.control import prepare
 from controller.solving.outcome import SolveError
 from controller.state import State
-from controller.step import observe, step
+from controller.step import step, take_stock
 from formats.examples import BEIJING
 from formats.scenario.loading import load_actual_demand, load_scenario
 from models.arrays import NONE, Floats
@@ -119,7 +119,7 @@ def _error_pct(true: Floats, modelled: Floats) -> float:
 
 def open_loop(sheet: Sheet, scenario: Scenario, now_s: float) -> None:
     """Table IV: one step's problem by each method. Each plan is then played on the plant."""
-    seen = observe(scenario, None, Measurement(time=scenario.day.moment(now_s)))
+    seen = take_stock(scenario, None, Measurement(time=scenario.day.moment(now_s)))
     situation = seen.situation(_STEP_LIMIT_S, np.inf)
     horizon, window = Horizon(prepare(situation)), situation.window
     basic_s = horizon.step.reference_s

@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.regulation.liu2023.control import prepare
 from controller.state import State
-from controller.step import observe
+from controller.step import take_stock
 from models.arrays import Floats
 from models.errors import InputError
 from models.messages.measurement import Measurement
@@ -54,7 +54,7 @@ def _plan(scenario: Scenario, request: Request, solve: Callable[[Horizon], Float
     day_s, now_s = scenario.timetable.times_s.copy(), float(period.start)
     state: State | None = None
     while True:
-        seen = observe(scenario, state, Measurement(time=scenario.day.moment(now_s)))
+        seen = take_stock(scenario, state, Measurement(time=scenario.day.moment(now_s)))
         situation = seen.situation(request.deadline_s, time.monotonic() + request.deadline_s)
         window, reach_s = situation.window, control.horizon_s
         wanted_s = window.scheduled_s

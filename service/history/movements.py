@@ -12,7 +12,7 @@ import polars as pl
 
 from controller.estimation.pace.foresight import foresee
 from controller.state import State
-from controller.step import observe
+from controller.step import take_stock
 from formats.tables.table import ROW, Table
 from models.messages.plan import OBSERVE
 from service.networks.days import Days
@@ -34,7 +34,7 @@ def records_of(days: Days, history: Callable[[], Iterable[StepRecord]], source: 
         holds_s: dict[tuple[str, str], float] = {}
         for record in history():
             scenario = days.on(record.service_date)
-            seen = observe(scenario, state, record.measurement)
+            seen = take_stock(scenario, state, record.measurement)
             state = seen.remember(record.step, foresee(seen.tracked, seen.lesson, seen.now_s))
             spans, timetable = seen.lesson.spans, seen.tracked.progress.timetable
             times_s = spans.times_s[spans.made] + scenario.day.origin_s

@@ -9,7 +9,7 @@ from fastapi import HTTPException
 from pydantic import BaseModel, Field
 
 from controller.state import State
-from controller.step import observe, regulate
+from controller.step import regulate, take_stock
 from models.messages.measurement import Measurement
 from models.messages.orders import Order
 from models.messages.plan import Plan
@@ -71,7 +71,7 @@ def _predict(
     scenario: Scenario, state: State, measurement: Measurement, orders: Sequence[Order]
 ) -> Outcome:
     started = time.monotonic()
-    seen = observe(scenario, state, measurement, orders)
+    seen = take_stock(scenario, state, measurement, orders)
     times_s, plan = regulate(seen, measurement.time, state.step + 1, started, workers())
     window, end_s = seen.tracked.window, seen.now_s + scenario.settings.control.horizon_s
     people = seen.estimate.passengers.copy()

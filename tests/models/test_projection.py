@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from models.people.changing import ChangeTimes
 from models.people.groups import Groups
 from models.people.passengers import Passengers
 from models.people.projection import project
@@ -28,6 +29,7 @@ def test_waves_give_the_flows_of_one_event_at_a_time(seed):
     people.follow(calls, np.where(times_s < now_s, times_s, np.nan))
     people.demand_factor = random.uniform(0.5, 2, len(people.queues))
     walking = [group for groups in people.walking for group in groups]
+    people.change_times = ChangeTimes(*random.uniform(0.5, 2, (2, len(people.queues))))
     coming_s = np.where(times_s < now_s, np.nan, times_s)
 
     # The projection goes first, so any change that it made to the people would show.

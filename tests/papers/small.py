@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from controller.regulation.situation import Situation
-from controller.step import observe
+from controller.step import take_stock
 from models.messages.measurement import Measurement
 from models.scenario import Scenario
 
@@ -44,5 +44,5 @@ def write_line(folder: Path, text: str = LINE) -> Path:
 
 def situation_at(scenario: Scenario, clock_s: float, seconds: float = 300) -> Situation:
     """On time so far. Effort is planned for one second, however long the deadline is."""
-    seen = observe(scenario, None, Measurement(time=scenario.day.moment(clock_s)))
+    seen = take_stock(scenario, None, Measurement(time=scenario.day.moment(clock_s)))
     return seen.situation(1, time.monotonic() + seconds)

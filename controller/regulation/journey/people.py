@@ -21,6 +21,7 @@ STEADY_CURVE = np.array([-24, 24.0]), np.array([-110, 0, 110.0])
 """For an ordinary step: small changes are free, since the next step corrects them, and large ones
 dear, since they swing. It has far fewer columns, and gains more in both benchmark cities."""
 _LEAST_RATE = 0.02
+"""With fewer people a second than this, an uneven gap is not worth a row."""
 _CROWDED = 0.7
 """Only a train forecast to be this full can come to leave people behind."""
 _QUEUE_AT_END = 2.0

@@ -22,7 +22,8 @@ _LATENESS_COST = 5.0
 _LATENESS_BREAKS_S = np.array([-600, -40, 0, 40, 600.0])
 """The inner pieces hold a usual change, and the outer ones reach past any that is allowed."""
 _RETURN_SHARE = 0.125
-"""Of a train's capacity: what each second off a retimed timetable costs at the horizon's end."""
+"""Of a train's capacity: what each second off a retimed timetable costs at the horizon's end.
+From a twelfth to two fifths gave much the same on Beijing; next to nothing lost a point."""
 _HURRY_S = -ON_TIME_S[0]
 """A usual distance from the timetable, over which the energy of hurrying is averaged."""
 

@@ -4,7 +4,7 @@ import pytest
 from controller.estimation.walks import change_times_from
 from controller.local import LocalController
 from controller.state import State
-from controller.step import observe
+from controller.step import take_stock
 from models.people.changing import DOORS, STRETCH, Change, ChangeTimes
 from tests.networks import (
     at,
@@ -97,7 +97,7 @@ def test_people_who_board_while_the_train_stands_are_not_taken_for_a_change_in_d
 
     def estimated(load, count):
         now = at(230, stopped("L0", "B", 200, load=load), waiting("B", count))
-        people = observe(scenario, controller.state, now).estimate.passengers
+        people = take_stock(scenario, controller.state, now).estimate.passengers
         return people.queues.sum(), people.load(0), people.demand_factor.min()
 
     assert estimated(load=220, count=10) == pytest.approx((230, 0, 1))

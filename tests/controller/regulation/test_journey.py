@@ -8,7 +8,7 @@ from controller.regulation.journey.forecast import extend_last_plan, forecast
 from controller.regulation.journey.formulation import formulate
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
-from controller.step import observe, step
+from controller.step import step, take_stock
 from models.messages.orders import Hold
 from tests.networks import (
     DAY,
@@ -67,7 +67,7 @@ def test_the_forecast_learns_the_demand_from_the_counts(metro):
 
 
 def test_both_solvers_find_the_same_optimum(metro):
-    situation = observe(metro, None, at(600)).situation(60, time.monotonic() + 60)
+    situation = take_stock(metro, None, at(600)).situation(60, time.monotonic() + 60)
     expected = forecast(situation, extend_last_plan(situation))
     [(program, _)] = formulate(expected, [expected.free], 4)
     assert program.integer.any()

@@ -8,13 +8,13 @@ from controller.regulation.liu2023.control import prepare
 from controller.regulation.liu2023.cycle_time import cost, simulate
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
-from controller.step import observe
+from controller.step import take_stock
 from models.railway.checker import find_violations
 from tests.networks import at, random_scenario, scenario_of, service, trip
 
 
 def problem_at(scenario, now):
-    return prepare(observe(scenario, None, at(now)).situation(60, time.monotonic() + 60))
+    return prepare(take_stock(scenario, None, at(now)).situation(60, time.monotonic() + 60))
 
 
 def optimum(problem, solver="cbc"):

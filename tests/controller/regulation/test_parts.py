@@ -9,7 +9,7 @@ from controller.regulation.journey.partition import find_parts
 from controller.solving.cbc import executable
 from controller.solving.outcome import Effort
 from controller.solving.solve import solve
-from controller.step import observe, step
+from controller.step import step, take_stock
 from tests.networks import at, closed_loop, codes, crossing, random_scenario, scenario_of, service
 
 
@@ -49,7 +49,7 @@ def test_a_long_line_is_cut_into_overlapping_pieces():
 
 def test_a_trip_that_leaves_a_part_and_comes_back_brings_its_delay_with_it():
     scenario = scenario_of(service("ABCDEFG", 3), {"AG": 2.0}, period=(0, 400))
-    situation = observe(scenario, None, at(0)).situation(60, time.monotonic() + 60)
+    situation = take_stock(scenario, None, at(0)).situation(60, time.monotonic() + 60)
     expected, window = forecast(situation, extend_last_plan(situation)), situation.window
     all_but_d = scenario.timetable.stop_sequence[window.calls] != 4
     [(program, shifts)] = formulate(expected, [all_but_d], 0)

@@ -106,4 +106,4 @@ def test_journey_keeps_to_the_new_timetable_within_the_originals_energy(metro, b
     ours, theirs = closed_loop(better, "journey", "noisy").summary, unadvised(metro, [1])
     assert (ours["on_time"] > 0.95, ours["violations"], ours["fallback_steps"]) == (True, 0, 0)
     assert 0.93 < ours["energy_kwh"] / theirs["energy_kwh"] <= 1
-    assert ours["mean_journey_s"] < 1.005 * unadvised(better, [1])["mean_journey_s"]
+    assert ours["mean_journey_s"] < 1.002 * unadvised(better, [1])["mean_journey_s"]

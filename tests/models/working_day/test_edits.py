@@ -7,7 +7,7 @@ import pytest
 
 from controller.local import LocalController
 from controller.state import Account, Memory, State
-from controller.step import observe
+from controller.step import take_stock
 from models.messages.measurement import Measurement
 from models.working_day.day import WorkingDay
 from models.working_day.edits import BeginAt, CutShort, Pass, Schedule, TakeOver, Withdraw
@@ -110,7 +110,7 @@ def test_random_edits_lose_no_train_and_nobody_and_every_plan_passes_the_checker
     day = WorkingDay(scenario).edited(random_edits(random, scenario))
     controller = LocalController(scenario)
     if told:
-        seen = observe(scenario, None, Measurement(time=DAY.moment(-3000)))
+        seen = take_stock(scenario, None, Measurement(time=DAY.moment(-3000)))
         memory = seen.remember(0, seen.tracked.window.scheduled_s).memory
         known = (memory.origin_s, memory.time_s, day.edits, (), Account())
         controller.state = State(0, Memory(*known, memory.positions, memory.crowds))

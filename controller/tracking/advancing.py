@@ -1,4 +1,4 @@
-"""Where the trains are."""
+"""Moves the trains on to where their reports put them."""
 
 import numpy as np
 
