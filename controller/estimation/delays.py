@@ -19,7 +19,7 @@ from models.retimed import original_of
 from models.scenario import Scenario, once_per_scenario
 from models.working_day.edits import LAPSE_S
 
-_LONGEST_SLIP_S = 120.0
+_USUAL_DELAY_S = 60.0
 """A train that chose to be late and then slipped must not pass for one that was held up."""
 _SAMPLES = 50
 """Places at which a long delay is tried. Each takes a few milliseconds."""
@@ -59,7 +59,7 @@ def delays_kwh(tracked: Tracked, ignored: float, then_s: float, now_s: float) ->
 def very_late_s(scenario: Scenario) -> float:
     """A delay is allowed for up to this. A later train did not choose to be so."""
     most_s = scenario.settings.limits.max_late_s
-    return LAPSE_S if most_s is None else most_s + _LONGEST_SLIP_S
+    return LAPSE_S if most_s is None else most_s + _USUAL_DELAY_S
 
 
 @once_per_scenario

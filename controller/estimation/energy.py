@@ -22,11 +22,9 @@ _SLIP_QUANTILES = -np.log(np.arange(0.5, 16) / 16)[:, None]
 """Of an exponential time with mean one."""
 _SLIPS_S = (0.0, 3.0, 6.0, 12.0, LONG_SLIP_S)
 """The usual slips for which two timetables' energy is compared. Others are interpolated."""
-_SURE_OVERRUN = 0.8
-"""The share of the forecast boarding time beyond a scheduled dwell that is counted on."""
-_SURE_DELAYS = 0.5
-"""Likewise of the energy of recovering from delays, each of which is played on an otherwise
-punctual day. Where trains are often late and close together, as in New York, it is less."""
+_SURE = 0.8
+"""The share that is counted on, of the forecast boarding time beyond a scheduled dwell, and of the
+energy of recovering from delays. With all of the latter, New York has no energy to spare."""
 
 
 def allowance_kwh(
@@ -60,7 +58,7 @@ def _timetables_kwh(scenario: Scenario, slip_s: float, calls: Ints, load: Floats
     timetable, usual = scenario.timetable, scenario.timetable.source[calls]
     busy = np.minimum(load / np.maximum(nominal_flows(scenario).load[usual], 1), 1)
     dwell_s = timetable.departure_s[calls] - timetable.arrival_s[calls]
-    overrun_s = _SURE_OVERRUN * np.maximum(busy * nominal_boarding_s(scenario)[usual] - dwell_s, 0)
+    overrun_s = _SURE * np.maximum(busy * nominal_boarding_s(scenario)[usual] - dwell_s, 0)
     ahead, headway_s = timetable.succession.ahead[calls + 1], timetable.succession.headway_s
     spare_s = timetable.arrival_s[calls + 1] - timetable.departure_s[ahead] - headway_s[calls + 1]
     kept_s = (ahead != NONE) * slip_s * np.exp(-np.maximum(spare_s, 0) / max(slip_s, 1))
@@ -114,7 +112,7 @@ def update_account(
         used += account.ignored * (1 - account.ignored / 2) * (own_kwh - used)
     late_s = (tracked.progress.times_s - timetable.times_s)[DEPARTURES][calls]
     saved_kwh = float((allowance_kwh(scenario, account, calls, load, late_s, used) - used).sum())
-    saved_kwh += _SURE_DELAYS * delays_kwh(tracked, account.ignored, *span_s)
+    saved_kwh += _SURE * delays_kwh(tracked, account.ignored, *span_s)
     saved_kwh += _left_out_kwh(account, tracked, estimate, span_s)
     slip_s = usual_slip_s(account.slip_s, tracked, calls[seen])
     uncounted = account.uncounted + GAIN * ((not estimate.counted) - account.uncounted)

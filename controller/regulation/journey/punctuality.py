@@ -44,14 +44,15 @@ def add_end_condition(builder: Builder, forecast: Forecast, shifts: Shifts) -> N
     last = np.zeros_like(forecast.free)
     last[free] = np.diff(window.timetable.trip[window.calls[free]], append=NONE) != 0
     ends = last | (forecast.free & window.timetable.is_first[window.calls])
-    if forecast.situation.scenario.retimed_from is None:
+    scenario = forecast.situation.scenario
+    if scenario.retimed_from is None:
         _add_lateness(builder, forecast, shifts, ends, last)
-        _add_reserve(builder, forecast, shifts)
+        builder.add_cost(shifts.column[DEPARTURES], _reserve_cost(forecast))
     else:
         # Those times are the best for the whole period, which no horizon can see. So a plan has
         # to lead back to them, and may only improve on the way there.
-        cost = ends * _RETURN_SHARE * forecast.situation.scenario.trains(window.calls).capacity
-        _charge_deviation(builder, forecast, shifts, cost, cost)
+        cost = ends * _RETURN_SHARE * scenario.trains(window.calls).capacity
+        _charge_deviation(builder, forecast, shifts, cost, cost + _reserve_cost(forecast))
 
 
 def _add_lateness(
@@ -74,8 +75,8 @@ def _add_lateness(
     builder.convex_penalty([(shifts.column[2 * ends + 1], 1)], _LATENESS_BREAKS_S[1:-1], slopes)
 
 
-def _add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
-    """At a bottleneck, lateness has a cost until the peak is over.
+def _reserve_cost(forecast: Forecast) -> Floats:
+    """By call, for each second. At a bottleneck, lateness has a cost until the peak is over.
 
     A bottleneck is a platform where boarding and the headway take nearly all the time between
     well-filled trains. It cannot make up lost time, so the queue from an incident lasts the rest of
@@ -84,7 +85,7 @@ def _add_reserve(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
     """
     scenario, calls = forecast.situation.scenario, forecast.situation.window.sources
     cost = scenario.settings.control.weights.reserve * scenario.origin.trains(calls).capacity
-    builder.add_cost(shifts.column[DEPARTURES], cost * hours_of_peak_left(scenario)[calls] ** 2)
+    return cost * hours_of_peak_left(scenario)[calls] ** 2
 
 
 def add_straying(builder: Builder, forecast: Forecast, shifts: Shifts) -> None:
