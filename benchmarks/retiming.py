@@ -134,12 +134,12 @@ def _plot(paths: list[Path]) -> None:
             *zip(*curve.values(), strict=True),
             "o-",
             color="#0060a8",
-            label="journey on the original, by max_late_s",
+            label="journey, by max_late_s",
         )
         for bound, at in curve.items():
             text = "no bound" if bound == "None" else f"{bound} s"
             panel.annotate(
-                text, at, (-4, -13), textcoords="offset points", ha="center", color="#0060a8"
+                text, at, (-14, -14), textcoords="offset points", ha="center", color="#0060a8"
             )
         panel.plot(*points["retimed"], "s", color="#e69f00", label="retimed alone")
         panel.set(

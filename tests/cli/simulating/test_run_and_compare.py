@@ -58,7 +58,10 @@ def test_the_interval_is_students():
     ("arguments", "message"),
     [
         (("run", BEIJING, "--controller", "magic"), 'no controller is called "magic"'),
-        (("run", BEIJING, "--solver", "abacus"), "solver: Input should be 'cbc' or 'highs'"),
+        (
+            ("run", BEIJING, "--solver", "abacus"),
+            "solver: Input should be 'auto', 'cbc' or 'highs'",
+        ),
         (("run", BEIJING, "--out", BEIJING), "cannot write"),
         (("compare", "nowhere.toml"), "nowhere.toml"),
     ],

@@ -49,6 +49,8 @@ def test_a_train_that_stands_adds_to_the_budget_once_for_each_second(line):
             found.append(ask.state.memory.account.credit_kwh)
         return found
 
-    # 40 s overdue are made up in one fast run and a dwell; 80 s take two of each.
-    assert credits(280, 320) == pytest.approx([extra_kwh(line, 80), extra_kwh(line, 80, 80)])
-    assert credits(320) == pytest.approx([extra_kwh(line, 80, 80)])
+    # 40 s overdue are made up in one fast run and a dwell; 80 s take two of each. The budget
+    # counts on four fifths of that.
+    once, twice = 0.8 * extra_kwh(line, 80), 0.8 * extra_kwh(line, 80, 80)
+    assert credits(280, 320) == pytest.approx([once, twice])
+    assert credits(320) == pytest.approx([twice])
