@@ -19,7 +19,7 @@ GapCurve = tuple[Floats, Floats]
 FINE_CURVE = np.array([-70, -24, 0, 24, 70.0]), np.array([-95, -47, -12, 12, 47, 95.0])
 STEADY_CURVE = np.array([-24, 24.0]), np.array([-110, 0, 110.0])
 """For an ordinary step: small changes are free, since the next step corrects them, and large ones
-dear, since they swing. It has far fewer columns, and gains more in both benchmark cities."""
+dear, since they swing. It has far fewer columns, and gains about as much on an ordinary day."""
 _LEAST_RATE = 0.02
 """With fewer people a second than this, an uneven gap is not worth a row."""
 _CROWDED = 0.7
@@ -54,10 +54,11 @@ def add_waiting(
     _, first, pair = np.unique(key, return_index=True, return_inverse=True)
     earlier, later, rate = earlier[first], later[first], np.bincount(pair, gaps.rate)
     matters = (rate > _LEAST_RATE) & (earlier != later)
+    kinks_s, slopes_s = curve
     builder.convex_penalty(
         [(later[matters], 1), (earlier[matters], -1)],
-        curve[0],
-        weight * np.outer(rate[matters], curve[1]),
+        kinks_s,
+        weight * np.outer(rate[matters], slopes_s),
     )
 
 
