@@ -25,7 +25,7 @@ lint: .venv/has-dev-tools
 	$(BIN)/lint-imports
 
 openapi: .venv/has-metrompc
-	$(BIN)/python -m service.api.openapi > docs/openapi.json
+	$(BIN)/python -m metrompc.service.api.openapi > docs/openapi.json
 
 # Runs the demo on the lowest versions that pyproject.toml allows.
 lowest:

@@ -14,13 +14,13 @@ from pathlib import Path
 
 import numpy as np
 
-from formats.examples import BEIJING
-from formats.scenario.loading import load_actual_demand, load_scenario
-from models.messages.measurement import Measurement
-from models.messages.plan import Plan
-from plant.bench import Conditions, run_bench
-from plant.dispatch.client import connect
-from plant.trouble.disturbances import Disturbance, Draws
+from metrompc.formats.examples import BEIJING
+from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import Plan
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.dispatch.client import connect
+from metrompc.plant.trouble.disturbances import Disturbance, Draws
 from tests.service.rig import ServiceProcess
 
 _FIGURES = (

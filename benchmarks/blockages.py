@@ -14,21 +14,21 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measuring import load
-from controller.local import LocalController
-from controller.recovery.sites import find_sides
-from controller.solving.workers import Workers
-from controller.tracking.orders.restrictions import Obstacle
-from formats.examples import BEIJING
-from models.delays import Stoppage
-from models.messages.measurement import Measurement
-from models.messages.orders import Block, ShortTurn
-from models.messages.plan import Plan
-from models.people.demand import Demand
-from models.scenario import Scenario
-from models.working_day.circulation import Duty
-from plant.bench import Conditions, run_bench
-from plant.scoring.results import Run
-from plant.trouble.disturbances import Disturbance
+from metrompc.controller.local import LocalController
+from metrompc.controller.recovery.sites import find_sides
+from metrompc.controller.solving.workers import Workers
+from metrompc.controller.tracking.orders.restrictions import Obstacle
+from metrompc.formats.examples import BEIJING
+from metrompc.models.delays import Stoppage
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.orders import Block, ShortTurn
+from metrompc.models.messages.plan import Plan
+from metrompc.models.people.demand import Demand
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.circulation import Duty
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.scoring.results import Run
+from metrompc.plant.trouble.disturbances import Disturbance
 
 _WAYS = {
     "timetable": ("timetable", "off"),

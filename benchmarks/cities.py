@@ -17,11 +17,11 @@ from benchmarks.measuring import (
     peak_memory_mb,
     scenario_file,
 )
-from cli.simulating.trials import Trial, run_trial
-from controller.regulation.journey.partition import find_parts
-from controller.solving.workers import Workers
-from plant.bench import Conditions, run_bench
-from plant.trouble.disturbances import Disturbance
+from metrompc.cli.simulating.trials import Trial, run_trial
+from metrompc.controller.regulation.journey.partition import find_parts
+from metrompc.controller.solving.workers import Workers
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.trouble.disturbances import Disturbance
 
 _CONDITIONS = Conditions(Disturbance.NOISY, seed=1)
 _WHOLE, _SMALL_PARTS = 10**6, 200

@@ -17,9 +17,9 @@ import numpy as np
 from playwright.sync_api import Browser, CDPSession, Page
 
 from benchmarks.measuring import add_data_option, city_file
-from models.messages.plan import Plan
-from plant.bench import Conditions
-from plant.trouble.disturbances import Disturbance
+from metrompc.models.messages.plan import Plan
+from metrompc.plant.bench import Conditions
+from metrompc.plant.trouble.disturbances import Disturbance
 from tests.service.console.browsing import chromium
 from tests.service.console.running import SteppedPlant, serving
 

@@ -15,9 +15,9 @@ from itertools import count
 from pathlib import Path
 
 from benchmarks.fault_ledger import Json, Ledger
-from formats.scenario.loading import load_scenario
-from models.railway.clock import format_clock, parse_clock
-from models.railway.network import Trip
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.railway.clock import format_clock, parse_clock
+from metrompc.models.railway.network import Trip
 from tests.service import tiny
 from tests.service.rig import RedisServer, ServiceProcess, eventually
 from tests.service.solver_stand_in import SolverStandIn

@@ -17,7 +17,7 @@ from contextlib import ExitStack, closing, suppress
 import psutil
 
 from benchmarks.fault_trial import MOST_STEPS_A_FAULT, Trial
-from service.store.contract import TIMEOUT_S
+from metrompc.service.store.contract import TIMEOUT_S
 
 
 def replica_killed_in_mid_solve(trial: Trial, via: int) -> None:

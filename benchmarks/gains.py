@@ -7,10 +7,10 @@ python -m benchmarks.gains bengaluru --data FOLDER
 import argparse
 
 from benchmarks.measuring import CITIES, add_data_option, city_file, load
-from cli.simulating.trials import Trial, paired, run_trial
-from controller.solving.workers import Workers
-from plant.bench import Conditions
-from plant.trouble.disturbances import Disturbance
+from metrompc.cli.simulating.trials import Trial, paired, run_trial
+from metrompc.controller.solving.workers import Workers
+from metrompc.plant.bench import Conditions
+from metrompc.plant.trouble.disturbances import Disturbance
 
 _CASES: dict[str, dict] = {
     kind: {"disturbance": Disturbance(kind)} for kind in ("calm", "noisy", "incident")

@@ -19,23 +19,23 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import tomlkit
 
-from cli.report.likeness import likeness
-from cli.simulating.trials import Trial, compared, run_trial
-from cli.terminal import print_comparison
-from controller.local import LocalController
-from formats.movements.journeys import find_visits
-from formats.movements.reading import read_records
-from formats.notebook import Notebook
-from formats.realtime.reading import read_measurement
-from formats.scenario.calibrated import load_movements
-from formats.scenario.loading import load_scenario
-from models.messages.measurement import Measurement, TrainReport
-from models.railway.events import by_event
-from models.recorded.visits import Visits
-from models.scenario import Scenario
-from models.settings import Period
-from plant.bench import Conditions
-from plant.trouble.disturbances import Disturbance
+from metrompc.cli.report.likeness import likeness
+from metrompc.cli.simulating.trials import Trial, compared, run_trial
+from metrompc.cli.terminal import print_comparison
+from metrompc.controller.local import LocalController
+from metrompc.formats.movements.journeys import find_visits
+from metrompc.formats.movements.reading import read_records
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.realtime.reading import read_measurement
+from metrompc.formats.scenario.calibrated import load_movements
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.messages.measurement import Measurement, TrainReport
+from metrompc.models.railway.events import by_event
+from metrompc.models.recorded.visits import Visits
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Period
+from metrompc.plant.bench import Conditions
+from metrompc.plant.trouble.disturbances import Disturbance
 
 _LEADS_S = (300, 600, 1200)
 _RECENT_TRAINS = 8
@@ -119,7 +119,7 @@ def main() -> None:
         return forecast(options.folder)
     with TemporaryDirectory() as name:
         inputs = options.folder / "scenario.toml", options.folder / "movements.csv"
-        command = [sys.executable, "-m", "cli", "calibrate", *inputs, "--end", options.split]
+        command = [sys.executable, "-m", "metrompc", "calibrate", *inputs, "--end", options.split]
         subprocess.run([*command, "--out", name], check=True, stdout=subprocess.DEVNULL)
         path = Path(name, "scenario.toml")
         document = tomlkit.parse(path.read_text("utf-8"))

@@ -10,10 +10,10 @@ import zipfile
 from collections import Counter
 from pathlib import Path
 
-from controller.step import step
-from formats.realtime.reading import read_feed
-from formats.scenario.loading import load_scenario
-from service.networks.days import Days
+from metrompc.controller.step import step
+from metrompc.formats.realtime.reading import read_feed
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.service.networks.days import Days
 
 
 def follow(scenario: Path, messages: list[bytes]) -> Counter[str]:

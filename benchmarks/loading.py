@@ -22,8 +22,8 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measuring import FEED_DATES, add_data_option, city_file
-from formats.examples import BEIJING
-from formats.scenario.loading import load_scenario
+from metrompc.formats.examples import BEIJING
+from metrompc.formats.scenario.loading import load_scenario
 
 _ROWS = (20_000, 200_000, 2_000_000)
 _REPEATS = 3

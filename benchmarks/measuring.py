@@ -10,10 +10,10 @@ from pathlib import Path
 
 import psutil
 
-from formats.examples import BEIJING
-from formats.scenario.loading import load_actual_demand, load_scenario
-from models.people.demand import Demand
-from models.scenario import Scenario
+from metrompc.formats.examples import BEIJING
+from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+from metrompc.models.people.demand import Demand
+from metrompc.models.scenario import Scenario
 
 CITIES = ("beijing", "bengaluru")
 """Those that come as a scenario. The others are bare feeds."""
@@ -51,7 +51,16 @@ def scenario_file(
         return city_file(city, data)
     feed = city_file(city, data)
     period = ["--start", f"{9 - hours:02}:00", "--end", "09:00"]
-    command = [sys.executable, "-m", "cli", "init", str(feed), "--date", FEED_DATES[city], *period]
+    command = [
+        sys.executable,
+        "-m",
+        "metrompc",
+        "init",
+        str(feed),
+        "--date",
+        FEED_DATES[city],
+        *period,
+    ]
     subprocess.run(
         [*command, "--out", str(folder)], cwd=code, check=True, stdout=subprocess.DEVNULL
     )

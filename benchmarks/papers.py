@@ -12,7 +12,7 @@ import time
 
 
 def measure(paper: str) -> str:
-    command = [sys.executable, "-c", "from cli.main import main; main()", "reproduce", paper]
+    command = [sys.executable, "-m", "metrompc", "reproduce", paper]
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
         _, status, usage = os.wait4(child.pid, 0)

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import load
-from controller.local import LocalController
-from models.people.demand import Demand
-from models.scenario import Scenario
-from plant.bench import Conditions, run_bench
-from plant.trouble.disturbances import Disturbance
+from metrompc.controller.local import LocalController
+from metrompc.models.people.demand import Demand
+from metrompc.models.scenario import Scenario
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.trouble.disturbances import Disturbance
 
 
 def summary_of(
@@ -24,7 +24,7 @@ def summary_of(
 ) -> dict:
     run = run_bench
     if plant == "sumo":
-        from plant.sumo.bench import run_sumo
+        from metrompc.plant.sumo.bench import run_sumo
 
         run = partial(run_sumo, scale=options.scale)
     walk_factor = 1.0 if plant == "sumo" else float(plant)

@@ -24,7 +24,7 @@ _KEYS = ("mean_journey_s", "energy_kwh")
 
 
 def _run(code: Path, scenario: Path, controller: str, out: Path) -> dict[str, Any]:
-    command = [sys.executable, "-m", "cli", "run", scenario, "--controller", controller]
+    command = [sys.executable, "-m", "metrompc", "run", scenario, "--controller", controller]
     command += ["--disturbance", "noisy", "--seed", "1", "--out", out]
     environment = os.environ | {"PYTHONPATH": str(code)}
     subprocess.run(command, cwd=code, env=environment, check=True, stdout=subprocess.DEVNULL)

@@ -16,15 +16,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import load
-from cli.planning.better_timetable import retimed
-from cli.simulating.trials import Trial, run_trial
-from formats.examples import BEIJING
-from models.people.demand import Demand
-from models.railway.timetable import build_timetable
-from models.scenario import Scenario
-from models.settings import Incident
-from plant.bench import Conditions
-from plant.trouble.disturbances import Disturbance
+from metrompc.cli.planning.better_timetable import retimed
+from metrompc.cli.simulating.trials import Trial, run_trial
+from metrompc.formats.examples import BEIJING
+from metrompc.models.people.demand import Demand
+from metrompc.models.railway.timetable import build_timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Incident
+from metrompc.plant.bench import Conditions
+from metrompc.plant.trouble.disturbances import Disturbance
 
 _OTHER_INCIDENTS = {
     "beijing": (("14", 0, "GZZ", "07:40"), ("9", 0, "BWRS", "08:05")),

@@ -12,21 +12,21 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import peak_memory_mb
-from controller.regulation.journey.partition import find_parts
-from controller.solving.workers import Workers
-from controller.step import step
-from models.event_driven import EventModel
-from models.messages.plan import WarningCode
-from models.people.demand import Demand
-from models.people.routing import build_routing
-from models.railway.clock import ServiceDay
-from models.railway.network import Network, Route, Station, Trip
-from models.railway.timetable import build_timetable
-from models.scenario import Scenario
-from models.settings import Settings
-from plant.dispatch.drivers import Drivers
-from plant.dispatch.sensors import measure
-from plant.trouble.disturbances import Disturbance, Draws
+from metrompc.controller.regulation.journey.partition import find_parts
+from metrompc.controller.solving.workers import Workers
+from metrompc.controller.step import step
+from metrompc.models.event_driven import EventModel
+from metrompc.models.messages.plan import WarningCode
+from metrompc.models.people.demand import Demand
+from metrompc.models.people.routing import build_routing
+from metrompc.models.railway.clock import ServiceDay
+from metrompc.models.railway.network import Network, Route, Station, Trip
+from metrompc.models.railway.timetable import build_timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Settings
+from metrompc.plant.dispatch.drivers import Drivers
+from metrompc.plant.dispatch.sensors import measure
+from metrompc.plant.trouble.disturbances import Disturbance, Draws
 
 _LINES = (3, 8, 15, 30)
 """Three lines have as many stations as Bengaluru."""

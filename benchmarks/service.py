@@ -21,15 +21,15 @@ import psutil
 import redis
 from loky import cpu_count
 
-from controller.local import LocalController
-from controller.solving.tether import Tether
-from controller.step import deadline_s
-from formats.examples import BEIJING
-from formats.scenario.loading import load_actual_demand, load_scenario
-from models.messages.measurement import Measurement
-from models.messages.plan import Plan
-from plant.bench import Ask, Conditions, run_bench
-from plant.trouble.disturbances import Disturbance
+from metrompc.controller.local import LocalController
+from metrompc.controller.solving.tether import Tether
+from metrompc.controller.step import deadline_s
+from metrompc.formats.examples import BEIJING
+from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import Plan
+from metrompc.plant.bench import Ask, Conditions, run_bench
+from metrompc.plant.trouble.disturbances import Disturbance
 from tests.service.rig import NETWORK, Api, RedisServer, ServiceProcess
 from tests.service.solver_stand_in import SolverStandIn
 

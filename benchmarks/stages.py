@@ -19,23 +19,23 @@ from typing import Any
 from unittest.mock import patch
 
 from benchmarks.measuring import FEED_DATES, add_data_option, load, scenario_file
-from models.messages.measurement import Measurement
-from models.messages.plan import Plan
-from plant.bench import Conditions, run_bench
-from plant.trouble.disturbances import Disturbance
-from service.config import DEFAULT_NETWORK, Config
-from service.networks.stepping import Arrival
-from service.runtime import Runtime
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import Plan
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.trouble.disturbances import Disturbance
+from metrompc.service.config import DEFAULT_NETWORK, Config
+from metrompc.service.networks.stepping import Arrival
+from metrompc.service.runtime import Runtime
 from tests.service.rig import InThread
 
-_ROUTING = "formats.scenario.loading.build_routing"
-_STEP = "service.networks.stepping.step"
+_ROUTING = "metrompc.formats.scenario.loading.build_routing"
+_STEP = "metrompc.service.networks.stepping.step"
 _STAGES = {
-    "observing": "controller.step.take_stock",
-    "forecasting": "controller.regulation.journey.search.forecast",
-    "formulating": "controller.regulation.journey.search.formulate",
-    "solving": "controller.regulation.journey.search.solve_all",
-    "advising": "controller.step.write_departures",
+    "observing": "metrompc.controller.step.take_stock",
+    "forecasting": "metrompc.controller.regulation.journey.search.forecast",
+    "formulating": "metrompc.controller.regulation.journey.search.formulate",
+    "solving": "metrompc.controller.regulation.journey.search.solve_all",
+    "advising": "metrompc.controller.step.write_departures",
 }
 _WARM_S, _START_S, _END_S = 8.3 * 3600, 8.5 * 3600, 9 * 3600
 

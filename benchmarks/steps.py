@@ -8,9 +8,9 @@ import argparse
 import time
 
 from benchmarks.measuring import CITIES, add_data_option, city_file, load, peak_memory_mb
-from cli.simulating.trials import Trial, run_trial
-from plant.bench import Conditions, run_bench
-from plant.trouble.disturbances import Disturbance
+from metrompc.cli.simulating.trials import Trial, run_trial
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.trouble.disturbances import Disturbance
 
 _CONDITIONS = Conditions(Disturbance.NOISY, seed=1)
 _RUNS = {"journey": ("journey", None), "liu2023": ("liu2023", None), "thorough": ("journey", 10)}

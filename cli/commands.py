@@ -2,19 +2,19 @@
 
 import typer
 
-from cli.demo.command import demo
-from cli.planning.export import export
-from cli.planning.plan import plan
-from cli.planning.reproduce import reproduce
-from cli.planning.retime import retime
-from cli.preparing.calibrate import calibrate
-from cli.preparing.check import check
-from cli.preparing.init import init
-from cli.serving.replay import replay
-from cli.serving.serve import serve
-from cli.simulating.compare import compare
-from cli.simulating.plant import plant
-from cli.simulating.run import run
+from metrompc.cli.demo.command import demo
+from metrompc.cli.planning.export import export
+from metrompc.cli.planning.plan import plan
+from metrompc.cli.planning.reproduce import reproduce
+from metrompc.cli.planning.retime import retime
+from metrompc.cli.preparing.calibrate import calibrate
+from metrompc.cli.preparing.check import check
+from metrompc.cli.preparing.init import init
+from metrompc.cli.serving.replay import replay
+from metrompc.cli.serving.serve import serve
+from metrompc.cli.simulating.compare import compare
+from metrompc.cli.simulating.plant import plant
+from metrompc.cli.simulating.run import run
 
 app = typer.Typer(
     help="Closed-loop model predictive control for metro networks.",

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from models.messages.plan import OBSERVE
+from metrompc.models.messages.plan import OBSERVE
 
 BASELINE, RETIMED, RETIMED_LIVE = "timetable", "retimed", "retimed+journey"
 SHARE_FORM = ".1%"

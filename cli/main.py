@@ -2,8 +2,8 @@
 
 import sys
 
-from models.errors import InputError
-from models.phrases import escaped
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import escaped
 
 
 def main() -> None:
@@ -12,7 +12,7 @@ def main() -> None:
         sys.exit(2)
     try:
         # Importing takes long enough to be interrupted.
-        from cli.commands import app
+        from metrompc.cli.commands import app
 
         app()
     except InputError as error:

@@ -6,8 +6,8 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from models.errors import InputError
-from plant.trouble.disturbances import Disturbance
+from metrompc.models.errors import InputError
+from metrompc.plant.trouble.disturbances import Disturbance
 
 _Value = TypeVar("_Value")
 

@@ -9,7 +9,7 @@ from rich.markup import escape
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from cli.labels import (
+from metrompc.cli.labels import (
     COUNT_FORM,
     COUNTS,
     INDICATORS,

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from controller.regulation.catalogue import find_controller
-from controller.solving.workers import Workers
-from controller.state import State
-from controller.step import step
-from models.messages.measurement import Measurement
-from models.messages.orders import Order, replaces
-from models.messages.plan import Plan, Proposal
-from models.scenario import Scenario
+from metrompc.controller.regulation.catalogue import find_controller
+from metrompc.controller.solving.workers import Workers
+from metrompc.controller.state import State
+from metrompc.controller.step import step
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.orders import Order, replaces
+from metrompc.models.messages.plan import Plan, Proposal
+from metrompc.models.scenario import Scenario
 
 
 class LocalController:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats
+from metrompc.models.arrays import Floats
 
 _DOUBLE = np.dtype("<f8")
 

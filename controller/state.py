@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from controller.packing import pack, unpack
-from models.arrays import NONE, Floats, Ints
-from models.errors import InputError
-from models.people.changing import PRIOR
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from models.working_day.edits import Edit, from_json, to_json
+from metrompc.controller.packing import pack, unpack
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.errors import InputError
+from metrompc.models.people.changing import PRIOR
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.edits import Edit, from_json, to_json
 
 FORMAT = 2
 

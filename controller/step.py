@@ -14,26 +14,26 @@ from datetime import datetime
 
 import numpy as np
 
-from controller.estimation.crowds import Estimate, estimate, further_stay_s
-from controller.estimation.energy import update_account
-from controller.estimation.pace.accuracy import mean_errors_s
-from controller.estimation.pace.foresight import foresee
-from controller.estimation.pace.learning import Lesson, learn
-from controller.estimation.pace.usual import recall_pace
-from controller.recovery.proposals import propose
-from controller.regulation.advice import write_departures
-from controller.regulation.decision import decide
-from controller.regulation.situation import Situation
-from controller.solving.workers import Workers
-from controller.state import Account, Memory, State
-from controller.tracking.orders.trips import changes_ordered
-from controller.tracking.tracker import Tracked, track
-from models.arrays import Floats
-from models.errors import InputError
-from models.messages.measurement import Measurement
-from models.messages.orders import Order
-from models.messages.plan import FeedState, Plan
-from models.scenario import Scenario
+from metrompc.controller.estimation.crowds import Estimate, estimate, further_stay_s
+from metrompc.controller.estimation.energy import update_account
+from metrompc.controller.estimation.pace.accuracy import mean_errors_s
+from metrompc.controller.estimation.pace.foresight import foresee
+from metrompc.controller.estimation.pace.learning import Lesson, learn
+from metrompc.controller.estimation.pace.usual import recall_pace
+from metrompc.controller.recovery.proposals import propose
+from metrompc.controller.regulation.advice import write_departures
+from metrompc.controller.regulation.decision import decide
+from metrompc.controller.regulation.situation import Situation
+from metrompc.controller.solving.workers import Workers
+from metrompc.controller.state import Account, Memory, State
+from metrompc.controller.tracking.orders.trips import changes_ordered
+from metrompc.controller.tracking.tracker import Tracked, track
+from metrompc.models.arrays import Floats
+from metrompc.models.errors import InputError
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.orders import Order
+from metrompc.models.messages.plan import FeedState, Plan
+from metrompc.models.scenario import Scenario
 
 _LEAST_DEADLINE_S = 4
 _CALLS_PER_DEADLINE_S = 10_000

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from models.errors import InputError
+from metrompc.models.errors import InputError
 
 MAX_ARCHIVE_BYTES = 200_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000

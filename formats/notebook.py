@@ -1,6 +1,6 @@
 """What a reader has read, assumed and skipped."""
 
-from models.scenario import Note
+from metrompc.models.scenario import Note
 
 
 class Notebook:

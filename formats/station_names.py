@@ -9,10 +9,10 @@ from typing import Literal
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from formats.tables.spellings import fold
-from models.errors import InputError
-from models.phrases import nearest, quoted
-from models.railway.network import Network
+from metrompc.formats.tables.spellings import fold
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import nearest, quoted
+from metrompc.models.railway.network import Network
 
 _Kind = Literal["id", "code", "name"]
 _KINDS: tuple[_Kind, ...] = ("id", "code", "name")

@@ -11,13 +11,13 @@ from dataclasses import fields
 
 import numpy as np
 
-from models.arrays import NONE, Floats, Ints
-from models.people.inflow import Inflow
-from models.people.passengers import Flows, Passengers, boarding_time_s
-from models.railway.sections import Closure
-from models.scenario import Scenario
-from models.working_day.log import TrainLog, carried
-from models.working_day.sequence import in_sequence
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.people.inflow import Inflow
+from metrompc.models.people.passengers import Flows, Passengers, boarding_time_s
+from metrompc.models.railway.sections import Closure
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.log import TrainLog, carried
+from metrompc.models.working_day.sequence import in_sequence
 
 _DOORS_CLOSE_S = 0.05
 """Boarding that would take less than this does not hold a train."""

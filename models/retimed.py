@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import Floats
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.railway.network import Trip
-from models.railway.timetable import build_timetable
-from models.scenario import Scenario, once_per_scenario
-from models.settings import RETIMED_MAX_LATE_S
+from metrompc.models.arrays import Floats
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.railway.network import Trip
+from metrompc.models.railway.timetable import build_timetable
+from metrompc.models.scenario import Scenario, once_per_scenario
+from metrompc.models.settings import RETIMED_MAX_LATE_S
 
 
 def punctual(scenario: Scenario) -> Scenario:

@@ -8,16 +8,16 @@ from weakref import WeakKeyDictionary
 
 from pydantic import ValidationError
 
-from models.arrays import Ints
-from models.errors import InputError
-from models.people.demand import Demand
-from models.people.inflow import Inflow
-from models.people.routing import Routing
-from models.railway.clock import ServiceDay
-from models.railway.network import Network, split_run
-from models.railway.places import trains_by_route
-from models.railway.timetable import Timetable
-from models.settings import Control, Settings, Train
+from metrompc.models.arrays import Ints
+from metrompc.models.errors import InputError
+from metrompc.models.people.demand import Demand
+from metrompc.models.people.inflow import Inflow
+from metrompc.models.people.routing import Routing
+from metrompc.models.railway.clock import ServiceDay
+from metrompc.models.railway.network import Network, split_run
+from metrompc.models.railway.places import trains_by_route
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.settings import Control, Settings, Train
 
 _Result = TypeVar("_Result")
 

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from models.arrays import Bools, Figure, Floats
-from models.railway.clock import parse_clock
+from metrompc.models.arrays import Bools, Figure, Floats
+from metrompc.models.railway.clock import parse_clock
 
 ON_TIME_S = (-60.0, 120.0)
 """How early and how late a departure may be, and count as on time."""

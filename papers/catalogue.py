@@ -4,9 +4,9 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import NamedTuple
 
-from models.errors import InputError
-from models.scenario import Scenario
-from papers.request import Planned, Request
+from metrompc.models.errors import InputError
+from metrompc.models.scenario import Scenario
+from metrompc.papers.request import Planned, Request
 
 
 class Method(NamedTuple):

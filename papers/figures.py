@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from models.arrays import Floats
-from models.railway.checker import find_violations
-from models.railway.timetable import Timetable
+from metrompc.models.arrays import Floats
+from metrompc.models.railway.checker import find_violations
+from metrompc.models.railway.timetable import Timetable
 
 _Result = TypeVar("_Result")
 

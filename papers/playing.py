@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import Floats
-from models.messages.measurement import Measurement
-from models.messages.plan import Departure, Plan
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.scenario import Scenario
-from plant.bench import Conditions, run_bench
-from plant.scoring.results import Run
+from metrompc.models.arrays import Floats
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import Departure, Plan
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.scenario import Scenario
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.scoring.results import Run
 
 
 def play(scenario: Scenario, times_s: Floats, name: str, took_s: float = 0.0) -> Run:

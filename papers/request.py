@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Floats
-from models.scenario import Scenario
+from metrompc.models.arrays import Floats
+from metrompc.models.scenario import Scenario
 
 
 @dataclass(frozen=True)

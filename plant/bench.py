@@ -7,28 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from models.event_driven import EventModel
-from models.messages.measurement import Measurement
-from models.messages.plan import Plan
-from models.people.changing import ChangeTimes
-from models.people.demand import Demand
-from models.people.passengers import Flows
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from models.settings import Period
-from models.working_day.day import WorkingDay
-from models.working_day.layout import lay_out
-from models.working_day.ordered import marks_made
-from plant.dispatch.dispatcher import Desk, Dispatcher, closures_of
-from plant.dispatch.drivers import Drivers
-from plant.dispatch.sensors import measure
-from plant.railway import Railway
-from plant.scoring.indicators import score_running, summarise
-from plant.scoring.results import Run, StepOutcome, calls_made
-from plant.trouble.disturbances import Disturbance, Draws
-from plant.trouble.recorded import as_recorded, with_extras
-from plant.trouble.untidiness import TrueDay, untidy_day
-from plant.workings import Workings
+from metrompc.models.event_driven import EventModel
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import Plan
+from metrompc.models.people.changing import ChangeTimes
+from metrompc.models.people.demand import Demand
+from metrompc.models.people.passengers import Flows
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Period
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.layout import lay_out
+from metrompc.models.working_day.ordered import marks_made
+from metrompc.plant.dispatch.dispatcher import Desk, Dispatcher, closures_of
+from metrompc.plant.dispatch.drivers import Drivers
+from metrompc.plant.dispatch.sensors import measure
+from metrompc.plant.railway import Railway
+from metrompc.plant.scoring.indicators import score_running, summarise
+from metrompc.plant.scoring.results import Run, StepOutcome, calls_made
+from metrompc.plant.trouble.disturbances import Disturbance, Draws
+from metrompc.plant.trouble.recorded import as_recorded, with_extras
+from metrompc.plant.trouble.untidiness import TrueDay, untidy_day
+from metrompc.plant.workings import Workings
 
 Ask = Callable[[Measurement], Plan | None]
 """Returns None when no answer came."""

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
-from models.arrays import Bools, Floats, Ints
-from models.railway.sections import Closure
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
+from metrompc.models.arrays import Bools, Floats, Ints
+from metrompc.models.railway.sections import Closure
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
 
 
 class Railway(Protocol):

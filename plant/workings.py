@@ -2,12 +2,20 @@
 
 from collections.abc import Iterator, Mapping
 
-from models.messages.plan import Plan, TripChange
-from models.scenario import Scenario
-from models.working_day.day import WorkingDay
-from models.working_day.edits import BeginAt, CutShort, Edit, Pass, Schedule, TakeOver, Withdraw
-from models.working_day.layout import lay_out
-from models.working_day.ordered import carried_out
+from metrompc.models.messages.plan import Plan, TripChange
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import (
+    BeginAt,
+    CutShort,
+    Edit,
+    Pass,
+    Schedule,
+    TakeOver,
+    Withdraw,
+)
+from metrompc.models.working_day.layout import lay_out
+from metrompc.models.working_day.ordered import carried_out
 
 
 class Workings:

@@ -6,14 +6,14 @@ from contextlib import asynccontextmanager
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from service.api.errors import add_error_handlers, refusals
-from service.api.gate import Gate
-from service.api.routes import health, networks, orders, realtime, steps
-from service.config import Config
-from service.console import data_routes, page_routes
-from service.feeds.polling import polling
-from service.process.parent import Launch, spawn
-from service.runtime import Runtime
+from metrompc.service.api.errors import add_error_handlers, refusals
+from metrompc.service.api.gate import Gate
+from metrompc.service.api.routes import health, networks, orders, realtime, steps
+from metrompc.service.config import Config
+from metrompc.service.console import data_routes, page_routes
+from metrompc.service.feeds.polling import polling
+from metrompc.service.process.parent import Launch, spawn
+from metrompc.service.runtime import Runtime
 
 _DESCRIPTION = """\
 Post where a metro's trains are, and get their next arrival and departure times. This is advice to \

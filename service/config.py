@@ -18,7 +18,7 @@ from pydantic import (
 )
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict, SettingsError
 
-from models.errors import InputError
+from metrompc.models.errors import InputError
 
 DEFAULT_NETWORK = "default"
 DEFAULT_STORE = "sqlite:///metrompc.sqlite"

@@ -14,25 +14,25 @@ from weakref import WeakValueDictionary
 from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 
-from controller.regulation.catalogue import find_controller
-from controller.step import deadline_s
-from formats.realtime.reading import read_measurement
-from models.messages.measurement import Measurement
-from models.scenario import Scenario
-from models.settings import Control
-from service.api.errors import RETRY_SOON
-from service.config import Config
-from service.monitoring.metrics import Metrics
-from service.monitoring.readiness import Readiness, Ready
-from service.networks.days import Days
-from service.networks.orders import OrderBook
-from service.networks.registry import Network, Networks, days_from_file
-from service.networks.replies import Latest, Reply
-from service.networks.status import read_statuses
-from service.networks.stepping import Arrival, Stepper, get_ready
-from service.networks.view import VIEWED, NetworkView
-from service.process.parent import Launch, LostError, StepProcess, spawn
-from service.store import StoreDownError, open_store
+from metrompc.controller.regulation.catalogue import find_controller
+from metrompc.controller.step import deadline_s
+from metrompc.formats.realtime.reading import read_measurement
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Control
+from metrompc.service.api.errors import RETRY_SOON
+from metrompc.service.config import Config
+from metrompc.service.monitoring.metrics import Metrics
+from metrompc.service.monitoring.readiness import Readiness, Ready
+from metrompc.service.networks.days import Days
+from metrompc.service.networks.orders import OrderBook
+from metrompc.service.networks.registry import Network, Networks, days_from_file
+from metrompc.service.networks.replies import Latest, Reply
+from metrompc.service.networks.status import read_statuses
+from metrompc.service.networks.stepping import Arrival, Stepper, get_ready
+from metrompc.service.networks.view import VIEWED, NetworkView
+from metrompc.service.process.parent import Launch, LostError, StepProcess, spawn
+from metrompc.service.store import StoreDownError, open_store
 
 Result = TypeVar("Result")
 

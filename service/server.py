@@ -12,10 +12,10 @@ from contextlib import contextmanager
 import uvicorn
 from fastapi import FastAPI
 
-from models.errors import InputError
-from service.app import create_app
-from service.config import Config
-from service.monitoring.logs import log_as_json
+from metrompc.models.errors import InputError
+from metrompc.service.app import create_app
+from metrompc.service.config import Config
+from metrompc.service.monitoring.logs import log_as_json
 
 _SWITCH_S = 0.0005
 """How long a busy thread, such as one that checks an order, keeps the interpreter from one that

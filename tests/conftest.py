@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from cli.main import main
+from metrompc.cli.main import main
 
 pytest.register_assert_rewrite("tests.controller.recovery.scripted")
 

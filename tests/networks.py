@@ -4,18 +4,18 @@ from datetime import date
 
 import numpy as np
 
-from controller.local import LocalController
-from models.event_driven import EventModel
-from models.messages.measurement import Measurement, PlatformReport, TrainReport
-from models.people.demand import Demand
-from models.people.routing import build_routing
-from models.railway.clock import ServiceDay, format_clock
-from models.railway.network import Network, Route, Station, Trip
-from models.railway.timetable import build_timetable
-from models.scenario import Scenario
-from models.settings import Settings
-from plant.bench import Conditions, run_bench
-from plant.trouble.disturbances import Disturbance
+from metrompc.controller.local import LocalController
+from metrompc.models.event_driven import EventModel
+from metrompc.models.messages.measurement import Measurement, PlatformReport, TrainReport
+from metrompc.models.people.demand import Demand
+from metrompc.models.people.routing import build_routing
+from metrompc.models.railway.clock import ServiceDay, format_clock
+from metrompc.models.railway.network import Network, Route, Station, Trip
+from metrompc.models.railway.timetable import build_timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Settings
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.trouble.disturbances import Disturbance
 
 DAY = ServiceDay(date(2026, 3, 4), "UTC")
 LIMITS = {

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from controller.solving.tether import Tether
-from models.errors import InputError
+from metrompc.controller.solving.tether import Tether
+from metrompc.models.errors import InputError
 
 _POLL_S = 0.1
 _START_S = 120
@@ -57,7 +57,7 @@ def start(
     with Tether() as tether:
         with log.open("wb") as errors:
             # -P: a folder named cli or models in the user's directory must not shadow ours.
-            words = [sys.executable, "-P", "-m", "cli", command, *map(str, arguments)]
+            words = [sys.executable, "-P", "-m", "metrompc", command, *map(str, arguments)]
             process = tether.start(words, stderr=errors, env=environment)
         try:
             yield Child(command, process, log)

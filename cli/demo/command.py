@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cli.labels import provenance
-from cli.options import ControllerOption
-from cli.terminal import print_pair, say
-from models.errors import InputError
+from metrompc.cli.labels import provenance
+from metrompc.cli.options import ControllerOption
+from metrompc.cli.terminal import print_pair, say
+from metrompc.models.errors import InputError
 
 if TYPE_CHECKING:
-    from cli.demo.loop import Story
+    from metrompc.cli.demo.loop import Story
 
 _LIVE_PACE = 20.0
 
@@ -30,8 +30,8 @@ def demo(
     controller: ControllerOption = None,
 ) -> None:
     """Retime two Beijing lines, then regulate them through a blockage, all in simulation."""
-    from cli.demo.loop import run_demo
-    from cli.report import write_report
+    from metrompc.cli.demo.loop import run_demo
+    from metrompc.cli.report import write_report
 
     if pace is not None and not 0.01 <= pace < float("inf"):
         raise InputError("pace: give a number from 0.01 up; 1 is real time")
@@ -42,8 +42,8 @@ def demo(
 
 
 def _tell(story: "Story") -> None:
-    from cli.demo.loop import blockage_words
-    from cli.report.findings import cautions
+    from metrompc.cli.demo.loop import blockage_words
+    from metrompc.cli.report.findings import cautions
 
     live = story.live.summary
     say(f"\n{story.scenario.name}", style="bold")

@@ -12,23 +12,23 @@ from pathlib import Path
 
 import httpx
 
-from cli.demo.children import Child, start, start_service
-from cli.labels import BASELINE, RETIMED
-from cli.planning.better_timetable import retimed
-from cli.serving.history import from_pages
-from cli.simulating.trials import Trial, run_trial
-from cli.terminal import progress
-from controller.regulation.catalogue import find_controller
-from formats.examples import BEIJING_BLOCKED
-from formats.results.folders import make_folder
-from formats.scenario.loading import load_actual_demand, load_scenario
-from models.errors import InputError
-from models.people.demand import Demand
-from models.railway.clock import format_clock
-from models.scenario import Scenario
-from plant.bench import Conditions, run_bench
-from plant.scoring.results import Run, StepOutcome
-from plant.trouble.disturbances import Disturbance
+from metrompc.cli.demo.children import Child, start, start_service
+from metrompc.cli.labels import BASELINE, RETIMED
+from metrompc.cli.planning.better_timetable import retimed
+from metrompc.cli.serving.history import from_pages
+from metrompc.cli.simulating.trials import Trial, run_trial
+from metrompc.cli.terminal import progress
+from metrompc.controller.regulation.catalogue import find_controller
+from metrompc.formats.examples import BEIJING_BLOCKED
+from metrompc.formats.results.folders import make_folder
+from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+from metrompc.models.errors import InputError
+from metrompc.models.people.demand import Demand
+from metrompc.models.railway.clock import format_clock
+from metrompc.models.scenario import Scenario
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.scoring.results import Run, StepOutcome
+from metrompc.plant.trouble.disturbances import Disturbance
 
 _ORDINARY, _BLOCKED = Conditions(Disturbance.NOISY), Conditions(Disturbance.BLOCKAGE)
 _LIVE_STEP_S = 60

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from controller.retiming.search import retime, stretches
-from formats.scenario.loading import load_scenario
-from formats.scenario.toml_file import read_scenario_file
-from models.errors import InputError
-from models.retimed import punctual, with_times_of
-from models.scenario import Scenario
-from models.settings import Period
-from plant.trouble.disturbances import usual_slips_s
+from metrompc.controller.retiming.search import retime, stretches
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.formats.scenario.toml_file import read_scenario_file
+from metrompc.models.errors import InputError
+from metrompc.models.retimed import punctual, with_times_of
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Period
+from metrompc.plant.trouble.disturbances import usual_slips_s
 
 _AROUND_S = (3600, 2 * 3600)
 """A part of the day is read with the people who enter this long before it, and after it."""

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from cli.options import ScenarioArgument
-from models.errors import InputError
+from metrompc.cli.options import ScenarioArgument
+from metrompc.models.errors import InputError
 
 
 def export(
@@ -17,10 +17,10 @@ def export(
     out: Annotated[Path, typer.Option(help="The zip file to write.")],
 ) -> None:
     """Write the times of a run or a plan as a GTFS feed."""
-    from formats.export.feed import write_feed
-    from formats.export.source import load_source
-    from formats.results.events import load_events
-    from formats.scenario.loading import load_scenario
+    from metrompc.formats.export.feed import write_feed
+    from metrompc.formats.export.source import load_source
+    from metrompc.formats.results.events import load_events
+    from metrompc.formats.scenario.loading import load_scenario
 
     loaded, source = load_scenario(scenario), load_source(scenario)
     if events.is_dir():

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 import typer
 
-from cli.options import OutOption, ScenarioArgument, SolverOption
-from cli.terminal import print_summary, progress
-from models.errors import InputError
-from papers.catalogue import METHODS, find_method
+from metrompc.cli.options import OutOption, ScenarioArgument, SolverOption
+from metrompc.cli.terminal import print_summary, progress
+from metrompc.models.errors import InputError
+from metrompc.papers.catalogue import METHODS, find_method
 
 
 def plan(
@@ -35,16 +35,16 @@ def plan(
     ] = None,
 ) -> None:
     """Plan the period's timetable in advance, by one of the papers' methods."""
-    from cli.report import write_report
-    from controller.solving.outcome import SolveError
-    from formats.results.folders import make_folder
-    from formats.scenario.loading import load_scenario
-    from models.railway.checker import find_violations
-    from papers.optimisers.search import require_pymoo
-    from papers.playing import play
-    from papers.request import Request
-    from papers.wang2015.problem import Stretch
-    from plant.scoring.results import write_results
+    from metrompc.cli.report import write_report
+    from metrompc.controller.solving.outcome import SolveError
+    from metrompc.formats.results.folders import make_folder
+    from metrompc.formats.scenario.loading import load_scenario
+    from metrompc.models.railway.checker import find_violations
+    from metrompc.papers.optimisers.search import require_pymoo
+    from metrompc.papers.playing import play
+    from metrompc.papers.request import Request
+    from metrompc.papers.wang2015.problem import Stretch
+    from metrompc.plant.scoring.results import write_results
 
     chosen = find_method(method)
     options = _given(

@@ -11,8 +11,8 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from formats.results.folders import json_text, make_folder, write_json, writing
-from papers.figures import Figure, Sheet
+from metrompc.formats.results.folders import json_text, make_folder, write_json, writing
+from metrompc.papers.figures import Figure, Sheet
 
 
 class Paper(StrEnum):

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from cli.options import ScenarioArgument
-from cli.terminal import print_comparison, progress
+from metrompc.cli.options import ScenarioArgument
+from metrompc.cli.terminal import print_comparison, progress
 
 _MARK = " (retimed)"
 
@@ -22,12 +22,12 @@ def retime(
     ] = False,
 ) -> None:
     """Write a timetable with shorter journeys, for the same trips, trains, limits and energy."""
-    from cli.planning.better_timetable import retimed, retimed_day, service_hours
-    from cli.report.retiming import write_retiming_report
-    from formats.scenario.copying import SCENARIO
-    from formats.scenario.loading import load_scenario
-    from formats.scenario.retimed import make_retimed_folder, write_retimed
-    from models.retimed import with_times_of
+    from metrompc.cli.planning.better_timetable import retimed, retimed_day, service_hours
+    from metrompc.cli.report.retiming import write_retiming_report
+    from metrompc.formats.scenario.copying import SCENARIO
+    from metrompc.formats.scenario.loading import load_scenario
+    from metrompc.formats.scenario.retimed import make_retimed_folder, write_retimed
+    from metrompc.models.retimed import with_times_of
 
     before = load_scenario(scenario_file)
     make_retimed_folder(out, scenario_file)

@@ -9,17 +9,17 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from cli.options import NetworkOption, ScenarioArgument, parsed
-from formats.notebook import Notebook
-from models.errors import InputError
-from models.phrases import counted, listed
-from models.railway.clock import format_clock, parse_clock
-from models.recorded import calibration
-from models.recorded.visits import Visits
-from models.scenario import Scenario, texts_of
+from metrompc.cli.options import NetworkOption, ScenarioArgument, parsed
+from metrompc.formats.notebook import Notebook
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import counted, listed
+from metrompc.models.railway.clock import format_clock, parse_clock
+from metrompc.models.recorded import calibration
+from metrompc.models.recorded.visits import Visits
+from metrompc.models.scenario import Scenario, texts_of
 
 if TYPE_CHECKING:
-    from formats.tables.table import Table as Records
+    from metrompc.formats.tables.table import Table as Records
 
 _SQLITE = b"SQLite format 3"
 
@@ -50,11 +50,15 @@ def calibrate(
     network: NetworkOption = "default",
 ) -> None:
     """Measure runs, dwells and starts in records of real trains, and write them into a scenario."""
-    from formats.movements.journeys import find_visits
-    from formats.movements.reading import read_records
-    from formats.scenario.calibrated import make_calibrated_folder, one_day, write_calibrated
-    from formats.scenario.loading import load_scenario
-    from formats.scenario.sections import require_codec
+    from metrompc.formats.movements.journeys import find_visits
+    from metrompc.formats.movements.reading import read_records
+    from metrompc.formats.scenario.calibrated import (
+        make_calibrated_folder,
+        one_day,
+        write_calibrated,
+    )
+    from metrompc.formats.scenario.loading import load_scenario
+    from metrompc.formats.scenario.sections import require_codec
 
     start_s, end_s = parsed("--start", start, parse_clock), parsed("--end", end, parse_clock)
     parsed("--encoding", encoding, require_codec)
@@ -102,7 +106,7 @@ def _history(
     scenario_file: Path, source: str, network: str, notebook: Notebook
 ) -> "Records | None":
     """None if the source is a table."""
-    from cli.serving.history import from_file, from_service, from_store
+    from metrompc.cli.serving.history import from_file, from_service, from_store
 
     head = b""
     if "://" not in source and Path(source).is_file():
@@ -119,9 +123,9 @@ def _history(
         steps = from_file(Path(source))
     else:
         return None
-    from service.history.movements import records_of
-    from service.networks.registry import days_from_file
-    from service.store.records import pack, unpack
+    from metrompc.service.history.movements import records_of
+    from metrompc.service.networks.registry import days_from_file
+    from metrompc.service.store.records import pack, unpack
 
     if not (history := list(map(pack, steps))):
         raise InputError(f"network {network}: no step is recorded")
@@ -137,7 +141,7 @@ def _history(
 def _notes(
     scenario: Scenario, visits: Visits, found: calibration.Calibration
 ) -> dict[str, list[str]]:
-    from formats.scenario.calibrated import inferred_layovers_s
+    from metrompc.formats.scenario.calibrated import inferred_layovers_s
 
     first, last = (date.fromordinal(day) for day in (visits.day.min(), visits.day.max()))
     hours = (format_clock(bound(visits.started_s)) for bound in (np.nanmin, np.nanmax))

@@ -8,12 +8,12 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from cli.options import ScenarioArgument
-from formats.notebook import Notebook
-from models.people.nominal import nominal_flows
-from models.phrases import escaped
-from models.railway.clock import format_clock
-from models.scenario import Scenario, texts_of
+from metrompc.cli.options import ScenarioArgument
+from metrompc.formats.notebook import Notebook
+from metrompc.models.people.nominal import nominal_flows
+from metrompc.models.phrases import escaped
+from metrompc.models.railway.clock import format_clock
+from metrompc.models.scenario import Scenario, texts_of
 
 _MOST_ROUTES_SHOWN = 10
 _MOST_FLOWS = 5
@@ -32,14 +32,14 @@ def check(
     ] = None,
 ) -> None:
     """Show what a scenario reads, assumes and skips, and how full the busiest trains will be."""
-    from formats.scenario.loading import load_actual_demand, load_scenario
+    from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
 
     loaded, notebook = load_scenario(scenario), Notebook()
     actual = load_actual_demand(scenario, loaded, notebook)
     skipped = texts_of(notebook.notes, "skipped")
     live = {}
     if feed:
-        from cli.preparing.feed_check import describe, feed_findings
+        from metrompc.cli.preparing.feed_check import describe, feed_findings
 
         live = {"feed": feed_findings(scenario, loaded, feed)}
     if as_json:

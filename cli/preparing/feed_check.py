@@ -8,18 +8,18 @@ from typing import Any
 
 import httpx
 
-from controller.step import take_stock
-from controller.tracking.reports.claims import Rule
-from formats.realtime.messages import read_messages
-from formats.realtime.reading import read_feed
-from formats.scenario.loading import load_scenario
-from models.errors import InputError
-from models.messages.plan import WarningCode
-from models.phrases import counted, escaped, listed
-from models.scenario import Scenario
-from service.config import DEFAULT_NETWORK, Config, Feed, read_config
-from service.feeds.fetching import fetch
-from service.networks.days import Days
+from metrompc.controller.step import take_stock
+from metrompc.controller.tracking.reports.claims import Rule
+from metrompc.formats.realtime.messages import read_messages
+from metrompc.formats.realtime.reading import read_feed
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.errors import InputError
+from metrompc.models.messages.plan import WarningCode
+from metrompc.models.phrases import counted, escaped, listed
+from metrompc.models.scenario import Scenario
+from metrompc.service.config import DEFAULT_NETWORK, Config, Feed, read_config
+from metrompc.service.feeds.fetching import fetch
+from metrompc.service.networks.days import Days
 
 _RULES = {
     Rule.TRIP_ID: "by trip id",

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from cli.options import parsed
-from models.errors import InputError
+from metrompc.cli.options import parsed
+from metrompc.models.errors import InputError
 
 
 class CountedAt(StrEnum):
@@ -37,11 +37,11 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace another scenario.toml.")] = False,
 ) -> None:
     """Write a scenario for a GTFS feed, and show what it reads."""
-    from cli.preparing.check import print_findings
-    from formats.scenario.loading import load_scenario
-    from formats.scenario.starter import StarterRequest, starter_text
-    from formats.tables.spellings import parse_service_date
-    from models.railway.clock import parse_clock
+    from metrompc.cli.preparing.check import print_findings
+    from metrompc.formats.scenario.loading import load_scenario
+    from metrompc.formats.scenario.starter import StarterRequest, starter_text
+    from metrompc.formats.tables.spellings import parse_service_date
+    from metrompc.models.railway.clock import parse_clock
 
     request = StarterRequest(
         feed=feed,

@@ -1,5 +1,5 @@
 """One HTML file that shows a run beside the timetable's, and needs nothing else to open."""
 
-from cli.report.page import write_report
+from metrompc.cli.report.page import write_report
 
 __all__ = ["write_report"]

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from models.railway.clock import format_clock
-from models.scenario import Scenario, texts_of
+from metrompc.models.railway.clock import format_clock
+from metrompc.models.scenario import Scenario, texts_of
 
 _SLIPS = "Departures slip by random times, and passenger counts are noisy."
 _DRAWN = (

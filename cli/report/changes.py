@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Bools
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from plant.scoring.journeys import Journeys
-from service.console.diagram import find_lines
+from metrompc.models.arrays import Bools
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.plant.scoring.journeys import Journeys
+from metrompc.service.console.diagram import find_lines
 
 _FEWEST_SAMPLED = 30
 """A station with fewer of the sampled journeys has no mean worth showing."""

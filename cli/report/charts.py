@@ -6,17 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cli.report.likeness import real_trace
-from cli.report.series import left_behind_so_far, on_board, waiting
-from models.arrays import Floats
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.railway.network import Network
-from models.railway.timetable import Timetable
-from models.recorded.visits import Visits
-from models.scenario import Scenario
-from plant.scoring.results import CallsMade, Run
-from service.console.diagram import Line, find_lines, lay_out
-from service.console.figure import INK, Json, Movements, TimeDistanceFigure, plain, time_layout
+from metrompc.cli.report.likeness import real_trace
+from metrompc.cli.report.series import left_behind_so_far, on_board, waiting
+from metrompc.models.arrays import Floats
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.railway.network import Network
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.recorded.visits import Visits
+from metrompc.models.scenario import Scenario
+from metrompc.plant.scoring.results import CallsMade, Run
+from metrompc.service.console.diagram import Line, find_lines, lay_out
+from metrompc.service.console.figure import (
+    INK,
+    Json,
+    Movements,
+    TimeDistanceFigure,
+    plain,
+    time_layout,
+)
 
 _STYLES = (
     ("#6b7685", "dot"),

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from cli.labels import (
+from metrompc.cli.labels import (
     INDICATORS,
     RETIMED,
     RETIMED_LIVE,
@@ -13,8 +13,8 @@ from cli.labels import (
     format_change,
     share_of,
 )
-from plant.scoring.indicators import value_of
-from plant.scoring.results import Run
+from metrompc.plant.scoring.indicators import value_of
+from metrompc.plant.scoring.results import Run
 
 _ROWS = (
     INDICATORS

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.recorded.visits import Running, Visits, running
-from models.settings import Period
-from plant.scoring.results import CallsMade, Run
-from service.console.diagram import Diagram, Line, find_lines
-from service.console.figure import INK, Json
+from metrompc.models.recorded.visits import Running, Visits, running
+from metrompc.models.settings import Period
+from metrompc.plant.scoring.results import CallsMade, Run
+from metrompc.service.console.diagram import Diagram, Line, find_lines
+from metrompc.service.console.figure import INK, Json
 
 
 class Likeness(NamedTuple):

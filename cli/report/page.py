@@ -6,17 +6,17 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from cli.labels import provenance, split_sentence
-from cli.report.assumptions import assumptions
-from cli.report.changes import Changes
-from cli.report.charts import hours_to_show, line_diagrams, time_charts
-from cli.report.findings import cautions, headline, indicator_rows, scores
-from cli.report.likeness import caption, likeness
-from models.errors import InputError
-from models.recorded.visits import Visits
-from models.scenario import Scenario
-from plant.scoring.results import Run
-from service.console.figure import LOAD_BANDS, STATIC, plotly_script
+from metrompc.cli.labels import provenance, split_sentence
+from metrompc.cli.report.assumptions import assumptions
+from metrompc.cli.report.changes import Changes
+from metrompc.cli.report.charts import hours_to_show, line_diagrams, time_charts
+from metrompc.cli.report.findings import cautions, headline, indicator_rows, scores
+from metrompc.cli.report.likeness import caption, likeness
+from metrompc.models.errors import InputError
+from metrompc.models.recorded.visits import Visits
+from metrompc.models.scenario import Scenario
+from metrompc.plant.scoring.results import Run
+from metrompc.service.console.figure import LOAD_BANDS, STATIC, plotly_script
 
 
 def write_report(

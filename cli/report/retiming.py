@@ -4,16 +4,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cli.labels import BASELINE, RETIMED
-from cli.report.changes import find_changes
-from cli.report.page import write_report
-from cli.simulating.trials import compared
-from models.event_driven import EventModel
-from models.scenario import Scenario
-from plant.bench import Conditions, run_bench
-from plant.scoring.journeys import Journeys, sample_journeys
-from plant.scoring.results import Run
-from plant.trouble.disturbances import Disturbance, Draws
+from metrompc.cli.labels import BASELINE, RETIMED
+from metrompc.cli.report.changes import find_changes
+from metrompc.cli.report.page import write_report
+from metrompc.cli.simulating.trials import compared
+from metrompc.models.event_driven import EventModel
+from metrompc.models.scenario import Scenario
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.scoring.journeys import Journeys, sample_journeys
+from metrompc.plant.scoring.results import Run
+from metrompc.plant.trouble.disturbances import Disturbance, Draws
 
 _SEEDS = (1, 2, 3)
 _CLEARING_S = 4 * 3600

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from models.arrays import Floats
-from plant.scoring.results import CallsMade
+from metrompc.models.arrays import Floats
+from metrompc.plant.scoring.results import CallsMade
 
 
 def on_board(made: CallsMade, times_s: Floats) -> Floats:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from models.errors import InputError
-from plant.dispatch.client import connect
-from service.store import StoreDownError, open_store
-from service.store.records import StepPage, StepRecord, read_history
+from metrompc.models.errors import InputError
+from metrompc.plant.dispatch.client import connect
+from metrompc.service.store import StoreDownError, open_store
+from metrompc.service.store.records import StepPage, StepRecord, read_history
 
 
 def from_store(url: str, network_id: str) -> Iterator[StepRecord]:

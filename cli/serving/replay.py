@@ -9,7 +9,7 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
-from cli.options import (
+from metrompc.cli.options import (
     ControllerOption,
     DeadlineOption,
     NetworkOption,
@@ -18,9 +18,9 @@ from cli.options import (
     SolverOption,
     StoreOption,
 )
-from cli.terminal import progress
-from formats.results.folders import writing
-from models.errors import InputError
+from metrompc.cli.terminal import progress
+from metrompc.formats.results.folders import writing
+from metrompc.models.errors import InputError
 
 
 def replay(
@@ -37,11 +37,11 @@ def replay(
     out: OutOption = None,
 ) -> None:
     """Run a network's recorded steps again, under the recorded controller or another."""
-    from cli.serving.history import from_file, from_service, from_store
-    from service.config import read_config
-    from service.history.replay import replay as run_again
-    from service.networks.registry import days_from_file
-    from service.store.records import pack, unpack
+    from metrompc.cli.serving.history import from_file, from_service, from_store
+    from metrompc.service.config import read_config
+    from metrompc.service.history.replay import replay as run_again
+    from metrompc.service.networks.registry import days_from_file
+    from metrompc.service.store.records import pack, unpack
 
     if sum(given is not None for given in (store, url, file)) > 1:
         raise InputError("give only one of --store, --url and --file")

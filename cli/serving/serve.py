@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cli.options import (
+from metrompc.cli.options import (
     ControllerOption,
     DeadlineOption,
     SchedulerOption,
@@ -37,8 +37,8 @@ def serve(
     ] = False,
 ) -> None:
     """Run the service. Keys come from METROMPC_API_KEY (may write) and METROMPC_READ_KEY."""
-    from service.config import DEFAULT_NETWORK, read_config
-    from service.server import run_service
+    from metrompc.service.config import DEFAULT_NETWORK, read_config
+    from metrompc.service.server import run_service
 
     config = read_config(
         scenario=scenario_file,

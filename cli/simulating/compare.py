@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from cli.labels import baseline_under
-from cli.options import (
+from metrompc.cli.labels import baseline_under
+from metrompc.cli.options import (
     ComplianceOption,
     CountsOption,
     DeadlineOption,
@@ -19,8 +19,8 @@ from cli.options import (
     WalkFactorOption,
     WorkersOption,
 )
-from cli.terminal import print_comparison, progress
-from plant.trouble.disturbances import Disturbance
+from metrompc.cli.terminal import print_comparison, progress
+from metrompc.plant.trouble.disturbances import Disturbance
 
 
 def compare(
@@ -49,13 +49,13 @@ def compare(
     workers: WorkersOption = None,
 ) -> None:
     """Run controllers on the same seeds, in parallel, and show what each gains."""
-    from cli.report import write_report
-    from cli.simulating.trials import compared, make_trials, require_controller, run_trial
-    from controller.solving.workers import Workers
-    from formats.results.folders import json_text, make_folder, write_json
-    from formats.scenario.calibrated import load_movements
-    from formats.scenario.loading import load_actual_demand, load_scenario
-    from plant.bench import Conditions
+    from metrompc.cli.report import write_report
+    from metrompc.cli.simulating.trials import compared, make_trials, require_controller, run_trial
+    from metrompc.controller.solving.workers import Workers
+    from metrompc.formats.results.folders import json_text, make_folder, write_json
+    from metrompc.formats.scenario.calibrated import load_movements
+    from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+    from metrompc.plant.bench import Conditions
 
     scenario = load_scenario(scenario_file).with_control(solver=solver, deadline_s=deadline)
     recorded = disturbance is Disturbance.RECORDED

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from cli.options import (
+from metrompc.cli.options import (
     ComplianceOption,
     CountsOption,
     DemandFactorOption,
@@ -21,12 +21,12 @@ from cli.options import (
     UntidyOption,
     WalkFactorOption,
 )
-from cli.terminal import print_summary, progress
-from models.errors import InputError
-from models.scenario import Scenario
-from plant.bench import Conditions, require_playable, run_bench
-from plant.scoring.results import Run, write_results
-from plant.trouble.disturbances import Disturbance
+from metrompc.cli.terminal import print_summary, progress
+from metrompc.models.errors import InputError
+from metrompc.models.scenario import Scenario
+from metrompc.plant.bench import Conditions, require_playable, run_bench
+from metrompc.plant.scoring.results import Run, write_results
+from metrompc.plant.trouble.disturbances import Disturbance
 
 
 class Simulator(StrEnum):
@@ -63,9 +63,9 @@ def plant(
     ] = 1.0,
 ) -> None:
     """Play the dispatch system against a running service. The key comes from METROMPC_API_KEY."""
-    from formats.results.folders import make_folder
-    from formats.scenario.loading import load_actual_demand, load_scenario
-    from plant.dispatch.client import connect
+    from metrompc.formats.results.folders import make_folder
+    from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+    from metrompc.plant.dispatch.client import connect
 
     if pace is not None and not pace >= 0.01:
         raise InputError("pace: give at least 0.01; 1 is real time")
@@ -98,7 +98,7 @@ def _choose(simulator: Simulator, scenario: Scenario, scale: float) -> Callable[
             raise InputError("scale: only SUMO has single people; add --simulator sumo")
         return run_bench
     try:
-        from plant.sumo.bench import check_scale, run_sumo
+        from metrompc.plant.sumo.bench import check_scale, run_sumo
     except ModuleNotFoundError:
         raise InputError(
             "--simulator sumo needs the `sumo` extra: pip install '.[sumo]' in a checkout, "

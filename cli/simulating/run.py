@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from cli.labels import baseline_under
-from cli.options import (
+from metrompc.cli.labels import baseline_under
+from metrompc.cli.options import (
     ComplianceOption,
     CountsOption,
     DeadlineOption,
@@ -20,8 +20,8 @@ from cli.options import (
     WalkFactorOption,
     WorkersOption,
 )
-from cli.terminal import print_summary, progress
-from plant.trouble.disturbances import Disturbance
+from metrompc.cli.terminal import print_summary, progress
+from metrompc.plant.trouble.disturbances import Disturbance
 
 
 def run(
@@ -47,14 +47,14 @@ def run(
     workers: WorkersOption = None,
 ) -> None:
     """Run a controller against the plant, with no service, and show it beside the timetable."""
-    from cli.report import write_report
-    from cli.simulating.trials import make_trials, require_controller, run_trial
-    from controller.solving.workers import Workers
-    from formats.results.folders import make_folder
-    from formats.scenario.calibrated import load_movements
-    from formats.scenario.loading import load_actual_demand, load_scenario
-    from plant.bench import Conditions
-    from plant.scoring.results import write_results
+    from metrompc.cli.report import write_report
+    from metrompc.cli.simulating.trials import make_trials, require_controller, run_trial
+    from metrompc.controller.solving.workers import Workers
+    from metrompc.formats.results.folders import make_folder
+    from metrompc.formats.scenario.calibrated import load_movements
+    from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+    from metrompc.plant.bench import Conditions
+    from metrompc.plant.scoring.results import write_results
 
     scenario = load_scenario(scenario_file).with_control(
         controller=controller, solver=solver, deadline_s=deadline

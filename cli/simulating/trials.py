@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from cli.labels import BASELINE, RETIMED, RETIMED_LIVE, baseline_under
-from cli.planning.better_timetable import retimed
-from cli.terminal import progress
-from controller.local import LocalController
-from controller.regulation.catalogue import find_controller
-from controller.solving.workers import Workers
-from models.arrays import Floats
-from models.people.demand import Demand
-from models.retimed import punctual, with_times
-from models.scenario import Scenario
-from plant.bench import Conditions, run_bench
-from plant.scoring.indicators import value_of
-from plant.scoring.results import Run
+from metrompc.cli.labels import BASELINE, RETIMED, RETIMED_LIVE, baseline_under
+from metrompc.cli.planning.better_timetable import retimed
+from metrompc.cli.terminal import progress
+from metrompc.controller.local import LocalController
+from metrompc.controller.regulation.catalogue import find_controller
+from metrompc.controller.solving.workers import Workers
+from metrompc.models.arrays import Floats
+from metrompc.models.people.demand import Demand
+from metrompc.models.retimed import punctual, with_times
+from metrompc.models.scenario import Scenario
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.scoring.indicators import value_of
+from metrompc.plant.scoring.results import Run
 
 COMPARED = (
     "mean_journey_s",

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.tracking.tracker import Tracked
-from models.arrays import Floats
-from models.messages.measurement import Measurement
-from models.messages.plan import PlanWarning, WarningCode
-from models.people.passengers import Passengers
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.models.arrays import Floats
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import PlanWarning, WarningCode
+from metrompc.models.people.passengers import Passengers
 
 
 @dataclass(frozen=True, eq=False)

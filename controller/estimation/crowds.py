@@ -9,19 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.estimation.counts import Counts, read_counts
-from controller.estimation.walks import Walks, change_times_from
-from controller.packing import shortened
-from controller.state import Crowds, platform_names, same_platforms
-from controller.tracking.progress import Progress
-from controller.tracking.tracker import Tracked
-from models.arrays import NONE, Floats, Ints
-from models.messages.measurement import Measurement
-from models.messages.plan import PlanWarning
-from models.people.changing import PRIOR, Change
-from models.people.passengers import EARLIER, Group, Passengers
-from models.railway.events import DEPARTURES, events_of
-from models.scenario import Scenario
+from metrompc.controller.estimation.counts import Counts, read_counts
+from metrompc.controller.estimation.walks import Walks, change_times_from
+from metrompc.controller.packing import shortened
+from metrompc.controller.state import Crowds, platform_names, same_platforms
+from metrompc.controller.tracking.progress import Progress
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import PlanWarning
+from metrompc.models.people.changing import PRIOR, Change
+from metrompc.models.people.passengers import EARLIER, Group, Passengers
+from metrompc.models.railway.events import DEPARTURES, events_of
+from metrompc.models.scenario import Scenario
 
 # How far an estimate moves towards a count. A load sums many queues, so the model knows it better.
 _QUEUE_GAIN = 0.5

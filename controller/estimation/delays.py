@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.estimation.drivers import LONG_SLIP_S
-from controller.tracking.tracker import Tracked
-from models.arrays import NONE, Floats, Ints
-from models.people.nominal import nominal_boarding_s, nominal_flows
-from models.railway.energy import run_energy_kwh
-from models.railway.events import ARRIVALS, DEPARTURES, by_event
-from models.retimed import original_of
-from models.scenario import Scenario, once_per_scenario
-from models.working_day.edits import LAPSE_S
+from metrompc.controller.estimation.drivers import LONG_SLIP_S
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.people.nominal import nominal_boarding_s, nominal_flows
+from metrompc.models.railway.energy import run_energy_kwh
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.models.retimed import original_of
+from metrompc.models.scenario import Scenario, once_per_scenario
+from metrompc.models.working_day.edits import LAPSE_S
 
 _USUAL_DELAY_S = 60.0
 """A train that chose to be late and then slipped must not pass for one that was held up."""

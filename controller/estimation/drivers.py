@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from controller.tracking.tracker import Tracked
-from models.arrays import Ints
-from models.people.nominal import nominal_boarding_s
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.railway.legs import least_legs_s
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.models.arrays import Ints
+from metrompc.models.people.nominal import nominal_boarding_s
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.railway.legs import least_legs_s
 
 GAIN = 0.35
 """How far a step moves an estimate. It settles in about five, well within a horizon."""

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from controller.estimation.crowds import Estimate
-from controller.estimation.delays import delays_kwh, original_recovery_share, very_late_s
-from controller.estimation.drivers import GAIN, LONG_SLIP_S, ignored_share, usual_slip_s
-from controller.state import Account
-from controller.tracking.tracker import Tracked
-from models.arrays import NONE, Floats, Ints
-from models.people.nominal import nominal_boarding_s, nominal_flows
-from models.railway.energy import run_energy_kwh
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.recorded.usual import usual_run_s
-from models.retimed import original_of
-from models.scenario import Scenario, once_per_scenario
-from models.working_day.edits import CutShort, TakeOver, Withdraw
+from metrompc.controller.estimation.crowds import Estimate
+from metrompc.controller.estimation.delays import delays_kwh, original_recovery_share, very_late_s
+from metrompc.controller.estimation.drivers import GAIN, LONG_SLIP_S, ignored_share, usual_slip_s
+from metrompc.controller.state import Account
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.people.nominal import nominal_boarding_s, nominal_flows
+from metrompc.models.railway.energy import run_energy_kwh
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.recorded.usual import usual_run_s
+from metrompc.models.retimed import original_of
+from metrompc.models.scenario import Scenario, once_per_scenario
+from metrompc.models.working_day.edits import CutShort, TakeOver, Withdraw
 
 _RESERVE = 0.01
 """Kept back from the budget, since loads and slips are estimated."""

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from controller.estimation.counts import Counts
-from controller.tracking.progress import Progress
-from models.arrays import NONE, Floats, Ints
-from models.people.changing import DOORS, PRIOR, STRETCH, ChangeTimes
-from models.people.passengers import INSTANT_S, Group, Passengers
-from models.railway.events import DEPARTURES
+from metrompc.controller.estimation.counts import Counts
+from metrompc.controller.tracking.progress import Progress
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.people.changing import DOORS, PRIOR, STRETCH, ChangeTimes
+from metrompc.models.people.passengers import INSTANT_S, Group, Passengers
+from metrompc.models.railway.events import DEPARTURES
 
 _MEMORY_S = 3600.0
 """Evidence fades to 1/e in this time, since a peak's crowds are slower than the midday's."""

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.people.nominal import nominal_flows
-from models.people.passengers import Passengers, boarding_time_s
-from models.scenario import Scenario, once_per_scenario
-from models.working_day.circulation import Duty, Riders, Track
+from metrompc.models.arrays import Floats, Ints
+from metrompc.models.people.nominal import nominal_flows
+from metrompc.models.people.passengers import Passengers, boarding_time_s
+from metrompc.models.scenario import Scenario, once_per_scenario
+from metrompc.models.working_day.circulation import Duty, Riders, Track
 
 _TICK_S = 15.0
 _STILL_TO_WAIT_S = 1200.0

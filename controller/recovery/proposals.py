@@ -7,20 +7,20 @@ from datetime import datetime
 
 import numpy as np
 
-from controller.recovery.crowding import expect_demand
-from controller.recovery.search import AFTERMATH_S, Search, Turn, Verdict
-from controller.recovery.sites import find_obstacles, find_sides, routes_at
-from controller.tracking.orders.allocation import find_fleet, is_allocated
-from controller.tracking.orders.restrictions import Obstacle
-from controller.tracking.tracker import Tracked
-from models.messages.orders import Order, Reallocate, ShortTurn
-from models.messages.plan import Proposal
-from models.people.passengers import Passengers
-from models.phrases import counted
-from models.railway.clock import DAY_S, format_clock
-from models.working_day.circulation import Fleet
-from models.working_day.day import OVER_S, WorkingDay
-from models.working_day.edits import LAPSE_S, BeginAt
+from metrompc.controller.recovery.crowding import expect_demand
+from metrompc.controller.recovery.search import AFTERMATH_S, Search, Turn, Verdict
+from metrompc.controller.recovery.sites import find_obstacles, find_sides, routes_at
+from metrompc.controller.tracking.orders.allocation import find_fleet, is_allocated
+from metrompc.controller.tracking.orders.restrictions import Obstacle
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.models.messages.orders import Order, Reallocate, ShortTurn
+from metrompc.models.messages.plan import Proposal
+from metrompc.models.people.passengers import Passengers
+from metrompc.models.phrases import counted
+from metrompc.models.railway.clock import DAY_S, format_clock
+from metrompc.models.working_day.circulation import Fleet
+from metrompc.models.working_day.day import OVER_S, WorkingDay
+from metrompc.models.working_day.edits import LAPSE_S, BeginAt
 
 _MARGIN_S = 25 * 3600.0
 """In passenger-seconds. Setting down a train is a nuisance, and the model is rough."""

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from controller.recovery.crowding import Crowding, LineDemand
-from controller.recovery.sites import Turnback
-from controller.tracking.orders.restrictions import Obstacle
-from models.working_day.circulation import Circulation, Duty, Fleet, Shut
+from metrompc.controller.recovery.crowding import Crowding, LineDemand
+from metrompc.controller.recovery.sites import Turnback
+from metrompc.controller.tracking.orders.restrictions import Obstacle
+from metrompc.models.working_day.circulation import Circulation, Duty, Fleet, Shut
 
 AFTERMATH_S = 4500.0
 """How long after the line clears a play goes on."""

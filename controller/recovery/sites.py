@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.tracking.orders.restrictions import Obstacle
-from controller.tracking.tracker import Tracked
-from models.arrays import NONE
-from models.delays import Stoppage
-from models.messages.plan import FeedState
-from models.railway.turnbacks import turnback_stations
-from models.scenario import Scenario
-from models.working_day.circulation import Duty
-from models.working_day.ordered import way_back
+from metrompc.controller.tracking.orders.restrictions import Obstacle
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.models.arrays import NONE
+from metrompc.models.delays import Stoppage
+from metrompc.models.messages.plan import FeedState
+from metrompc.models.railway.turnbacks import turnback_stations
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.circulation import Duty
+from metrompc.models.working_day.ordered import way_back
 
 _EACH_SIDE = 2
 """The nearest turnback serves the most people; the next lets trains wait beyond it."""

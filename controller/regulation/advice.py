@@ -3,14 +3,14 @@
 import numpy as np
 from pydantic import TypeAdapter
 
-from controller.regulation.situation import Situation
-from controller.tracking.tracker import Tracked
-from controller.tracking.window import PLATFORM, ROOM
-from models.arrays import NONE, Bools, Floats, Ints, in_order_of
-from models.messages.plan import OBSERVE, Departure, HoldReason
-from models.people.projection import Projection
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.working_day.edits import Schedule
+from metrompc.controller.regulation.situation import Situation
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.controller.tracking.window import PLATFORM, ROOM
+from metrompc.models.arrays import NONE, Bools, Floats, Ints, in_order_of
+from metrompc.models.messages.plan import OBSERVE, Departure, HoldReason
+from metrompc.models.people.projection import Projection
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.working_day.edits import Schedule
 
 _DEPARTURES = TypeAdapter(list[Departure])
 _NOTICED_HOLD_S = 5.0

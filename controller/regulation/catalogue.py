@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from importlib import import_module
 
-from controller.regulation.situation import Controller
-from models.errors import InputError
+from metrompc.controller.regulation.situation import Controller
+from metrompc.models.errors import InputError
 
 _HOMES = {
-    "journey": "controller.regulation.journey.search:journey",
-    "liu2023": "controller.regulation.liu2023.control:liu2023",
-    "timetable": "controller.regulation.rules:timetable",
-    "headway": "controller.regulation.rules:headway",
-    "observe": "controller.regulation.rules:observe",
+    "journey": "metrompc.controller.regulation.journey.search:journey",
+    "liu2023": "metrompc.controller.regulation.liu2023.control:liu2023",
+    "timetable": "metrompc.controller.regulation.rules:timetable",
+    "headway": "metrompc.controller.regulation.rules:headway",
+    "observe": "metrompc.controller.regulation.rules:observe",
     "sqp": "papers.liu2023.controllers:sqp",
     "smilp": "papers.liu2023.controllers:smilp",
 }

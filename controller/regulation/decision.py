@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.regulation import rules
-from controller.regulation.catalogue import find_controller
-from controller.regulation.situation import Controller, Situation
-from controller.solving.outcome import SolveError
-from models.arrays import Floats
-from models.messages.plan import OBSERVE, FallbackReason
-from models.railway.checker import find_violations
+from metrompc.controller.regulation import rules
+from metrompc.controller.regulation.catalogue import find_controller
+from metrompc.controller.regulation.situation import Controller, Situation
+from metrompc.controller.solving.outcome import SolveError
+from metrompc.models.arrays import Floats
+from metrompc.models.messages.plan import OBSERVE, FallbackReason
+from metrompc.models.railway.checker import find_violations
 
 _RULES: dict[str, Controller] = {"timetable": rules.timetable, "headway": rules.headway}
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from controller.regulation.situation import Situation
-from models.arrays import NONE, Floats
-from models.people.nominal import nominal_flows
-from models.railway.events import ARRIVALS, DEPARTURES, by_event
-from models.scenario import Scenario, once_per_scenario
+from metrompc.controller.regulation.situation import Situation
+from metrompc.models.arrays import NONE, Floats
+from metrompc.models.people.nominal import nominal_flows
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.models.scenario import Scenario, once_per_scenario
 
 _EVENING_GAIN = 0.9
 """How far a train moves towards the middle of its neighbours. Below 1, holds die away."""

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from controller.solving.workers import Workers
-from controller.state import Account
-from controller.tracking.window import Window
-from models.arrays import Floats
-from models.messages.plan import PlanWarning
-from models.people.nominal import nominal_flows
-from models.people.passengers import Passengers, boarding_time_s
-from models.people.projection import Projection, project
-from models.railway.events import ARRIVALS
-from models.scenario import Scenario
+from metrompc.controller.solving.workers import Workers
+from metrompc.controller.state import Account
+from metrompc.controller.tracking.window import Window
+from metrompc.models.arrays import Floats
+from metrompc.models.messages.plan import PlanWarning
+from metrompc.models.people.nominal import nominal_flows
+from metrompc.models.people.passengers import Passengers, boarding_time_s
+from metrompc.models.people.projection import Projection, project
+from metrompc.models.railway.events import ARRIVALS
+from metrompc.models.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.solving.program import Builder
-from controller.tracking.window import OWN, PLATFORM, ROOM, Window
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.controller.solving.program import Builder
+from metrompc.controller.tracking.window import OWN, PLATFORM, ROOM, Window
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.tracking.window import OWN, Window
-from models.arrays import Floats, Ints
-from models.railway.events import DEPARTURES
+from metrompc.controller.tracking.window import OWN, Window
+from metrompc.models.arrays import Floats, Ints
+from metrompc.models.railway.events import DEPARTURES
 
 DAYS = 200
 """A slip that strikes one call in a hundred then strikes each call on two days."""

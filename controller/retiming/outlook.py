@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.regulation.journey.forecast import Forecast
-from controller.retiming.delays import Days, Sampler
-from controller.retiming.stretch import Stretch
-from models.arrays import NONE, Floats, Ints
-from models.railway.energy import run_energy_kwh
-from models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.controller.regulation.journey.forecast import Forecast
+from metrompc.controller.retiming.delays import Days, Sampler
+from metrompc.controller.retiming.stretch import Stretch
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.railway.energy import run_energy_kwh
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 
 PUNCTUALITY = 0.1
 """What a second behind the published time costs someone who boards, against a second's travel.

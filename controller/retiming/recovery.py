@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.regulation.journey.streams import Gaps
-from controller.regulation.time_limits import Shifts
-from controller.retiming.delays import Sampler
-from controller.retiming.outlook import PUNCTUALITY, Outlook
-from controller.solving.program import Builder
-from controller.tracking.window import OWN
-from models.arrays import NONE, Floats, Ints
-from models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.controller.regulation.journey.streams import Gaps
+from metrompc.controller.regulation.time_limits import Shifts
+from metrompc.controller.retiming.delays import Sampler
+from metrompc.controller.retiming.outlook import PUNCTUALITY, Outlook
+from metrompc.controller.solving.program import Builder
+from metrompc.controller.tracking.window import OWN
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
 
 _RUN_BREAKS = np.array([-np.inf, -0.05, 0, 0.05, np.inf])
 _OTHER_BREAKS = np.array([-np.inf, -0.2, 0, np.inf])

@@ -10,26 +10,26 @@ from itertools import chain, pairwise, product
 
 import numpy as np
 
-from controller.regulation.journey import people
-from controller.regulation.journey.beyond import find_savings
-from controller.regulation.journey.energy import LEAST_PRICE, OVERDRAFT_PRICE
-from controller.regulation.journey.formulation import add_passengers
-from controller.regulation.journey.partition import find_parts
-from controller.regulation.journey.streams import find_streams
-from controller.regulation.time_limits import Shifts
-from controller.retiming.delays import Sampler
-from controller.retiming.outlook import Outlook, look_ahead
-from controller.retiming.recovery import add_recovery
-from controller.retiming.stretch import Stretch, open_stretch
-from controller.solving.outcome import Effort, SolveError
-from controller.solving.program import Builder, Program
-from controller.solving.solve import solve
-from models.arrays import Bools, Floats
-from models.errors import InputError
-from models.people.demand import Demand
-from models.retimed import with_times
-from models.scenario import Scenario
-from models.settings import Period
+from metrompc.controller.regulation.journey import people
+from metrompc.controller.regulation.journey.beyond import find_savings
+from metrompc.controller.regulation.journey.energy import LEAST_PRICE, OVERDRAFT_PRICE
+from metrompc.controller.regulation.journey.formulation import add_passengers
+from metrompc.controller.regulation.journey.partition import find_parts
+from metrompc.controller.regulation.journey.streams import find_streams
+from metrompc.controller.regulation.time_limits import Shifts
+from metrompc.controller.retiming.delays import Sampler
+from metrompc.controller.retiming.outlook import Outlook, look_ahead
+from metrompc.controller.retiming.recovery import add_recovery
+from metrompc.controller.retiming.stretch import Stretch, open_stretch
+from metrompc.controller.solving.outcome import Effort, SolveError
+from metrompc.controller.solving.program import Builder, Program
+from metrompc.controller.solving.solve import solve
+from metrompc.models.arrays import Bools, Floats
+from metrompc.models.errors import InputError
+from metrompc.models.people.demand import Demand
+from metrompc.models.retimed import with_times
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Period
 
 STRETCH_S = 3 * 3600
 """The most that is retimed at once. The time to solve grows faster than the length."""

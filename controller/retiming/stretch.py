@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.regulation.situation import Situation
-from controller.state import Account
-from controller.tracking.window import open_window
-from models.arrays import NONE, Bools, Floats, Ints
-from models.people.changing import ChangeTimes
-from models.people.passengers import Passengers
-from models.railway.events import ARRIVALS, DEPARTURES, by_event
-from models.railway.network import split_run
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from models.settings import Period
+from metrompc.controller.regulation.situation import Situation
+from metrompc.controller.state import Account
+from metrompc.controller.tracking.window import open_window
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.people.changing import ChangeTimes
+from metrompc.models.people.passengers import Passengers
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.models.railway.network import split_run
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Period
 
 MOST_SHIFT_S = 600.0
 """From the original timetable, so that a trip is still the one that its id meant."""

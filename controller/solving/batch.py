@@ -4,11 +4,11 @@ import time
 from dataclasses import replace
 from typing import NamedTuple
 
-from controller.solving.outcome import Effort, Solution, SolveError
-from controller.solving.program import Program
-from controller.solving.solve import solve
-from controller.solving.workers import Workers
-from models.messages.plan import FallbackReason
+from metrompc.controller.solving.outcome import Effort, Solution, SolveError
+from metrompc.controller.solving.program import Program
+from metrompc.controller.solving.solve import solve
+from metrompc.controller.solving.workers import Workers
+from metrompc.models.messages.plan import FallbackReason
 
 
 class Task(NamedTuple):

@@ -16,11 +16,11 @@ from pathlib import Path
 import numpy as np
 import pulp
 
-from controller.solving.outcome import CannotRunError, Effort, SolveError
-from controller.solving.program import Program
-from controller.solving.tether import Tether, status_within
-from models.arrays import Floats
-from models.messages.plan import FallbackReason
+from metrompc.controller.solving.outcome import CannotRunError, Effort, SolveError
+from metrompc.controller.solving.program import Program
+from metrompc.controller.solving.tether import Tether, status_within
+from metrompc.models.arrays import Floats
+from metrompc.models.messages.plan import FallbackReason
 
 _MODEL, _START, _ANSWER = "model.mps", "start.txt", "answer.txt"
 _SHORTAGES = (errno.EAGAIN, errno.ENOMEM, errno.EMFILE, errno.ENFILE, errno.ETXTBSY)

@@ -13,7 +13,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from models.errors import InputError
+from metrompc.models.errors import InputError
 
 _CONNECT_S = 10
 _GLANCE_S = 2

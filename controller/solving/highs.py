@@ -6,10 +6,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from controller.solving.outcome import Effort, SolveError
-from controller.solving.program import Program
-from models.arrays import Floats, Ints
-from models.messages.plan import FallbackReason
+from metrompc.controller.solving.outcome import Effort, SolveError
+from metrompc.controller.solving.program import Program
+from metrompc.models.arrays import Floats, Ints
+from metrompc.models.messages.plan import FallbackReason
 
 _PLAIN_BRANCHING = {
     "mip_allow_restart": False,

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from models.arrays import Floats
-from models.messages.plan import FallbackReason
+from metrompc.models.arrays import Floats
+from metrompc.models.messages.plan import FallbackReason
 
 
 @dataclass(frozen=True, eq=False)

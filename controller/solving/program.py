@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array, csr_array
 
-from models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
 
 Term = tuple[ArrayLike, ArrayLike]
 """Columns and their coefficients, one of each for every row. The column NONE adds nothing."""

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.solving.outcome import CannotRunError, Effort, Solution, SolveError
-from controller.solving.program import Program
-from models.arrays import Floats
-from models.messages.plan import FallbackReason
+from metrompc.controller.solving.outcome import CannotRunError, Effort, Solution, SolveError
+from metrompc.controller.solving.program import Program
+from metrompc.models.arrays import Floats
+from metrompc.models.messages.plan import FallbackReason
 
 _TOLERANCE = 1e-3
 
@@ -48,7 +48,7 @@ def note_stand_ins(found: Mapping[str, str]) -> None:
 def _run(program: Program, solver: str, effort: Effort) -> Floats:
     deadline = time.monotonic() + effort.seconds
     if solver != "highs":
-        from controller.solving.cbc import executable, solve_with_cbc
+        from metrompc.controller.solving.cbc import executable, solve_with_cbc
 
         try:
             if executable() not in _stand_ins:
@@ -56,6 +56,6 @@ def _run(program: Program, solver: str, effort: Effort) -> Floats:
         except CannotRunError as error:
             notice = f"CBC cannot run here ({error}), so HiGHS is used; METROMPC_CBC may name a CBC"
             note_stand_ins({executable(): f"{notice} that can"})
-    from controller.solving.highs import solve_with_highs
+    from metrompc.controller.solving.highs import solve_with_highs
 
     return solve_with_highs(program, replace(effort, seconds=max(deadline - time.monotonic(), 0)))

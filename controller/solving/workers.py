@@ -14,8 +14,8 @@ from typing import Any, Self, TypeVar
 
 from loky import ProcessPoolExecutor, cpu_count
 
-from controller.solving import solve, tether
-from controller.solving.cluster import Cluster, ClusterError
+from metrompc.controller.solving import solve, tether
+from metrompc.controller.solving.cluster import Cluster, ClusterError
 
 _CLUSTER_SHARE = 0.5
 """The cluster gets this share of the time, which leaves the rest to do its jobs here instead."""

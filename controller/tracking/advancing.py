@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from controller.tracking.progress import Progress
-from controller.tracking.reports.findings import Findings
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import DEPARTURES
-from models.railway.timetable import Timetable
+from metrompc.controller.tracking.progress import Progress
+from metrompc.controller.tracking.reports.findings import Findings
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.railway.timetable import Timetable
 
 
 def take_in_reports(progress: Progress, findings: Findings, then_s: float, now_s: float) -> Ints:

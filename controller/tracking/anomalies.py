@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from controller.tracking.progress import Progress
-from controller.tracking.window import Window
-from models.arrays import NONE, Bools, Floats, Ints
-from models.messages.plan import PlanWarning, WarningCode
-from models.railway.events import DEPARTURES
-from models.railway.timetable import Timetable
+from metrompc.controller.tracking.progress import Progress
+from metrompc.controller.tracking.window import Window
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.messages.plan import PlanWarning, WarningCode
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.railway.timetable import Timetable
 
 _STALLED_S = 300.0
 """On Boston's heavy rail, 99% of dwells are under 200 s."""

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.tracking import advancing
-from controller.tracking.orders.restrictions import Restrictions, expected_end_s
-from controller.tracking.progress import Progress
-from controller.tracking.window import DeadlockError, Window, open_window
-from models.arrays import Bools, Floats, Ints
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from models.working_day.sequence import in_sequence
+from metrompc.controller.tracking import advancing
+from metrompc.controller.tracking.orders.restrictions import Restrictions, expected_end_s
+from metrompc.controller.tracking.progress import Progress
+from metrompc.controller.tracking.window import DeadlockError, Window, open_window
+from metrompc.models.arrays import Bools, Floats, Ints
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.sequence import in_sequence
 
 LOOK_BEYOND_S = 1200.0
 """The window reaches this far past the horizon, so that what a plan does to later trains counts."""

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.state import Memory, Positions, marks_of
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import DEPARTURES
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from models.working_day.day import WorkingDay
-from models.working_day.layout import lay_out
-from models.working_day.ordered import marks_made
+from metrompc.controller.state import Memory, Positions, marks_of
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.layout import lay_out
+from metrompc.models.working_day.ordered import marks_made
 
 MEMORY_S = 1800.0
 """How long an event is remembered, and a trip that has ended."""

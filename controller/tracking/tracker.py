@@ -8,28 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.state import Memory, Positions
-from controller.tracking import advancing, anomalies, outlook
-from controller.tracking.feed import health
-from controller.tracking.feed.names import with_distinct_ids
-from controller.tracking.feed.notices import Notices
-from controller.tracking.orders.allocation import allocate, still_allocated
-from controller.tracking.orders.restrictions import Restrictions, read_orders
-from controller.tracking.orders.trips import TripOrders
-from controller.tracking.progress import MEMORY_S, Progress, recall
-from controller.tracking.reports import absences
-from controller.tracking.reports.claims import Sighting, read_claims
-from controller.tracking.reports.findings import Findings, examine_reports
-from controller.tracking.reports.matching import Reserved
-from controller.tracking.window import Window
-from models.arrays import NONE, Bools, Floats, Ints
-from models.messages.measurement import Measurement
-from models.messages.orders import Order
-from models.messages.plan import FeedState, PlanWarning, WarningCode
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from models.working_day.day import WorkingDay
-from models.working_day.edits import Assign, Edit, TakeOver, Withdraw
+from metrompc.controller.state import Memory, Positions
+from metrompc.controller.tracking import advancing, anomalies, outlook
+from metrompc.controller.tracking.feed import health
+from metrompc.controller.tracking.feed.names import with_distinct_ids
+from metrompc.controller.tracking.feed.notices import Notices
+from metrompc.controller.tracking.orders.allocation import allocate, still_allocated
+from metrompc.controller.tracking.orders.restrictions import Restrictions, read_orders
+from metrompc.controller.tracking.orders.trips import TripOrders
+from metrompc.controller.tracking.progress import MEMORY_S, Progress, recall
+from metrompc.controller.tracking.reports import absences
+from metrompc.controller.tracking.reports.claims import Sighting, read_claims
+from metrompc.controller.tracking.reports.findings import Findings, examine_reports
+from metrompc.controller.tracking.reports.matching import Reserved
+from metrompc.controller.tracking.window import Window
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.orders import Order
+from metrompc.models.messages.plan import FeedState, PlanWarning, WarningCode
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import Assign, Edit, TakeOver, Withdraw
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import ARRIVALS, DEPARTURES, by_event, events_of
-from models.railway.sections import Closure
-from models.railway.timetable import Timetable
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event, events_of
+from metrompc.models.railway.sections import Closure
+from metrompc.models.railway.timetable import Timetable
 
 OWN, PLATFORM, WAY_AHEAD, ROOM = range(4)
 """The events that an event can depend on: the same train's last one (across a turnaround too), and

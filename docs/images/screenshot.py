@@ -7,11 +7,11 @@ import tempfile
 from datetime import time
 from pathlib import Path
 
-from formats.examples import BEIJING_BLOCKED
-from plant.bench import Conditions
-from plant.dispatch.client import connect
-from plant.dispatch.dispatcher import Dispatcher
-from plant.trouble.disturbances import Disturbance
+from metrompc.formats.examples import BEIJING_BLOCKED
+from metrompc.plant.bench import Conditions
+from metrompc.plant.dispatch.client import connect
+from metrompc.plant.dispatch.dispatcher import Dispatcher
+from metrompc.plant.trouble.disturbances import Disturbance
 from tests.service.console.browsing import chromium
 from tests.service.console.running import SteppedPlant, serving
 

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import accumulate
 from pathlib import Path
 
-from formats.export.source import Source
-from formats.tables.csv_out import csv_text
-from models.errors import InputError
-from models.railway.clock import format_clock
-from models.railway.network import Network, Trip
-from models.scenario import Scenario
+from metrompc.formats.export.source import Source
+from metrompc.formats.tables.csv_out import csv_text
+from metrompc.models.errors import InputError
+from metrompc.models.railway.clock import format_clock
+from metrompc.models.railway.network import Network, Trip
+from metrompc.models.scenario import Scenario
 
 _AGENCY = _SERVICE = "metrompc"
 _METRO = 1

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from formats.export.feed import write_zip
-from formats.gtfs.archive import Archive
-from formats.gtfs.calendar import Calendar
-from formats.gtfs.fields import integers, times_s
-from formats.tables.table import ROW, Table
-from models.railway.clock import format_clock
-from models.railway.network import Network, Trip
+from metrompc.formats.export.feed import write_zip
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.gtfs.calendar import Calendar
+from metrompc.formats.gtfs.fields import integers, times_s
+from metrompc.formats.tables.table import ROW, Table
+from metrompc.models.railway.clock import format_clock
+from metrompc.models.railway.network import Network, Trip
 
 _TIMES = ("arrival_time", "departure_time")
 _CALL = ("trip_id", "stop_id", "stop_sequence", *_TIMES)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from formats.gtfs.fields import integers
-from formats.gtfs.routes import choose_routes
-from formats.notebook import Notebook
-from formats.scenario.loading import open_feed
-from formats.scenario.toml_file import read_scenario_file
+from metrompc.formats.gtfs.fields import integers
+from metrompc.formats.gtfs.routes import choose_routes
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.scenario.loading import open_feed
+from metrompc.formats.scenario.toml_file import read_scenario_file
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from pathlib import Path, PurePosixPath
 
 import polars as pl
 
-from formats import files
-from formats.files import Folder
-from formats.notebook import Notebook
-from formats.tables.delimited import read_grid
-from formats.tables.table import ROW, Table, by_header, find_header
-from formats.zips import ZIP_ERRORS, read_entry, refuse_padding
-from models.errors import InputError
-from models.phrases import listed
+from metrompc.formats import files
+from metrompc.formats.files import Folder
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.tables.delimited import read_grid
+from metrompc.formats.tables.table import ROW, Table, by_header, find_header
+from metrompc.formats.zips import ZIP_ERRORS, read_entry, refuse_padding
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import listed
 
 _TABLES = (
     *("agency", "calendar", "calendar_dates", "frequencies", "routes", "shapes", "stop_times"),

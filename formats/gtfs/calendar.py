@@ -7,12 +7,12 @@ from datetime import date
 
 import polars as pl
 
-from formats.gtfs.archive import Archive
-from formats.gtfs.fields import integers
-from formats.tables.spellings import parse_date
-from formats.tables.table import Table
-from models.errors import InputError
-from models.phrases import listed
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.gtfs.fields import integers
+from metrompc.formats.tables.spellings import parse_date
+from metrompc.formats.tables.table import Table
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import listed
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _SEARCH_DAYS = 370

@@ -6,29 +6,29 @@ from pathlib import Path
 
 import polars as pl
 
-from formats.files import Folder
-from formats.gtfs import service
-from formats.gtfs.archive import Archive
-from formats.gtfs.calendar import Calendar
-from formats.gtfs.fields import note_unknown, require_known, unique_by
-from formats.gtfs.inference.blocks import with_blocks
-from formats.gtfs.inference.directions import with_directions
-from formats.gtfs.inference.dwells import with_dwells
-from formats.gtfs.inference.through import with_through_running
-from formats.gtfs.inference.walks import read_walks_s
-from formats.gtfs.routes import choose_routes
-from formats.gtfs.stop_times import read_trips
-from formats.gtfs.stops import Stops
-from formats.gtfs.transfers import forbidden_changes, linked_trips, read_transfers
-from formats.notebook import Notebook
-from formats.scenario.sections import ScenarioFile
-from formats.station_names import Label
-from formats.tables.spellings import parse_zone
-from formats.tables.table import Table
-from models.errors import InputError
-from models.phrases import counted, listed
-from models.railway.clock import ServiceDay, format_clock
-from models.railway.network import Network, Trip
+from metrompc.formats.files import Folder
+from metrompc.formats.gtfs import service
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.gtfs.calendar import Calendar
+from metrompc.formats.gtfs.fields import note_unknown, require_known, unique_by
+from metrompc.formats.gtfs.inference.blocks import with_blocks
+from metrompc.formats.gtfs.inference.directions import with_directions
+from metrompc.formats.gtfs.inference.dwells import with_dwells
+from metrompc.formats.gtfs.inference.through import with_through_running
+from metrompc.formats.gtfs.inference.walks import read_walks_s
+from metrompc.formats.gtfs.routes import choose_routes
+from metrompc.formats.gtfs.stop_times import read_trips
+from metrompc.formats.gtfs.stops import Stops
+from metrompc.formats.gtfs.transfers import forbidden_changes, linked_trips, read_transfers
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.scenario.sections import ScenarioFile
+from metrompc.formats.station_names import Label
+from metrompc.formats.tables.spellings import parse_zone
+from metrompc.formats.tables.table import Table
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import counted, listed
+from metrompc.models.railway.clock import ServiceDay, format_clock
+from metrompc.models.railway.network import Network, Trip
 
 MAX_STATIONS = 1_500
 _CLEARING_S = 7200

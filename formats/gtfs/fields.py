@@ -5,11 +5,11 @@ from pathlib import PurePath
 
 import polars as pl
 
-from formats.gtfs.archive import Archive
-from formats.notebook import Notebook
-from formats.tables.spellings import parse_numbers, parse_time, split_stamp
-from formats.tables.table import ROW, Table
-from models.phrases import counted
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.tables.spellings import parse_numbers, parse_time, split_stamp
+from metrompc.formats.tables.table import ROW, Table
+from metrompc.models.phrases import counted
 
 
 def integers(table: Table, column: str, allowed: Collection[int] = ()) -> pl.Series:

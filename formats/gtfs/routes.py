@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 
-from formats.gtfs.archive import Archive
-from formats.gtfs.fields import integers, unique_by
-from formats.notebook import Notebook
-from formats.tables.spellings import fold
-from models.errors import InputError
-from models.phrases import counted, listed, quoted
-from models.railway.network import Route
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.gtfs.fields import integers, unique_by
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.tables.spellings import fold
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import counted, listed, quoted
+from metrompc.models.railway.network import Route
 
 _RAIL = frozenset((0, 1, 2, 5, 7, 12, *range(100, 200), *range(300, 700), *range(900, 1000), 1400))
 """Tram, metro, rail, cable tram, funicular and monorail, and the extended types for them."""

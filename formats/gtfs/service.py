@@ -5,14 +5,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
-from formats.gtfs.archive import Archive
-from formats.gtfs.fields import integers, of_trips, times_s
-from formats.notebook import Notebook
-from formats.tables.table import ROW
-from models.errors import InputError
-from models.phrases import counted
-from models.railway.clock import DAY_S, format_clock
-from models.railway.network import Frequency, Trip
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.gtfs.fields import integers, of_trips, times_s
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.tables.table import ROW
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import counted
+from metrompc.models.railway.clock import DAY_S, format_clock
+from metrompc.models.railway.network import Frequency, Trip
 
 MAX_CALLS = 2_000_000
 

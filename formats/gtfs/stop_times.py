@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from formats.gtfs.archive import Archive
-from formats.gtfs.fields import decimals, integers, of_trips, require_known, times_s
-from formats.gtfs.inference.distances import Distances
-from formats.gtfs.stops import Stops
-from formats.notebook import Notebook
-from formats.tables.table import ROW, Table
-from models.arrays import Floats
-from models.errors import InputError
-from models.phrases import counted
-from models.railway.clock import DAY_S
-from models.railway.network import Trip
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.gtfs.fields import decimals, integers, of_trips, require_known, times_s
+from metrompc.formats.gtfs.inference.distances import Distances
+from metrompc.formats.gtfs.stops import Stops
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.tables.table import ROW, Table
+from metrompc.models.arrays import Floats
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import counted
+from metrompc.models.railway.clock import DAY_S
+from metrompc.models.railway.network import Trip
 
 UNKNOWN_DIRECTION = -1
 _MOST_BROKEN = 0.02

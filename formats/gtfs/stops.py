@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from formats.gtfs.archive import Archive
-from formats.gtfs.fields import decimals, unique_by
-from formats.station_names import Label
-from models.railway.network import Station
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.gtfs.fields import decimals, unique_by
+from metrompc.formats.station_names import Label
+from metrompc.models.railway.network import Station
 
 Point = tuple[float, float]
 """Latitude and longitude."""

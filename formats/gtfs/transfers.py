@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
-from formats.gtfs.archive import Archive
-from formats.gtfs.fields import integers
-from formats.notebook import Notebook
-from models.phrases import counted
-from models.railway.network import Calling, Trip
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.gtfs.fields import integers
+from metrompc.formats.notebook import Notebook
+from metrompc.models.phrases import counted
+from metrompc.models.railway.network import Calling, Trip
 
 FORBIDDEN, _IN_SEAT, _GET_OFF = 3, 4, 5
 _LONGEST_LINK_S = 3 * 3600

@@ -7,17 +7,17 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from formats.movements.times import UNIX_S
-from formats.notebook import Notebook
-from formats.station_names import Label, StationFinder
-from formats.tables.table import ROW, Table
-from models.arrays import NONE, Bools, Floats, Ints
-from models.errors import InputError
-from models.phrases import counted, quoted
-from models.railway.clock import DAY_S, ServiceDay
-from models.railway.network import Network
-from models.recorded.visits import Visits
-from models.scenario import texts_of
+from metrompc.formats.movements.times import UNIX_S
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.station_names import Label, StationFinder
+from metrompc.formats.tables.table import ROW, Table
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import counted, quoted
+from metrompc.models.railway.clock import DAY_S, ServiceDay
+from metrompc.models.railway.network import Network
+from metrompc.models.recorded.visits import Visits
+from metrompc.models.scenario import texts_of
 
 _LONGEST_S = 7200.0
 """No dwell or run takes longer."""

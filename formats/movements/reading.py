@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from formats.movements.times import Clock, numbers
-from formats.notebook import Notebook
-from formats.tables.csv_out import restored
-from formats.tables.sheets import read_sheets
-from formats.tables.spellings import fold
-from formats.tables.table import ROW, Table
-from models.errors import InputError
-from models.phrases import listed, nearest, quoted
-from models.railway.network import Network
+from metrompc.formats.movements.times import Clock, numbers
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.tables.csv_out import restored
+from metrompc.formats.tables.sheets import read_sheets
+from metrompc.formats.tables.spellings import fold
+from metrompc.formats.tables.table import ROW, Table
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import listed, nearest, quoted
+from metrompc.models.railway.network import Network
 
 TITLES = {
     "trip": "trip_id_performed, trip_id, trip, train_number, run_id, journey_id",

@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from formats.notebook import Notebook
-from formats.tables.spellings import (
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.tables.spellings import (
     DateOrder,
     date_orders,
     is_date,
@@ -19,10 +19,10 @@ from formats.tables.spellings import (
     parse_time,
     split_stamp,
 )
-from formats.tables.table import Table
-from models.arrays import Floats
-from models.errors import InputError
-from models.railway.clock import DAY_S, ServiceDay
+from metrompc.formats.tables.table import Table
+from metrompc.models.arrays import Floats
+from metrompc.models.errors import InputError
+from metrompc.models.railway.clock import DAY_S, ServiceDay
 
 _NUMBER = r"^[+-]?\d[\d.,' ’\u00a0\u202f]*([eE][+-]?\d+)?$"
 _TO_THE_SECOND = r"\d[:.h]\s?\d\d[:.]\d\d"

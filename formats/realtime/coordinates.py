@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.railway.network import Network, Trip
+from metrompc.models.railway.network import Network, Trip
 
 _M_PER_DEGREE = 111_200.0
 _AT_STATION_M = 100.0

@@ -9,9 +9,9 @@ from google.protobuf.message import DecodeError
 from google.protobuf.unknown_fields import UnknownFieldSet
 from google.transit import gtfs_realtime_pb2 as pb
 
-from models.errors import InputError
-from models.messages.measurement import MAX_TRAINS, NamesTrip
-from models.railway.clock import DAY_S, format_clock, parse_clock
+from metrompc.models.errors import InputError
+from metrompc.models.messages.measurement import MAX_TRAINS, NamesTrip
+from metrompc.models.railway.clock import DAY_S, format_clock, parse_clock
 
 _YEARS_1971_TO_2999 = range(31_622_400, 32_503_593_600)
 _MAX_ENTITIES = 10 * MAX_TRAINS

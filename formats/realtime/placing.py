@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from google.transit import gtfs_realtime_pb2 as pb
 
-from formats.realtime.coordinates import locate
-from formats.realtime.messages import Part, id_of, optional
-from formats.realtime.predictions import (
+from metrompc.formats.realtime.coordinates import locate
+from metrompc.formats.realtime.messages import Part, id_of, optional
+from metrompc.formats.realtime.predictions import (
     STOP,
     Prediction,
     find_stop,
@@ -14,8 +14,8 @@ from formats.realtime.predictions import (
     predict,
     stop_after,
 )
-from formats.realtime.trips import FeedTrip
-from models.railway.network import Network, Trip
+from metrompc.formats.realtime.trips import FeedTrip
+from metrompc.models.railway.network import Network, Trip
 
 FRESH_S = 300
 """A prediction, or a whole message beside a newer one, places no train once it is this old."""

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from google.transit import gtfs_realtime_pb2 as pb
 
-from formats.realtime.messages import id_of, optional
-from models.arrays import Floats
-from models.railway.clock import DAY_S
-from models.railway.network import Network, Trip
+from metrompc.formats.realtime.messages import id_of, optional
+from metrompc.models.arrays import Floats
+from metrompc.models.railway.clock import DAY_S
+from metrompc.models.railway.network import Network, Trip
 
 STOP = pb.TripUpdate.StopTimeUpdate
 

@@ -11,12 +11,12 @@ from typing import Any
 
 from google.transit import gtfs_realtime_pb2 as pb
 
-from formats.realtime.messages import Part, id_of, optional, read_messages, refuse_above
-from formats.realtime.placing import FRESH_S, Place, by_position, by_update
-from formats.realtime.predictions import STOP, listed_stops
-from formats.realtime.trips import FeedTrip, gather, start_of
-from models.errors import InputError
-from models.messages.measurement import (
+from metrompc.formats.realtime.messages import Part, id_of, optional, read_messages, refuse_above
+from metrompc.formats.realtime.placing import FRESH_S, Place, by_position, by_update
+from metrompc.formats.realtime.predictions import STOP, listed_stops
+from metrompc.formats.realtime.trips import FeedTrip, gather, start_of
+from metrompc.models.errors import InputError
+from metrompc.models.messages.measurement import (
     MAX_STOPS,
     MAX_TRAINS,
     Call,
@@ -24,10 +24,10 @@ from models.messages.measurement import (
     TrainReport,
     TripNotice,
 )
-from models.phrases import counted, listed
-from models.railway.clock import DAY_S
-from models.scenario import Scenario
-from models.working_day.day import OVER_S, WorkingDay
+from metrompc.models.phrases import counted, listed
+from metrompc.models.railway.clock import DAY_S
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.day import OVER_S, WorkingDay
 
 
 @dataclass(frozen=True)

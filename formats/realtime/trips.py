@@ -5,14 +5,14 @@ from typing import Any, Literal
 
 from google.transit import gtfs_realtime_pb2 as pb
 
-from formats.realtime.coordinates import locate
-from formats.realtime.messages import Part, Parts, clock_of, date_of, id_of, names_of
-from formats.realtime.predictions import STOP
-from models.messages.measurement import NamesTrip
-from models.railway.clock import DAY_S, ServiceDay, parse_clock, within_half_a_day
-from models.railway.network import Network, Trip, split_run
-from models.working_day.day import WorkingDay
-from models.working_day.naming import named_run, nearest_of_frequency, trip_serving
+from metrompc.formats.realtime.coordinates import locate
+from metrompc.formats.realtime.messages import Part, Parts, clock_of, date_of, id_of, names_of
+from metrompc.formats.realtime.predictions import STOP
+from metrompc.models.messages.measurement import NamesTrip
+from metrompc.models.railway.clock import DAY_S, ServiceDay, parse_clock, within_half_a_day
+from metrompc.models.railway.network import Network, Trip, split_run
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.naming import named_run, nearest_of_frequency, trip_serving
 
 Status = Literal["scheduled", "cancelled", "deleted", "added"]
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from google.transit import gtfs_realtime_pb2 as pb
 
-from models.arrays import Floats, Ints
-from models.railway.clock import format_clock, parse_clock
-from models.railway.network import Trip, split_run
-from models.railway.timetable import Timetable
-from models.working_day.day import WorkingDay
-from models.working_day.edits import Assign, Withdraw
+from metrompc.models.arrays import Floats, Ints
+from metrompc.models.railway.clock import format_clock, parse_clock
+from metrompc.models.railway.network import Trip, split_run
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import Assign, Withdraw
 
 _TRIP, _STOP = pb.TripDescriptor, pb.TripUpdate.StopTimeUpdate
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import polars as pl
 
-from formats import files
-from formats.gtfs.fields import decimals, integers
-from formats.tables.csv_out import restored
-from formats.tables.delimited import read_grid
-from formats.tables.table import ROW, Table, by_header
-from models.errors import InputError
-from models.railway.clock import DAY_S
-from models.railway.network import Network, Trip
-from models.railway.timetable import Timetable
+from metrompc.formats import files
+from metrompc.formats.gtfs.fields import decimals, integers
+from metrompc.formats.tables.csv_out import restored
+from metrompc.formats.tables.delimited import read_grid
+from metrompc.formats.tables.table import ROW, Table, by_header
+from metrompc.models.errors import InputError
+from metrompc.models.railway.clock import DAY_S
+from metrompc.models.railway.network import Network, Trip
+from metrompc.models.railway.timetable import Timetable
 
 _COLUMNS = ("trip_id", "stop_sequence", "arrival", "departure")
 _LATEST_S = 4 * DAY_S

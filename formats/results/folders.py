@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
 
-from models.errors import InputError
+from metrompc.models.errors import InputError
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.arrays import Floats
+from metrompc.models.arrays import Floats
 
 _SWEEPS = 500
 _TOLERANCE = 1e-9

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from formats.tables.table import Table
-from models.arrays import Bools, Floats, Ints
-from models.railway.clock import DAY_S
-from models.settings import Period
+from metrompc.formats.tables.table import Table
+from metrompc.models.arrays import Bools, Floats, Ints
+from metrompc.models.railway.clock import DAY_S
+from metrompc.models.settings import Period
 
 _STEPS_S = (300, 600, 900, 1800, 3600, 7200, 14_400)
 _MOST_INTERVALS = 96

@@ -5,21 +5,21 @@ from pathlib import Path
 
 import polars as pl
 
-from formats.notebook import Notebook
-from formats.ridership.cures import NoTableError, UnclearError, warn_idle
-from formats.ridership.inference.parts import infer_layout
-from formats.ridership.layout import PLACES, UNUSED, Layout, count_columns, one_count_a_row
-from formats.ridership.timing.days import choose_days, with_days
-from formats.ridership.timing.intervals import with_ends, with_times
-from formats.ridership.timing.registers import are_registers, rises
-from formats.ridership.timing.spans import is_time
-from formats.scenario.sections import Days, DemandSection
-from formats.station_names import StationFinder
-from formats.tables.sheets import Sheet, read_sheets
-from formats.tables.spellings import AmbiguousNumberError, is_date, parse_numbers
-from formats.tables.table import Table
-from models.errors import InputError
-from models.phrases import quoted
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.ridership.cures import NoTableError, UnclearError, warn_idle
+from metrompc.formats.ridership.inference.parts import infer_layout
+from metrompc.formats.ridership.layout import PLACES, UNUSED, Layout, count_columns, one_count_a_row
+from metrompc.formats.ridership.timing.days import choose_days, with_days
+from metrompc.formats.ridership.timing.intervals import with_ends, with_times
+from metrompc.formats.ridership.timing.registers import are_registers, rises
+from metrompc.formats.ridership.timing.spans import is_time
+from metrompc.formats.scenario.sections import Days, DemandSection
+from metrompc.formats.station_names import StationFinder
+from metrompc.formats.tables.sheets import Sheet, read_sheets
+from metrompc.formats.tables.spellings import AmbiguousNumberError, is_date, parse_numbers
+from metrompc.formats.tables.table import Table
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import quoted
 
 _MOST_PASSENGERS = 1e9
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from formats.notebook import Notebook
-from formats.scenario.sections import DemandSection
-from formats.scenario.toml_file import toml
-from models.errors import InputError
-from models.phrases import escaped
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.scenario.sections import DemandSection
+from metrompc.formats.scenario.toml_file import toml
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import escaped
 
 Keys = dict[str, Any]
 """Keys of [demand]. A table adds to the scenario's own, and None in it removes an entry."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from formats.tables.table import ROW, Table
-from models.phrases import listed
+from metrompc.formats.tables.table import ROW, Table
+from metrompc.models.phrases import listed
 
 PLACES = ("origin", "destination", "station")
 CLOCKS = ("start", "end", "hour")

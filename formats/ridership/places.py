@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from formats.notebook import Notebook
-from formats.ridership.cures import Keys, UnclearError
-from formats.ridership.layout import PLACES, count_columns
-from formats.ridership.witnesses import Found, Mention, identify
-from formats.station_names import StationFinder
-from formats.tables.table import ROW, Table
-from models.arrays import Bools, Floats, Ints
-from models.errors import InputError
-from models.phrases import counted, listed, nearest, quoted
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.ridership.cures import Keys, UnclearError
+from metrompc.formats.ridership.layout import PLACES, count_columns
+from metrompc.formats.ridership.witnesses import Found, Mention, identify
+from metrompc.formats.station_names import StationFinder
+from metrompc.formats.tables.table import ROW, Table
+from metrompc.models.arrays import Bools, Floats, Ints
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import counted, listed, nearest, quoted
 
 UNKNOWN, LEFT_OUT, TOTAL = -1, -2, -3
 

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from formats.ridership.binning import Spans
-from formats.ridership.cures import Keys, UnclearError
-from formats.scenario.sections import DemandSection
-from models.arrays import Floats
-from models.people.demand import Demand
-from models.phrases import counted
-from models.railway.timetable import Timetable
+from metrompc.formats.ridership.binning import Spans
+from metrompc.formats.ridership.cures import Keys, UnclearError
+from metrompc.formats.scenario.sections import DemandSection
+from metrompc.models.arrays import Floats
+from metrompc.models.people.demand import Demand
+from metrompc.models.phrases import counted
+from metrompc.models.railway.timetable import Timetable
 
 _MOST_OVERLOAD = 5
 """Of the room on all trains in both directions, which a real peak fills by less than half. Below

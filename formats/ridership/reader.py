@@ -8,24 +8,24 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from formats.notebook import Notebook
-from formats.ridership.balancing import balanced
-from formats.ridership.binning import Spans, even_edges_s, own_edges_s
-from formats.ridership.counts import read_counts
-from formats.ridership.cures import UnclearError, warn_idle, with_cures
-from formats.ridership.layout import count_columns
-from formats.ridership.places import LEFT_OUT, TOTAL, UNKNOWN, Places, find_places
-from formats.ridership.plausibility import by_hour, refuse_overload
-from formats.scenario.sections import Days, DemandSection
-from formats.station_names import Label, StationFinder
-from formats.tables.table import Table
-from models.arrays import Bools, Floats
-from models.errors import InputError
-from models.people.demand import Demand
-from models.phrases import counted, listed
-from models.railway.clock import DAY_S, format_clock
-from models.railway.timetable import Timetable
-from models.settings import Period
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.ridership.balancing import balanced
+from metrompc.formats.ridership.binning import Spans, even_edges_s, own_edges_s
+from metrompc.formats.ridership.counts import read_counts
+from metrompc.formats.ridership.cures import UnclearError, warn_idle, with_cures
+from metrompc.formats.ridership.layout import count_columns
+from metrompc.formats.ridership.places import LEFT_OUT, TOTAL, UNKNOWN, Places, find_places
+from metrompc.formats.ridership.plausibility import by_hour, refuse_overload
+from metrompc.formats.scenario.sections import Days, DemandSection
+from metrompc.formats.station_names import Label, StationFinder
+from metrompc.formats.tables.table import Table
+from metrompc.models.arrays import Bools, Floats
+from metrompc.models.errors import InputError
+from metrompc.models.people.demand import Demand
+from metrompc.models.phrases import counted, listed
+from metrompc.models.railway.clock import DAY_S, format_clock
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.settings import Period
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import Bools
-from models.errors import InputError
-from models.people.demand import Demand
-from models.people.passengers import Group, Passengers
-from models.people.routing import Routing
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from models.settings import Period
+from metrompc.models.arrays import Bools
+from metrompc.models.errors import InputError
+from metrompc.models.people.demand import Demand
+from metrompc.models.people.passengers import Group, Passengers
+from metrompc.models.people.routing import Routing
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Period
 
 _DETERRENCE_S = 1800.0
 """A journey this much longer is made 1/e as often."""

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from formats.gtfs.inference.distances import great_circle_m
-from formats.notebook import Notebook
-from formats.ridership.cures import Keys, UnclearError
-from formats.station_names import StationFinder
-from models.arrays import Floats
-from models.phrases import counted
+from metrompc.formats.gtfs.inference.distances import great_circle_m
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.ridership.cures import Keys, UnclearError
+from metrompc.formats.station_names import StationFinder
+from metrompc.models.arrays import Floats
+from metrompc.models.phrases import counted
 
 _AT_M, _NEAR_M = 250, 800
 """A point this close is at a station; one further than that is not, however large the complex."""

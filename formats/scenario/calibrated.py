@@ -7,22 +7,22 @@ from pathlib import Path
 import numpy as np
 import tomlkit
 
-from formats.export.retimed import copy_feed
-from formats.files import Folder
-from formats.gtfs.inference.blocks import INFERRED
-from formats.movements.journeys import find_visits
-from formats.movements.reading import read_records
-from formats.notebook import Notebook
-from formats.scenario.copying import FEEDS, claim_folder, copying
-from formats.scenario.loading import open_feed
-from formats.scenario.sections import LONGEST_LEAST_LAYOVER_S
-from formats.scenario.toml_file import toml
-from formats.tables.csv_out import write_csv
-from models.railway.network import Network
-from models.recorded.calibration import Calibration
-from models.recorded.visits import Visits
-from models.scenario import Scenario
-from models.settings import Section
+from metrompc.formats.export.retimed import copy_feed
+from metrompc.formats.files import Folder
+from metrompc.formats.gtfs.inference.blocks import INFERRED
+from metrompc.formats.movements.journeys import find_visits
+from metrompc.formats.movements.reading import read_records
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.scenario.copying import FEEDS, claim_folder, copying
+from metrompc.formats.scenario.loading import open_feed
+from metrompc.formats.scenario.sections import LONGEST_LEAST_LAYOVER_S
+from metrompc.formats.scenario.toml_file import toml
+from metrompc.formats.tables.csv_out import write_csv
+from metrompc.models.railway.network import Network
+from metrompc.models.recorded.calibration import Calibration
+from metrompc.models.recorded.visits import Visits
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Section
 
 _MOVEMENTS = "movements.csv"
 _NOTICED_S = 30.0

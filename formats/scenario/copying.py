@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import tomlkit
 
-from formats.files import Folder
-from formats.results.folders import make_folder, writing
-from formats.scenario.sections import ScenarioFile
-from formats.scenario.toml_file import read_scenario_file, read_scenario_text
-from models.errors import InputError
+from metrompc.formats.files import Folder
+from metrompc.formats.results.folders import make_folder, writing
+from metrompc.formats.scenario.sections import ScenarioFile
+from metrompc.formats.scenario.toml_file import read_scenario_file, read_scenario_text
+from metrompc.models.errors import InputError
 
 SCENARIO, FEED, ORIGINAL = "scenario.toml", "gtfs.zip", "original.zip"
 FEEDS = {"gtfs": FEED, "original": ORIGINAL}

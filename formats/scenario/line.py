@@ -8,14 +8,14 @@ from math import ceil
 
 import numpy as np
 
-from formats.notebook import Notebook
-from formats.scenario.sections import LineSection
-from models.errors import InputError
-from models.phrases import counted
-from models.railway.clock import ServiceDay, format_clock
-from models.railway.energy import fastest_run_s, run_below_speed_s
-from models.railway.network import Network, Route, Station, Trip
-from models.settings import Settings, Train
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.scenario.sections import LineSection
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import counted
+from metrompc.models.railway.clock import ServiceDay, format_clock
+from metrompc.models.railway.energy import fastest_run_s, run_below_speed_s
+from metrompc.models.railway.network import Network, Route, Station, Trip
+from metrompc.models.settings import Settings, Train
 
 _DEFAULT_DAY = date(2026, 1, 7)
 _MARGIN = 1.07

@@ -4,29 +4,29 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from formats.files import Folder
-from formats.gtfs.archive import Archive
-from formats.gtfs.feed import read_network
-from formats.gtfs.stops import Stops
-from formats.notebook import Notebook
-from formats.ridership.cures import warn_idle
-from formats.ridership.reader import RidershipReader
-from formats.ridership.synthetic import gravity_demand, scaled_to_service
-from formats.scenario.line import build_line
-from formats.scenario.sections import DemandSection, ScenarioFile
-from formats.scenario.toml_file import read_scenario_file
-from formats.station_names import Label
-from models.errors import InputError
-from models.people.demand import Demand
-from models.people.routing import Routing, build_routing
-from models.phrases import counted, nearest, quoted
-from models.railway.clock import format_clock
-from models.railway.network import Network
-from models.railway.timetable import Timetable, build_timetable
-from models.railway.turnbacks import check_turnbacks, entering
-from models.retimed import with_times_of
-from models.scenario import Note, Scenario
-from models.settings import Incident, Period
+from metrompc.formats.files import Folder
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.gtfs.feed import read_network
+from metrompc.formats.gtfs.stops import Stops
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.ridership.cures import warn_idle
+from metrompc.formats.ridership.reader import RidershipReader
+from metrompc.formats.ridership.synthetic import gravity_demand, scaled_to_service
+from metrompc.formats.scenario.line import build_line
+from metrompc.formats.scenario.sections import DemandSection, ScenarioFile
+from metrompc.formats.scenario.toml_file import read_scenario_file
+from metrompc.formats.station_names import Label
+from metrompc.models.errors import InputError
+from metrompc.models.people.demand import Demand
+from metrompc.models.people.routing import Routing, build_routing
+from metrompc.models.phrases import counted, nearest, quoted
+from metrompc.models.railway.clock import format_clock
+from metrompc.models.railway.network import Network
+from metrompc.models.railway.timetable import Timetable, build_timetable
+from metrompc.models.railway.turnbacks import check_turnbacks, entering
+from metrompc.models.retimed import with_times_of
+from metrompc.models.scenario import Note, Scenario
+from metrompc.models.settings import Incident, Period
 
 _WEIGHTY = {
     "period": ("start", "end"),

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import tomlkit
 
-from formats.export.feed import write_feed
-from formats.export.retimed import copy_feed, write_retimed_feed
-from formats.export.source import Source
-from formats.scenario.copying import FEED, ORIGINAL, claim_folder, copying
-from formats.scenario.loading import open_feed
-from models.scenario import Scenario
+from metrompc.formats.export.feed import write_feed
+from metrompc.formats.export.retimed import copy_feed, write_retimed_feed
+from metrompc.formats.export.source import Source
+from metrompc.formats.scenario.copying import FEED, ORIGINAL, claim_folder, copying
+from metrompc.formats.scenario.loading import open_feed
+from metrompc.models.scenario import Scenario
 
 
 def make_retimed_folder(out: Path, source: Path) -> None:

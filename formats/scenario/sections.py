@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from formats.tables.spellings import DateOrder, DecimalMark, parse_service_date, parse_zone
-from models.railway.clock import DAY_S
-from models.settings import Clock, Name, NonNegative, Positive, Section, Settings
+from metrompc.formats.tables.spellings import DateOrder, DecimalMark, parse_service_date, parse_zone
+from metrompc.models.railway.clock import DAY_S
+from metrompc.models.settings import Clock, Name, NonNegative, Positive, Section, Settings
 
 FORMAT = 1
 LONGEST_LEAST_LAYOVER_S = 1200

@@ -9,22 +9,22 @@ from typing import Literal
 
 import numpy as np
 
-from formats.files import Folder
-from formats.gtfs.feed import read_network
-from formats.notebook import Notebook
-from formats.ridership.binning import Spans
-from formats.ridership.counts import read_counts
-from formats.ridership.cures import UnclearError
-from formats.ridership.layout import count_columns
-from formats.ridership.places import UNKNOWN, find_places
-from formats.scenario.sections import FORMAT, ScenarioFile
-from formats.scenario.toml_file import toml
-from formats.station_names import StationFinder
-from models.arrays import NONE, Floats
-from models.errors import InputError
-from models.railway.clock import format_clock
-from models.railway.timetable import Timetable, build_timetable
-from models.settings import USUAL_MAX_LATE_S
+from metrompc.formats.files import Folder
+from metrompc.formats.gtfs.feed import read_network
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.ridership.binning import Spans
+from metrompc.formats.ridership.counts import read_counts
+from metrompc.formats.ridership.cures import UnclearError
+from metrompc.formats.ridership.layout import count_columns
+from metrompc.formats.ridership.places import UNKNOWN, find_places
+from metrompc.formats.scenario.sections import FORMAT, ScenarioFile
+from metrompc.formats.scenario.toml_file import toml
+from metrompc.formats.station_names import StationFinder
+from metrompc.models.arrays import NONE, Floats
+from metrompc.models.errors import InputError
+from metrompc.models.railway.clock import format_clock
+from metrompc.models.railway.timetable import Timetable, build_timetable
+from metrompc.models.settings import USUAL_MAX_LATE_S
 
 _HOUR_S = 3600
 _STOPS_RIDDEN = 10

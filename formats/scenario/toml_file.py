@@ -9,11 +9,11 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from formats.files import read_bytes
-from formats.scenario.sections import FORMAT, ScenarioFile
-from formats.tables.encodings import marked_encoding, to_utf8
-from models.errors import InputError
-from models.phrases import escaped, listed, nearest
+from metrompc.formats.files import read_bytes
+from metrompc.formats.scenario.sections import FORMAT, ScenarioFile
+from metrompc.formats.tables.encodings import marked_encoding, to_utf8
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import escaped, listed, nearest
 
 _MAX_BYTES = 2_000_000
 _MAX_KEY_PARTS = 8

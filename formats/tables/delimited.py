@@ -8,9 +8,9 @@ from collections.abc import Callable, Collection
 
 import polars as pl
 
-from formats.tables.encodings import guess_code_page, marked_encoding, to_utf8
-from formats.tables.table import HEAD_ROWS, ROW, Table, as_grid, refuse_oversize
-from models.errors import InputError
+from metrompc.formats.tables.encodings import guess_code_page, marked_encoding, to_utf8
+from metrompc.formats.tables.table import HEAD_ROWS, ROW, Table, as_grid, refuse_oversize
+from metrompc.models.errors import InputError
 
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(rb'"?sep=([,;\t|])"?[,;\t ]*\n', re.IGNORECASE)

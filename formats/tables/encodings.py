@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 import charset_normalizer
 
-from models.errors import InputError
+from metrompc.models.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

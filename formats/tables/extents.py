@@ -12,9 +12,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from xml.parsers import expat
 
-from formats.tables.table import refuse_oversize
-from formats.zips import ZIP_ERRORS, read_entry
-from models.errors import InputError
+from metrompc.formats.tables.table import refuse_oversize
+from metrompc.formats.zips import ZIP_ERRORS, read_entry
+from metrompc.models.errors import InputError
 
 DAMAGE = (*ZIP_ERRORS, expat.ExpatError, struct.error, LookupError)
 """What a damaged workbook makes `refuse_sprawl` raise."""

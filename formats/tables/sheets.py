@@ -11,15 +11,15 @@ from pathlib import Path
 import fastexcel
 import polars as pl
 
-from formats import files
-from formats.notebook import Notebook
-from formats.tables.delimited import read_grid
-from formats.tables.encodings import marked_encoding
-from formats.tables.extents import DAMAGE, refuse_sprawl
-from formats.tables.table import ROW, Table, as_grid, refuse_oversize
-from formats.zips import refuse_padding
-from models.errors import InputError
-from models.phrases import quoted
+from metrompc.formats import files
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.tables.delimited import read_grid
+from metrompc.formats.tables.encodings import marked_encoding
+from metrompc.formats.tables.extents import DAMAGE, refuse_sprawl
+from metrompc.formats.tables.table import ROW, Table, as_grid, refuse_oversize
+from metrompc.formats.zips import refuse_padding
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import quoted
 
 _CURE = "keep only the days and hours that you need"
 _ZIP, _OLD_EXCEL, _PARQUET, _GZIP = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1", b"\x1f\x8b"

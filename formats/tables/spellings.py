@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import polars as pl
 
-from formats.tables.table import ROW, Table
-from models.errors import InputError
-from models.railway.clock import DAY_S, format_clock
+from metrompc.formats.tables.table import ROW, Table
+from metrompc.models.errors import InputError
+from metrompc.models.railway.clock import DAY_S, format_clock
 
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]

@@ -6,8 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from models.errors import InputError
-from models.phrases import nearest
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import nearest
 
 ROW = "#row"
 """The column that holds each row's number in its file."""

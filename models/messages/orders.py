@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from models.messages.measurement import Id, Message, Moment
+from metrompc.models.messages.measurement import Id, Message, Moment
 
 
 class Hold(Message):

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from models.messages.orders import Order
+from metrompc.models.messages.orders import Order
 
 
 class WarningCode(StrEnum):

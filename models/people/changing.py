@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from models.arrays import Figure, Floats, Ints
+from metrompc.models.arrays import Figure, Floats, Ints
 
 _STRETCHES = (0.6, 0.7, 0.8, 0.9, 1, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.8, 2, 2.25, 2.5)
 _DOORS = (0, 0.25, 0.5, 0.75, 1, 1.5, 2)

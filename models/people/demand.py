@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.arrays import Floats
+from metrompc.models.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.people.passengers import Group
+from metrompc.models.arrays import Floats, Ints
+from metrompc.models.people.passengers import Group
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.arrays import Floats
-from models.people.demand import Demand
-from models.people.routing import Routing
-from models.settings import Transfers
+from metrompc.models.arrays import Floats
+from metrompc.models.people.demand import Demand
+from metrompc.models.people.routing import Routing
+from metrompc.models.settings import Transfers
 
 
 class Inflow:

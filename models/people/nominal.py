@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from models.arrays import Floats
-from models.people.passengers import Passengers, boarding_time_s
-from models.people.projection import Projection, project
-from models.scenario import Scenario, once_per_scenario
+from metrompc.models.arrays import Floats
+from metrompc.models.people.passengers import Passengers, boarding_time_s
+from metrompc.models.people.projection import Projection, project
+from metrompc.models.scenario import Scenario, once_per_scenario
 
 _CLEARING_S = 2 * 3600
 

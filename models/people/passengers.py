@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.people.changing import Change, ChangeTimes
-from models.people.inflow import Inflow
-from models.people.routing import Walk
-from models.scenario import Scenario
-from models.settings import Train
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.people.changing import Change, ChangeTimes
+from metrompc.models.people.inflow import Inflow
+from metrompc.models.people.routing import Walk
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Train
 
 INSTANT_S = 1e-3
 """The least time over which a group reaches its platform."""

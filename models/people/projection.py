@@ -10,9 +10,9 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints, in_order_of, previous_alike, spans
-from models.people.groups import Groups
-from models.people.passengers import INSTANT_S, Loads, Passengers
+from metrompc.models.arrays import NONE, Bools, Floats, Ints, in_order_of, previous_alike, spans
+from metrompc.models.people.groups import Groups
+from metrompc.models.people.passengers import INSTANT_S, Loads, Passengers
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.errors import InputError
-from models.people.stages import LONGEST_WAIT_S, Stages, find_stages
-from models.railway.timetable import Timetable
-from models.settings import Settings, Split
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.errors import InputError
+from metrompc.models.people.stages import LONGEST_WAIT_S, Stages, find_stages
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.settings import Settings, Split
 
 _TIE_S = 1e-3
 _MAX_SWEEPS = 30

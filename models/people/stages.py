@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.timetable import Timetable
-from models.settings import Settings
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.settings import Settings
 
 LONGEST_WAIT_S = 3600.0
 _CLEARING_S = 3600.0

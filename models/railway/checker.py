@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.railway.sections import Closure
-from models.railway.timetable import Timetable
-from models.railway.turnbacks import turnback_stations
-from models.settings import Turnbacks
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.railway.sections import Closure
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.railway.turnbacks import turnback_stations
+from metrompc.models.settings import Turnbacks
 
 _TOLERANCE_S = 1e-3
 _ROUNDING_S = 1.0

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.arrays import Floats
-from models.settings import Train
+from metrompc.models.arrays import Floats
+from metrompc.models.settings import Train
 
 JOULES_PER_KWH = 3.6e6
 

@@ -8,7 +8,7 @@ consecutive and in time order, and one array holds a whole schedule: `times_s[AR
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.arrays import Floats, Ints
+from metrompc.models.arrays import Floats, Ints
 
 ARRIVALS = slice(0, None, 2)
 DEPARTURES = slice(1, None, 2)

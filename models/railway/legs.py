@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import NONE, Floats, Ints
-from models.railway.events import by_event
-from models.railway.timetable import Timetable
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.railway.events import by_event
+from metrompc.models.railway.timetable import Timetable
 
 
 @dataclass(frozen=True, eq=False)

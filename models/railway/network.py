@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from models.arrays import Floats
-from models.railway.clock import DAY_S, ServiceDay
-from models.railway.events import by_event
+from metrompc.models.arrays import Floats
+from metrompc.models.railway.clock import DAY_S, ServiceDay
+from metrompc.models.railway.events import by_event
 
 Line = tuple[str, int]
 """A route's id and a direction."""

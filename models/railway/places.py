@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.errors import InputError
-from models.phrases import nearest, quoted
-from models.railway.network import Network
-from models.settings import AtPlatforms, OnSections, Settings, Train, Trains
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import nearest, quoted
+from metrompc.models.railway.network import Network
+from metrompc.models.settings import AtPlatforms, OnSections, Settings, Train, Trains
 
 
 def trains_by_route(trains: Trains, network: Network, route: Ints) -> Train:

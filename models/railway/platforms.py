@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from models.railway.network import Network
+from metrompc.models.railway.network import Network
 
 
 @dataclass(frozen=True)

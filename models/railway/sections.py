@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
 
 
 class Closure(NamedTuple):

@@ -12,15 +12,15 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.errors import InputError
-from models.railway.energy import fastest_run_s
-from models.railway.events import by_event
-from models.railway.network import Network
-from models.railway.places import Places, trains_by_route
-from models.railway.platforms import Platform, find_platforms
-from models.railway.sections import section_trains, through_sections, through_turnbacks
-from models.settings import ON_TIME_S, Limits, Trains
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.errors import InputError
+from metrompc.models.railway.energy import fastest_run_s
+from metrompc.models.railway.events import by_event
+from metrompc.models.railway.network import Network
+from metrompc.models.railway.places import Places, trains_by_route
+from metrompc.models.railway.platforms import Platform, find_platforms
+from metrompc.models.railway.sections import section_trains, through_sections, through_turnbacks
+from metrompc.models.settings import ON_TIME_S, Limits, Trains
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from models.arrays import Bools, Ints
-from models.errors import InputError
-from models.phrases import nearest, quoted
-from models.railway.timetable import Timetable
-from models.settings import Blockage, Turnbacks
+from metrompc.models.arrays import Bools, Ints
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import nearest, quoted
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.settings import Blockage, Turnbacks
 
 
 def turnback_stations(timetable: Timetable, turnbacks: Turnbacks, route_id: str) -> set[int]:

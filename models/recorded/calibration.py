@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.timetable import Timetable
-from models.recorded.starts import match_starts
-from models.recorded.visits import Visits, with_unrecorded_stops
-from models.settings import (
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.recorded.starts import match_starts
+from metrompc.models.recorded.visits import Visits, with_unrecorded_stops
+from metrompc.models.settings import (
     AtPlatforms,
     OnSections,
     PlatformLimits,

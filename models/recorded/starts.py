@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from models.arrays import Floats, Ints
+from metrompc.models.arrays import Floats, Ints
 
 _NEIGHBOURS = 7
 _MOST_MISSING = 3

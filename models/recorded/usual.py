@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.railway.events import by_event
-from models.scenario import Scenario, once_per_scenario
+from metrompc.models.arrays import Floats, Ints
+from metrompc.models.railway.events import by_event
+from metrompc.models.scenario import Scenario, once_per_scenario
 
 LOW, MIDDLE, HIGH = range(3)
 _PERCENTILES = (10, 50, 90)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.network import Line
-from models.railway.timetable import Timetable
-from models.settings import Period
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.network import Line
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.settings import Period
 
 
 @dataclass(frozen=True, eq=False)

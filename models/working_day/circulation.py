@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.people.nominal import nominal_boarding_s
-from models.scenario import Scenario, once_per_scenario
-from models.working_day.edits import LAPSE_S
+from metrompc.models.people.nominal import nominal_boarding_s
+from metrompc.models.scenario import Scenario, once_per_scenario
+from metrompc.models.working_day.edits import LAPSE_S
 
 
 class Track:

@@ -6,10 +6,10 @@ from datetime import date
 from functools import cached_property
 from typing import TypeVar
 
-from models.railway.clock import DAY_S
-from models.railway.network import Trip, split_run
-from models.scenario import Scenario
-from models.working_day.edits import Assign, Edit, Pass, Schedule
+from metrompc.models.railway.clock import DAY_S
+from metrompc.models.railway.network import Trip, split_run
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.edits import Assign, Edit, Pass, Schedule
 
 OVER_S = 3 * 3600
 """This long after a trip's scheduled end, its id means its next run."""

@@ -11,13 +11,13 @@ from itertools import chain
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.people.routing import reroute
-from models.railway.network import Trip, split_run
-from models.railway.timetable import Timetable, link_blocks
-from models.scenario import Scenario
-from models.working_day.day import WorkingDay
-from models.working_day.edits import (
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.people.routing import reroute
+from metrompc.models.railway.network import Trip, split_run
+from metrompc.models.railway.timetable import Timetable, link_blocks
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import (
     Assign,
     BeginAt,
     CutShort,

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import ARRIVALS, DEPARTURES, by_event
-from models.railway.timetable import Timetable
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.models.railway.timetable import Timetable
 
 
 def carried(by_call: np.ndarray, was: Ints, default: ArrayLike) -> np.ndarray:

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from models.messages.measurement import NamesTrip
-from models.railway.clock import DAY_S, parse_clock, within_half_a_day
-from models.railway.network import Line, Network, Trip, split_run
-from models.working_day.day import OVER_S, WorkingDay
+from metrompc.models.messages.measurement import NamesTrip
+from metrompc.models.railway.clock import DAY_S, parse_clock, within_half_a_day
+from metrompc.models.railway.network import Line, Network, Trip, split_run
+from metrompc.models.working_day.day import OVER_S, WorkingDay
 
 _NEARBY_S = 3600.0
 

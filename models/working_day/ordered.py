@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from models.arrays import NONE, Ints
-from models.railway.timetable import Timetable
-from models.working_day.day import WorkingDay
-from models.working_day.edits import (
+from metrompc.models.arrays import NONE, Ints
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import (
     LAPSE_S,
     CutShort,
     Edit,

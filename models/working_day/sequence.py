@@ -11,9 +11,9 @@ import heapq
 
 import numpy as np
 
-from models.arrays import NONE, Floats, Ints
-from models.railway.events import DEPARTURES
-from models.railway.timetable import Timetable
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.railway.timetable import Timetable
 
 _PAST_S = 1e7
 """Taken off the time of a departure that has been made, to put it before all that have not."""

@@ -4,14 +4,14 @@ import time
 
 import numpy as np
 
-from controller.regulation.liu2023.control import prepare
-from controller.regulation.situation import Situation
-from controller.solving.outcome import SolveError
-from models.arrays import Floats
-from models.messages.plan import FallbackReason
-from papers.liu2023.problem import Horizon
-from papers.liu2023.solvers import by_smilp, descend_by_lines, is_late
-from papers.wang2015.problem import too_large
+from metrompc.controller.regulation.liu2023.control import prepare
+from metrompc.controller.regulation.situation import Situation
+from metrompc.controller.solving.outcome import SolveError
+from metrompc.models.arrays import Floats
+from metrompc.models.messages.plan import FallbackReason
+from metrompc.papers.liu2023.problem import Horizon
+from metrompc.papers.liu2023.solvers import by_smilp, descend_by_lines, is_late
+from metrompc.papers.wang2015.problem import too_large
 
 _MILP_SHARE = 0.85
 """Of the time left to `smilp`. It has a plan without SQP, and none without the MILP."""

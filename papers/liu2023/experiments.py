@@ -10,29 +10,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.regulation.catalogue import find_controller
-from controller.regulation.liu2023 import cycle_time
-from controller.regulation.liu2023.control import prepare
-from controller.solving.outcome import SolveError
-from controller.state import State
-from controller.step import step, take_stock
-from formats.examples import BEIJING
-from formats.scenario.loading import load_actual_demand, load_scenario
-from models.arrays import NONE, Floats
-from models.event_driven import EventModel
-from models.messages.measurement import Measurement
-from models.messages.plan import Plan
-from models.people.demand import Demand
-from models.railway.checker import find_violations
-from models.railway.events import events_of
-from models.scenario import Scenario
-from papers.figures import Sheet
-from papers.liu2023.problem import Horizon
-from papers.liu2023.solvers import by_integer_milp, by_sqp
-from papers.playing import play
-from papers.wang2015.problem import Stretch
-from plant.bench import Conditions, run_bench
-from plant.scoring.results import Run
+from metrompc.controller.regulation.catalogue import find_controller
+from metrompc.controller.regulation.liu2023 import cycle_time
+from metrompc.controller.regulation.liu2023.control import prepare
+from metrompc.controller.solving.outcome import SolveError
+from metrompc.controller.state import State
+from metrompc.controller.step import step, take_stock
+from metrompc.formats.examples import BEIJING
+from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+from metrompc.models.arrays import NONE, Floats
+from metrompc.models.event_driven import EventModel
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import Plan
+from metrompc.models.people.demand import Demand
+from metrompc.models.railway.checker import find_violations
+from metrompc.models.railway.events import events_of
+from metrompc.models.scenario import Scenario
+from metrompc.papers.figures import Sheet
+from metrompc.papers.liu2023.problem import Horizon
+from metrompc.papers.liu2023.solvers import by_integer_milp, by_sqp
+from metrompc.papers.playing import play
+from metrompc.papers.wang2015.problem import Stretch
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.scoring.results import Run
 
 _CYCLE_S = 240
 _FIRST_STEP_S = 7 * 3600 + 48 * 60

@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from controller.regulation.liu2023.control import prepare
-from controller.state import State
-from controller.step import take_stock
-from models.arrays import Floats
-from models.errors import InputError
-from models.messages.measurement import Measurement
-from models.railway.events import DEPARTURES, events_of
-from models.scenario import Scenario
-from papers.liu2023.problem import Horizon
-from papers.liu2023.solvers import by_integer_milp, by_smilp, by_sqp
-from papers.request import Planned, Request
+from metrompc.controller.regulation.liu2023.control import prepare
+from metrompc.controller.state import State
+from metrompc.controller.step import take_stock
+from metrompc.models.arrays import Floats
+from metrompc.models.errors import InputError
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.railway.events import DEPARTURES, events_of
+from metrompc.models.scenario import Scenario
+from metrompc.papers.liu2023.problem import Horizon
+from metrompc.papers.liu2023.solvers import by_integer_milp, by_smilp, by_sqp
+from metrompc.papers.request import Planned, Request
 
 _ITERATIONS = 20
 _MOST_SQP_CALLS = 300

@@ -5,21 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.regulation.liu2023.control import StepProblem
-from controller.regulation.liu2023.cycle_time import (
+from metrompc.controller.regulation.liu2023.control import StepProblem
+from metrompc.controller.regulation.liu2023.cycle_time import (
     LEFT_BEHIND_WEIGHT,
     NEAR_MISS_S,
     Cycles,
     Transfer,
 )
-from controller.regulation.liu2023.milp import add_cycle_windows
-from controller.solving.program import Builder
-from models.arrays import NONE, Floats, Ints
-from models.people.nominal import nominal_flows
-from models.railway.events import DEPARTURES, events_of
-from papers.optimisers.frame import Frame, open_frame
-from papers.optimisers.problem import Problem
-from papers.wang2015.problem import Stretch, Terms
+from metrompc.controller.regulation.liu2023.milp import add_cycle_windows
+from metrompc.controller.solving.program import Builder
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.people.nominal import nominal_flows
+from metrompc.models.railway.events import DEPARTURES, events_of
+from metrompc.papers.optimisers.frame import Frame, open_frame
+from metrompc.papers.optimisers.problem import Problem
+from metrompc.papers.wang2015.problem import Stretch, Terms
 
 _JUST_BEFORE_S = 1e-6
 

@@ -7,16 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.regulation.liu2023.control import GAP
-from controller.regulation.situation import Situation
-from controller.solving.outcome import Effort, SolveError
-from controller.solving.solve import solve
-from models.arrays import NONE, Floats
-from papers.liu2023.problem import Horizon
-from papers.optimisers.frame import Frame
-from papers.optimisers.problem import Problem
-from papers.optimisers.sqp import Region, descend, multi_start_sqp
-from papers.wang2015.rolling import blocks
+from metrompc.controller.regulation.liu2023.control import GAP
+from metrompc.controller.regulation.situation import Situation
+from metrompc.controller.solving.outcome import Effort, SolveError
+from metrompc.controller.solving.solve import solve
+from metrompc.models.arrays import NONE, Floats
+from metrompc.papers.liu2023.problem import Horizon
+from metrompc.papers.optimisers.frame import Frame
+from metrompc.papers.optimisers.problem import Problem
+from metrompc.papers.optimisers.sqp import Region, descend, multi_start_sqp
+from metrompc.papers.wang2015.rolling import blocks
 
 _START_GAP = 1e-2
 _ROUNDING_ROOM_S = 1.0

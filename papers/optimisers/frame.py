@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import csgraph_from_dense, floyd_warshall
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import by_event
-from models.railway.timetable import Timetable
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import by_event
+from metrompc.models.railway.timetable import Timetable
 
 _SEARCH_ROOM_S = 600.0
 """How far a method that needs a bounded box may shift an event."""

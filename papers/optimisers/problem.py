@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Floats
-from papers.optimisers.frame import Frame
+from metrompc.models.arrays import Floats
+from metrompc.papers.optimisers.frame import Frame
 
 Evaluate = Callable[[Floats], tuple[Floats, Floats]]
 """From points, one to a row, to their costs and their rows of margins, which must not be negative.

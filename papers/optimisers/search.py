@@ -8,9 +8,9 @@ from unittest.mock import patch
 
 import numpy as np
 
-from models.arrays import Bools, Floats
-from models.errors import InputError
-from papers.optimisers.problem import Candidate, Problem, best_of, breach_of, judge
+from metrompc.models.arrays import Bools, Floats
+from metrompc.models.errors import InputError
+from metrompc.papers.optimisers.problem import Candidate, Problem, best_of, breach_of, judge
 
 _POPULATION = 100
 _MUTATED_GENES = 8

@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from models.arrays import Floats
-from papers.optimisers.problem import (
+from metrompc.models.arrays import Floats
+from metrompc.papers.optimisers.problem import (
     PERCENT,
     Candidate,
     Evaluate,

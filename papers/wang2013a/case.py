@@ -5,16 +5,16 @@ from functools import cache
 
 import numpy as np
 
-from formats.examples import YIZHUANG
-from formats.scenario.loading import load_scenario
-from models.arrays import NONE, Floats
-from models.railway.energy import run_below_speed_s
-from models.railway.events import by_event
-from models.railway.timetable import Timetable, build_timetable
-from models.scenario import Scenario
-from papers.optimisers.frame import open_frame
-from papers.wang2013a.model import describe_line
-from papers.wang2013a.problem import LineCase
+from metrompc.formats.examples import YIZHUANG
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.arrays import NONE, Floats
+from metrompc.models.railway.energy import run_below_speed_s
+from metrompc.models.railway.events import by_event
+from metrompc.models.railway.timetable import Timetable, build_timetable
+from metrompc.models.scenario import Scenario
+from metrompc.papers.optimisers.frame import open_frame
+from metrompc.papers.wang2013a.model import describe_line
+from metrompc.papers.wang2013a.problem import LineCase
 
 TOP_SPEED_M_S = 22.2
 _SLOWEST = 1.5

@@ -1,8 +1,8 @@
 """Wang 2013a, section V."""
 
-from papers.figures import Sheet, count_violations
-from papers.optimisers.sqp import multi_start_sqp
-from papers.wang2013a.case import min_run_s, yizhuang_case
+from metrompc.papers.figures import Sheet, count_violations
+from metrompc.papers.optimisers.sqp import multi_start_sqp
+from metrompc.papers.wang2013a.case import min_run_s, yizhuang_case
 
 TABLE_I_S = (
     *(87.700, 85.628, 121.664, 129.727, 132.700, 88.691, 85.358),

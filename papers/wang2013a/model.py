@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Bools, Floats, Ints
-from models.people.passengers import boarding_time_s
-from models.scenario import Scenario
-from models.settings import Trains
+from metrompc.models.arrays import Bools, Floats, Ints
+from metrompc.models.people.passengers import boarding_time_s
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Trains
 
 
 @dataclass(frozen=True, eq=False)

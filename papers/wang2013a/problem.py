@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from papers.optimisers.frame import Frame
-from papers.optimisers.problem import Problem
-from papers.wang2013a.model import LineFlows, SingleLine
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.papers.optimisers.frame import Frame
+from metrompc.papers.optimisers.problem import Problem
+from metrompc.papers.wang2013a.model import LineFlows, SingleLine
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from models.railway.timetable import Timetable
-from papers.figures import Figure, Sheet, count_violations
-from papers.optimisers.problem import Candidate
-from papers.optimisers.search import pattern_search, require_pymoo
-from papers.optimisers.sqp import multi_start_sqp
-from papers.wang2013a.case import yizhuang_case
-from papers.wang2013a.problem import LineCase
-from papers.wang2013b.line_milp import piecewise_affine_milp
-from papers.wang2013b.line_minlp import bilevel_minlp, is_exhaustive
+from metrompc.models.railway.timetable import Timetable
+from metrompc.papers.figures import Figure, Sheet, count_violations
+from metrompc.papers.optimisers.problem import Candidate
+from metrompc.papers.optimisers.search import pattern_search, require_pymoo
+from metrompc.papers.optimisers.sqp import multi_start_sqp
+from metrompc.papers.wang2013a.case import yizhuang_case
+from metrompc.papers.wang2013a.problem import LineCase
+from metrompc.papers.wang2013b.line_milp import piecewise_affine_milp
+from metrompc.papers.wang2013b.line_minlp import bilevel_minlp, is_exhaustive
 
 # For pattern search, MINLP and MILP: time, objective, suboptimality, travel time and energy.
 _TABLE_III: dict[tuple[int, int], list[tuple[float | None, ...]]] = {

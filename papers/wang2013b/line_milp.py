@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.solving.outcome import Effort, SolveError
-from controller.solving.program import Builder, Program, Term
-from controller.solving.solve import solve
-from models.arrays import NONE, Floats, Ints
-from papers.optimisers.problem import Candidate, best_of, judge
-from papers.wang2013a.problem import LineCase
+from metrompc.controller.solving.outcome import Effort, SolveError
+from metrompc.controller.solving.program import Builder, Program, Term
+from metrompc.controller.solving.solve import solve
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.papers.optimisers.problem import Candidate, best_of, judge
+from metrompc.papers.wang2013a.problem import LineCase
 
 _RADII_S = (600, 300, 150, 75, 40, 20, 10)
 _TANGENTS = 8

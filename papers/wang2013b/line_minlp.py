@@ -11,11 +11,11 @@ from itertools import product
 import numpy as np
 from scipy.optimize import linprog
 
-from models.arrays import Bools
-from papers.optimisers.problem import Candidate, best_of, judge
-from papers.optimisers.search import require_pymoo, search_binaries
-from papers.optimisers.sqp import Region, descend
-from papers.wang2013a.problem import LineCase
+from metrompc.models.arrays import Bools
+from metrompc.papers.optimisers.problem import Candidate, best_of, judge
+from metrompc.papers.optimisers.search import require_pymoo, search_binaries
+from metrompc.papers.optimisers.sqp import Region, descend
+from metrompc.papers.wang2013a.problem import LineCase
 
 _MOST_ENUMERATED = 9
 """Binaries. With more, the upper level is a genetic algorithm."""

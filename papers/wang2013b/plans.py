@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.errors import InputError
-from models.railway.events import DEPARTURES, events_of
-from models.scenario import Scenario
-from papers.optimisers import search
-from papers.optimisers.frame import open_frame
-from papers.optimisers.problem import Candidate, best_of
-from papers.optimisers.sqp import multi_start_sqp
-from papers.request import Planned, Request
-from papers.wang2013a.model import describe_line
-from papers.wang2013a.problem import LineCase
-from papers.wang2013b.line_milp import piecewise_affine_milp
-from papers.wang2013b.line_minlp import bilevel_minlp
-from papers.wang2015.problem import Stretch
+from metrompc.models.arrays import Floats, Ints
+from metrompc.models.errors import InputError
+from metrompc.models.railway.events import DEPARTURES, events_of
+from metrompc.models.scenario import Scenario
+from metrompc.papers.optimisers import search
+from metrompc.papers.optimisers.frame import open_frame
+from metrompc.papers.optimisers.problem import Candidate, best_of
+from metrompc.papers.optimisers.sqp import multi_start_sqp
+from metrompc.papers.request import Planned, Request
+from metrompc.papers.wang2013a.model import describe_line
+from metrompc.papers.wang2013a.problem import LineCase
+from metrompc.papers.wang2013b.line_milp import piecewise_affine_milp
+from metrompc.papers.wang2013b.line_minlp import bilevel_minlp
+from metrompc.papers.wang2015.problem import Stretch
 
 _ITERATIONS = 200
 _EVALUATIONS = 4000

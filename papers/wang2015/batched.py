@@ -11,9 +11,9 @@ from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.people.passengers import INSTANT_S, Passengers
-from models.scenario import Scenario
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.people.passengers import INSTANT_S, Passengers
+from metrompc.models.scenario import Scenario
 
 
 @dataclass(frozen=True, eq=False)

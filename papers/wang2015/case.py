@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from formats.examples import TWO_LOOPS
-from formats.scenario.loading import load_scenario
-from models.arrays import Floats
-from models.people.demand import Demand
-from models.people.passengers import Passengers
-from models.railway.energy import run_below_speed_s
-from models.railway.events import by_event
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from papers.wang2013a.case import TOP_SPEED_M_S
-from papers.wang2015.problem import Stretch
+from metrompc.formats.examples import TWO_LOOPS
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.arrays import Floats
+from metrompc.models.people.demand import Demand
+from metrompc.models.people.passengers import Passengers
+from metrompc.models.railway.energy import run_below_speed_s
+from metrompc.models.railway.events import by_event
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.papers.wang2013a.case import TOP_SPEED_M_S
+from metrompc.papers.wang2015.problem import Stretch
 
 MAX_HEADWAY_S = 400.0
 _SLOWEST = 1.2

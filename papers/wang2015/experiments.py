@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from functools import partial
 
-from papers.figures import Sheet, count_violations
-from papers.optimisers.problem import Candidate, Problem
-from papers.optimisers.search import genetic_algorithm, require_pymoo
-from papers.optimisers.sqp import multi_start_sqp
-from papers.wang2015.case import two_loops
-from papers.wang2015.fixed_headway import fixed_headway
-from papers.wang2015.problem import Objective, Stretch
-from papers.wang2015.rolling import roll
-from papers.wang2015.splitting import splitting_rates
+from metrompc.papers.figures import Sheet, count_violations
+from metrompc.papers.optimisers.problem import Candidate, Problem
+from metrompc.papers.optimisers.search import genetic_algorithm, require_pymoo
+from metrompc.papers.optimisers.sqp import multi_start_sqp
+from metrompc.papers.wang2015.case import two_loops
+from metrompc.papers.wang2015.fixed_headway import fixed_headway
+from metrompc.papers.wang2015.problem import Objective, Stretch
+from metrompc.papers.wang2015.rolling import roll
+from metrompc.papers.wang2015.splitting import splitting_rates
 
 _OBJECTIVE = Objective()
 _SHORT, _LONG = "2500 s", "3600 s"

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from models.arrays import Floats
-from models.errors import InputError
-from models.railway.events import by_event
-from papers.optimisers.problem import PERCENT
-from papers.optimisers.sqp import Region, descend
-from papers.wang2015.problem import Stretch, Terms
-from papers.wang2015.rolling import line_of
+from metrompc.models.arrays import Floats
+from metrompc.models.errors import InputError
+from metrompc.models.railway.events import by_event
+from metrompc.papers.optimisers.problem import PERCENT
+from metrompc.papers.optimisers.sqp import Region, descend
+from metrompc.papers.wang2015.problem import Stretch, Terms
+from metrompc.papers.wang2015.rolling import line_of
 
 _ITERATIONS = 100
 

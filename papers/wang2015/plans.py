@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from models.errors import InputError
-from models.scenario import Scenario
-from papers.optimisers.problem import Candidate, Problem, best_of
-from papers.optimisers.search import genetic_algorithm
-from papers.optimisers.sqp import multi_start_sqp
-from papers.request import Planned, Request
-from papers.wang2015 import fixed_headway as regular
-from papers.wang2015.problem import Objective, Stretch, too_large
-from papers.wang2015.rolling import blocks, roll
+from metrompc.models.errors import InputError
+from metrompc.models.scenario import Scenario
+from metrompc.papers.optimisers.problem import Candidate, Problem, best_of
+from metrompc.papers.optimisers.search import genetic_algorithm
+from metrompc.papers.optimisers.sqp import multi_start_sqp
+from metrompc.papers.request import Planned, Request
+from metrompc.papers.wang2015 import fixed_headway as regular
+from metrompc.papers.wang2015.problem import Objective, Stretch, too_large
+from metrompc.papers.wang2015.rolling import blocks, roll
 
 _BLOCK_CALLS = 80
 _ITERATIONS = 30

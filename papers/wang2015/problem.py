@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.people.passengers import Passengers, boarding_time_s
-from models.railway.energy import JOULES_PER_KWH, run_energy_kwh
-from models.railway.events import ARRIVALS, DEPARTURES, events_of
-from models.scenario import Scenario
-from papers.optimisers.frame import Frame, open_frame
-from papers.optimisers.problem import PERCENT, Problem
-from papers.wang2015.batched import BatchedModel, BatchFlows
-from papers.wang2015.splitting import (
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.people.passengers import Passengers, boarding_time_s
+from metrompc.models.railway.energy import JOULES_PER_KWH, run_energy_kwh
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES, events_of
+from metrompc.models.scenario import Scenario
+from metrompc.papers.optimisers.frame import Frame, open_frame
+from metrompc.papers.optimisers.problem import PERCENT, Problem
+from metrompc.papers.wang2015.batched import BatchedModel, BatchFlows
+from metrompc.papers.wang2015.splitting import (
     corner_scenarios,
     corner_weights,
     splitting_rates,

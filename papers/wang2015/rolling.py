@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import Ints
-from models.railway.timetable import Timetable
-from papers.wang2015.problem import Stretch
+from metrompc.models.arrays import Ints
+from metrompc.models.railway.timetable import Timetable
+from metrompc.papers.wang2015.problem import Stretch
 
 
 def roll(

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import Floats
-from models.people.routing import build_routing
-from models.scenario import Scenario
-from models.settings import Split
+from metrompc.models.arrays import Floats
+from metrompc.models.people.routing import build_routing
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Split
 
 
 def _choice(split: Split) -> tuple[object, ...]:

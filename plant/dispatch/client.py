@@ -12,11 +12,11 @@ from urllib.parse import quote
 import httpx
 from pydantic import ValidationError
 
-from models.errors import InputError
-from models.messages.measurement import Measurement
-from models.messages.orders import Order
-from models.messages.plan import Plan, WarningCode
-from models.railway.network import Network
+from metrompc.models.errors import InputError
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.orders import Order
+from metrompc.models.messages.plan import Plan, WarningCode
+from metrompc.models.railway.network import Network
 
 _START_S = 15.0
 _PATIENCE_S = 5.0

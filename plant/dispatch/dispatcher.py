@@ -4,13 +4,13 @@ from typing import Protocol
 
 import numpy as np
 
-from models.errors import InputError
-from models.messages.orders import Block, Order
-from models.messages.plan import Plan
-from models.railway.sections import Closure
-from models.railway.turnbacks import entering
-from models.scenario import Scenario
-from models.settings import Blockage
+from metrompc.models.errors import InputError
+from metrompc.models.messages.orders import Block, Order
+from metrompc.models.messages.plan import Plan
+from metrompc.models.railway.sections import Closure
+from metrompc.models.railway.turnbacks import entering
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Blockage
 
 _NOTICED_S = 120.0
 """How long the control room takes to hear of a blockage."""

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from models.arrays import NONE
-from models.messages.plan import OBSERVE, Departure, HoldReason, Plan
-from models.scenario import Scenario
-from plant.dispatch.sensors import identity_of
-from plant.railway import Railway
-from plant.trouble.disturbances import Draws
+from metrompc.models.arrays import NONE
+from metrompc.models.messages.plan import OBSERVE, Departure, HoldReason, Plan
+from metrompc.models.scenario import Scenario
+from metrompc.plant.dispatch.sensors import identity_of
+from metrompc.plant.railway import Railway
+from metrompc.plant.trouble.disturbances import Draws
 
 _SOON_S = 180.0
 _NEAR_S = 900.0

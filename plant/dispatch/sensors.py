@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from models.messages.measurement import Measurement, PlatformReport, TrainReport
-from plant.railway import Railway
-from plant.trouble.disturbances import Draws
+from metrompc.models.messages.measurement import Measurement, PlatformReport, TrainReport
+from metrompc.plant.railway import Railway
+from metrompc.plant.trouble.disturbances import Draws
 
 
 def vehicle_id(model: Railway, trip: int) -> str:

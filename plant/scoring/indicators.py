@@ -7,19 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats
-from models.event_driven import EventModel
-from models.messages.plan import OBSERVE
-from models.people.passengers import Flows
-from models.railway.checker import find_bad_turns, find_overloads, find_trespasses, find_violations
-from models.railway.energy import run_energy_kwh
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from plant.railway import Railway
-from plant.scoring.journeys import sample_journeys
-from plant.scoring.punctuality import missed_connections, on_time, regular
-from plant.scoring.results import StepOutcome
+from metrompc.models.arrays import NONE, Bools, Floats
+from metrompc.models.event_driven import EventModel
+from metrompc.models.messages.plan import OBSERVE
+from metrompc.models.people.passengers import Flows
+from metrompc.models.railway.checker import (
+    find_bad_turns,
+    find_overloads,
+    find_trespasses,
+    find_violations,
+)
+from metrompc.models.railway.energy import run_energy_kwh
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.plant.railway import Railway
+from metrompc.plant.scoring.journeys import sample_journeys
+from metrompc.plant.scoring.punctuality import missed_connections, on_time, regular
+from metrompc.plant.scoring.results import StepOutcome
 
 _NOTICED_CHANGE_S = 15.0
 

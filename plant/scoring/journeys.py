@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import NONE, Floats, Ints
-from models.event_driven import EventModel
-from models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.event_driven import EventModel
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 
 _SAMPLE = 40_000
 """On Beijing, their mean journey is within 0.2% of the fluid's."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from models.arrays import NONE, Floats, Ints
-from models.event_driven import EventModel
-from models.railway.events import DEPARTURES
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from models.settings import ON_TIME_S
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.event_driven import EventModel
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import ON_TIME_S
 
 _LONG_GAP = 1.25
 JUST_MISSED_S = 30.0

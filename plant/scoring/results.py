@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from formats.results.folders import write_json, writing
-from formats.tables.csv_out import write_csv
-from models.arrays import Floats, Ints
-from models.messages.plan import Plan, WarningCode
-from models.people.passengers import Flows
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from plant.dispatch.sensors import vehicle_id
-from plant.railway import Railway
+from metrompc.formats.results.folders import write_json, writing
+from metrompc.formats.tables.csv_out import write_csv
+from metrompc.models.arrays import Floats, Ints
+from metrompc.models.messages.plan import Plan, WarningCode
+from metrompc.models.people.passengers import Flows
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.plant.dispatch.sensors import vehicle_id
+from metrompc.plant.railway import Railway
 
 _PLACE, _TRAIN = ("trip_id", "stop_sequence", "stop_id"), ("vehicle_id", "route_id", "direction_id")
 COUNTED = ("arrival", "departure", "boarded", "alighted", "load", "left_behind")

@@ -7,19 +7,19 @@ from pathlib import Path
 
 import libsumo
 
-from models.errors import InputError
-from models.people.demand import Demand
-from models.railway.events import DEPARTURES
-from models.scenario import Scenario
-from plant.bench import Ask, Bench, Conditions
-from plant.dispatch.dispatcher import Desk
-from plant.scoring.results import Run
-from plant.sumo import outputs
-from plant.sumo.railway import SumoRailway, warm_up_s
-from plant.sumo.scoring import describe_sumo, read_calls, summarise
-from plant.sumo.tracks import STEP_S, Tracks, kinds_of
-from plant.sumo.travellers import draw_travellers, write_travellers
-from plant.trouble.untidiness import TrueDay
+from metrompc.models.errors import InputError
+from metrompc.models.people.demand import Demand
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.scenario import Scenario
+from metrompc.plant.bench import Ask, Bench, Conditions
+from metrompc.plant.dispatch.dispatcher import Desk
+from metrompc.plant.scoring.results import Run
+from metrompc.plant.sumo import outputs
+from metrompc.plant.sumo.railway import SumoRailway, warm_up_s
+from metrompc.plant.sumo.scoring import describe_sumo, read_calls, summarise
+from metrompc.plant.sumo.tracks import STEP_S, Tracks, kinds_of
+from metrompc.plant.sumo.travellers import draw_travellers, write_travellers
+from metrompc.plant.trouble.untidiness import TrueDay
 
 _FEWEST_PLACES = 10
 

@@ -10,14 +10,14 @@ from collections.abc import Callable, Sequence
 import libsumo
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import DEPARTURES
-from models.railway.sections import Closure
-from models.scenario import Scenario
-from models.working_day.log import TrainLog, carried
-from plant.sumo.signaller import Signaller
-from plant.sumo.tracks import STEP_S, Tracks, least_stop_s, type_of
-from plant.sumo.vehicle import Vehicle, bound_for, cruising_speed, waiting_at
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.railway.sections import Closure
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.log import TrainLog, carried
+from metrompc.plant.sumo.signaller import Signaller
+from metrompc.plant.sumo.tracks import STEP_S, Tracks, least_stop_s, type_of
+from metrompc.plant.sumo.vehicle import Vehicle, bound_for, cruising_speed, waiting_at
 
 _ENTERING_S = 2 * STEP_S
 """From asking for a train to its doors opening."""

@@ -8,17 +8,17 @@ from typing import Any
 import libsumo
 import numpy as np
 
-from models.arrays import NONE, Floats
-from models.people.inflow import Inflow
-from models.people.passengers import Flows
-from models.railway.events import DEPARTURES
-from models.scenario import Scenario
-from plant.scoring.indicators import counted_runs, mean_stopped_s
-from plant.scoring.punctuality import JUST_MISSED_S
-from plant.sumo.outputs import Outputs
-from plant.sumo.railway import SumoRailway
-from plant.sumo.tracks import STEP_S
-from plant.sumo.travellers import Traveller
+from metrompc.models.arrays import NONE, Floats
+from metrompc.models.people.inflow import Inflow
+from metrompc.models.people.passengers import Flows
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.scenario import Scenario
+from metrompc.plant.scoring.indicators import counted_runs, mean_stopped_s
+from metrompc.plant.scoring.punctuality import JUST_MISSED_S
+from metrompc.plant.sumo.outputs import Outputs
+from metrompc.plant.sumo.railway import SumoRailway
+from metrompc.plant.sumo.tracks import STEP_S
+from metrompc.plant.sumo.travellers import Traveller
 
 _WARNINGS_SHOWN = 5
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from models.arrays import Bools, Floats, Ints
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.railway.sections import Closure
-from models.railway.timetable import Timetable
+from metrompc.models.arrays import Bools, Floats, Ints
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.railway.sections import Closure
+from metrompc.models.railway.timetable import Timetable
 
 
 class Signaller:

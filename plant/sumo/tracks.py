@@ -11,9 +11,9 @@ from pathlib import Path
 
 import sumo
 
-from models.errors import InputError
-from models.railway.timetable import Timetable
-from models.settings import Train, Trains
+from metrompc.models.errors import InputError
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.settings import Train, Trains
 
 STEP_S = 0.5
 PLATFORM_M = 130.0

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.people.inflow import Inflow
-from models.scenario import Scenario
-from plant.sumo.tracks import CONCOURSE, STEP_S, STOP_M, edge_of, write_xml
+from metrompc.models.people.inflow import Inflow
+from metrompc.models.scenario import Scenario
+from metrompc.plant.sumo.tracks import CONCOURSE, STEP_S, STOP_M, edge_of, write_xml
 
 _GOLDEN = (5**0.5 - 1) / 2
 _DRAWS = 3

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import libsumo
 
-from models.settings import Train
-from plant.sumo.tracks import DOORS_M, STEP_S, STOP_M, edge_of
+from metrompc.models.settings import Train
+from metrompc.plant.sumo.tracks import DOORS_M, STEP_S, STOP_M, edge_of
 
 _RIDING = 3
 """SUMO's number for that stage of a person's plan."""

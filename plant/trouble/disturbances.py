@@ -6,11 +6,11 @@ from enum import StrEnum
 
 import numpy as np
 
-from models.arrays import Floats
-from models.errors import InputError
-from models.railway.clock import format_clock
-from models.scenario import Scenario
-from plant.trouble.recorded import habits_s
+from metrompc.models.arrays import Floats
+from metrompc.models.errors import InputError
+from metrompc.models.railway.clock import format_clock
+from metrompc.models.scenario import Scenario
+from metrompc.plant.trouble.recorded import habits_s
 
 _MEAN_SLIP_S = 4.0
 _LONG_SLIP_CHANCE = 0.01

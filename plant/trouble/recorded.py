@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.arrays import Floats
-from models.errors import InputError
-from models.railway.events import by_event
-from models.recorded.starts import empty_slots
-from models.scenario import Scenario
-from models.settings import Recorded, RecordedAt, RecordedRun
-from models.working_day.day import WorkingDay
-from models.working_day.edits import Schedule
+from metrompc.models.arrays import Floats
+from metrompc.models.errors import InputError
+from metrompc.models.railway.events import by_event
+from metrompc.models.recorded.starts import empty_slots
+from metrompc.models.scenario import Scenario
+from metrompc.models.settings import Recorded, RecordedAt, RecordedRun
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import Schedule
 
 _STREAM = 7
 _RUN, _DWELL, _START = range(3)

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from models.scenario import Scenario
-from models.working_day.day import WorkingDay
-from models.working_day.edits import Edit, Schedule, Withdraw
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import Edit, Schedule, Withdraw
 
 _MISSING, _EXTRA, _UNKNOWN, _SWAPPED = 0.04, 0.03, 0.08, 0.02
 """The chance of each, for a trip that starts in the period."""

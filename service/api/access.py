@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from fastapi import HTTPException
 from starlette.datastructures import Headers
 
-from service.config import Config
+from metrompc.service.config import Config
 
 
 class Right(IntEnum):

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import Depends, Path, Request, Security
 from fastapi.security import HTTPBearer
 
-from service.api.access import Right, require
-from service.runtime import Runtime
+from metrompc.service.api.access import Right, require
+from metrompc.service.runtime import Runtime
 
 _NETWORK_ID = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 

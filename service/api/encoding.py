@@ -4,7 +4,7 @@ import re
 
 from fastapi import Request, Response
 
-from service.networks.replies import Reply
+from metrompc.service.networks.replies import Reply
 
 _LARGE_BYTES = 1400
 """Less fits in one packet."""

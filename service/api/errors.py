@@ -10,9 +10,9 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from models.errors import InputError
-from service.process.parent import LostError
-from service.store import StoreDownError
+from metrompc.models.errors import InputError
+from metrompc.service.process.parent import LostError
+from metrompc.service.store import StoreDownError
 
 RETRY_SOON = {"Retry-After": "1"}
 _FAULTS_SHOWN = 5

@@ -9,11 +9,11 @@ from fastapi import HTTPException
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service.api.access import Right, require, right_of
-from service.api.errors import problem
-from service.config import Config
-from service.monitoring.metrics import Metrics
-from service.networks.stepping import Arrival
+from metrompc.service.api.access import Right, require, right_of
+from metrompc.service.api.errors import problem
+from metrompc.service.config import Config
+from metrompc.service.monitoring.metrics import Metrics
+from metrompc.service.networks.stepping import Arrival
 
 _BURST_S = 2.0
 _CALLERS_KEPT = 10_000

@@ -2,7 +2,7 @@
 
 import json
 
-from service.app import bare_app
+from metrompc.service.app import bare_app
 
 if __name__ == "__main__":
     print(json.dumps(bare_app().openapi(), indent=1))

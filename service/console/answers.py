@@ -3,14 +3,14 @@
 import json
 from collections.abc import Sequence
 
-from models.messages.orders import Order
-from service.console.figure import Json
-from service.console.preview import preview_of
-from service.console.snapshot import take_snapshot
-from service.console.view import view_of
-from service.networks.orders import find_proposal
-from service.networks.view import NetworkView
-from service.networks.what_if import what_if
+from metrompc.models.messages.orders import Order
+from metrompc.service.console.figure import Json
+from metrompc.service.console.preview import preview_of
+from metrompc.service.console.snapshot import take_snapshot
+from metrompc.service.console.view import view_of
+from metrompc.service.networks.orders import find_proposal
+from metrompc.service.networks.view import NetworkView
+from metrompc.service.networks.what_if import what_if
 
 
 def view(network: NetworkView, route: str | None, direction: str) -> bytes:

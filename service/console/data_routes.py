@@ -5,16 +5,16 @@ from functools import partial
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from service.api.access import Right
-from service.api.dependencies import MayRead, NetworkId, Service
-from service.api.encoding import respond
-from service.api.routes.orders import AnOrder
-from service.config import DEFAULT_NETWORK
-from service.console import answers
-from service.console.figure import Json
-from service.networks.orders import in_force
-from service.networks.replies import Reply
-from service.networks.status import is_silent, status_of
+from metrompc.service.api.access import Right
+from metrompc.service.api.dependencies import MayRead, NetworkId, Service
+from metrompc.service.api.encoding import respond
+from metrompc.service.api.routes.orders import AnOrder
+from metrompc.service.config import DEFAULT_NETWORK
+from metrompc.service.console import answers
+from metrompc.service.console.figure import Json
+from metrompc.service.networks.orders import in_force
+from metrompc.service.networks.replies import Reply
+from metrompc.service.networks.status import is_silent, status_of
 
 router = APIRouter(prefix="/console", dependencies=[MayRead])
 

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import Bools, Floats
-from models.railway.network import Network, Route
-from models.railway.timetable import Timetable
+from metrompc.models.arrays import Bools, Floats
+from metrompc.models.railway.network import Network, Route
+from metrompc.models.railway.timetable import Timetable
 
 _LABELS_ON_A_PAGE = 36
 """Stations too close for their names to fit on such a page are moved apart."""

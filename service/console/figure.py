@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from models.arrays import Floats
-from models.railway.clock import ServiceDay
-from models.railway.events import DEPARTURES
-from service.console.diagram import Diagram, Stroke
+from metrompc.models.arrays import Floats
+from metrompc.models.railway.clock import ServiceDay
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.service.console.diagram import Diagram, Stroke
 
 Json = dict[str, Any]
 

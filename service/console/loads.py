@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 from itertools import takewhile
 from weakref import WeakKeyDictionary
 
-from service.networks.days import Days
-from service.networks.view import NetworkView
-from service.store.records import Head, StepRecord
+from metrompc.service.networks.days import Days
+from metrompc.service.networks.view import NetworkView
+from metrompc.service.store.records import Head, StepRecord
 
 PAST_S = 1500.0
 """Less than the state remembers, so that paths reach the diagram's edge."""

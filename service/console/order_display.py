@@ -4,9 +4,9 @@ from datetime import datetime
 
 import numpy as np
 
-from controller.tracking.orders.restrictions import expected_end_s
-from models.delays import Stoppage
-from models.messages.orders import (
+from metrompc.controller.tracking.orders.restrictions import expected_end_s
+from metrompc.models.delays import Stoppage
+from metrompc.models.messages.orders import (
     Block,
     Cancel,
     Extra,
@@ -19,9 +19,9 @@ from models.messages.orders import (
     SpeedRestriction,
     Surge,
 )
-from service.console.diagram import Line
-from service.console.figure import TimeDistanceFigure
-from service.console.snapshot import Snapshot
+from metrompc.service.console.diagram import Line
+from metrompc.service.console.figure import TimeDistanceFigure
+from metrompc.service.console.snapshot import Snapshot
 
 _MODES = {
     "optimised": "is optimised",

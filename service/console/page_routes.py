@@ -3,7 +3,7 @@
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import FileResponse
 
-from service.console.figure import STATIC, plotly_script
+from metrompc.service.console.figure import STATIC, plotly_script
 
 router = APIRouter()
 

@@ -5,13 +5,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from models.arrays import NONE, Floats
-from models.messages.plan import Plan
-from models.phrases import counted
-from service.console.diagram import Diagram, Line, Stroke
-from service.console.figure import Json, preview_trace
-from service.console.snapshot import Snapshot
-from service.networks.what_if import WhatIf
+from metrompc.models.arrays import NONE, Floats
+from metrompc.models.messages.plan import Plan
+from metrompc.models.phrases import counted
+from metrompc.service.console.diagram import Diagram, Line, Stroke
+from metrompc.service.console.figure import Json, preview_trace
+from metrompc.service.console.snapshot import Snapshot
+from metrompc.service.networks.what_if import WhatIf
 
 _NOTICED_S = 30
 _ROWS = (

@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 from fastapi import HTTPException
 
-from controller.state import Memory
-from controller.tracking.progress import Progress
-from models.messages.plan import Departure, Plan
-from models.railway.network import Station
-from models.scenario import Scenario
-from service.console.diagram import Diagram, Line, find_lines, lay_out
-from service.console.figure import Movements
-from service.console.loads import PAST_S, Loads, recall_loads
-from service.networks.view import NetworkView
-from service.store.records import StoredOrder
+from metrompc.controller.state import Memory
+from metrompc.controller.tracking.progress import Progress
+from metrompc.models.messages.plan import Departure, Plan
+from metrompc.models.railway.network import Station
+from metrompc.models.scenario import Scenario
+from metrompc.service.console.diagram import Diagram, Line, find_lines, lay_out
+from metrompc.service.console.figure import Movements
+from metrompc.service.console.loads import PAST_S, Loads, recall_loads
+from metrompc.service.networks.view import NetworkView
+from metrompc.service.store.records import StoredOrder
 
 
 @dataclass(frozen=True, eq=False)

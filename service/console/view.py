@@ -2,11 +2,11 @@
 
 from math import inf
 
-from models.messages.plan import Departure, Plan, WarningCode
-from service.console.diagram import Diagram, Line
-from service.console.figure import LOAD_BANDS, Json, TimeDistanceFigure
-from service.console.order_display import describe, mark_orders
-from service.console.snapshot import Snapshot
+from metrompc.models.messages.plan import Departure, Plan, WarningCode
+from metrompc.service.console.diagram import Diagram, Line
+from metrompc.service.console.figure import LOAD_BANDS, Json, TimeDistanceFigure
+from metrompc.service.console.order_display import describe, mark_orders
+from metrompc.service.console.snapshot import Snapshot
 
 _WARNINGS_SHOWN = 50
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import httpx
 
-from models.errors import InputError
+from metrompc.models.errors import InputError
 
 _FETCH_S = 10.0
 _MOST_LAYERS = 2

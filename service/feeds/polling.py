@@ -10,12 +10,12 @@ import httpx
 from fastapi import HTTPException
 from starlette.concurrency import run_in_threadpool
 
-from models.errors import InputError
-from service.config import Feed
-from service.feeds.fetching import fetch
-from service.networks.stepping import Arrival
-from service.runtime import Runtime
-from service.store import StoreDownError
+from metrompc.models.errors import InputError
+from metrompc.service.config import Feed
+from metrompc.service.feeds.fetching import fetch
+from metrompc.service.networks.stepping import Arrival
+from metrompc.service.runtime import Runtime
+from metrompc.service.store import StoreDownError
 
 _RETRY_S = 10.0
 

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from controller.estimation.pace.foresight import foresee
-from controller.state import State
-from controller.step import take_stock
-from formats.tables.table import ROW, Table
-from models.messages.plan import OBSERVE
-from service.networks.days import Days
-from service.store.records import StepRecord
+from metrompc.controller.estimation.pace.foresight import foresee
+from metrompc.controller.state import State
+from metrompc.controller.step import take_stock
+from metrompc.formats.tables.table import ROW, Table
+from metrompc.models.messages.plan import OBSERVE
+from metrompc.service.networks.days import Days
+from metrompc.service.store.records import StepRecord
 
 _OBEYED_S = 10.0
 _SCHEMA = {

@@ -7,14 +7,14 @@ controller would have said at each step, not what would have come of it.
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from controller.state import State
-from controller.step import step
-from models.errors import InputError
-from models.messages.plan import Plan, WarningCode
-from service.networks.days import Days
-from service.networks.orders import for_controller
-from service.networks.stepping import from_checkpoint
-from service.store.records import StepRecord
+from metrompc.controller.state import State
+from metrompc.controller.step import step
+from metrompc.models.errors import InputError
+from metrompc.models.messages.plan import Plan, WarningCode
+from metrompc.service.networks.days import Days
+from metrompc.service.networks.orders import for_controller
+from metrompc.service.networks.stepping import from_checkpoint
+from metrompc.service.store.records import StepRecord
 
 _NEWER = {"vehicle_id", "route_id", "direction_id", "run_s"}
 

@@ -24,5 +24,5 @@ def log_as_json() -> None:
     handler.setFormatter(_JsonLines())
     # Other libraries are heard only when they warn: httpx would log feed URLs, which hold keys.
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
-    logging.getLogger("service").setLevel(logging.INFO)
+    logging.getLogger("metrompc.service").setLevel(logging.INFO)
     logging.captureWarnings(True)

@@ -9,10 +9,10 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessColl
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from models.messages.plan import FallbackReason, FeedState, Plan
-from service.networks.registry import Networks
-from service.networks.status import read_statuses
-from service.store import StoreDownError
+from metrompc.models.messages.plan import FallbackReason, FeedState, Plan
+from metrompc.service.networks.registry import Networks
+from metrompc.service.networks.status import read_statuses
+from metrompc.service.store import StoreDownError
 
 _STEP_BUCKETS_S = (0.05, 0.1, 0.25, 0.5, 1, 2, 3, 4, 5, 7.5, 10, 20, 30, 60)
 

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 from pydantic import BaseModel, Field
 
-from controller.solving.outcome import Effort, SolveError
-from controller.solving.program import Builder
-from controller.solving.solve import solve, stand_ins
-from service.process.parent import LostError, StepProcess
-from service.store import Store, StoreDownError
+from metrompc.controller.solving.outcome import Effort, SolveError
+from metrompc.controller.solving.program import Builder
+from metrompc.controller.solving.solve import solve, stand_ins
+from metrompc.service.process.parent import LostError, StepProcess
+from metrompc.service.store import Store, StoreDownError
 
 _OK = "ok"
 _SOLVE_S = 3.0

@@ -9,12 +9,12 @@ from functools import lru_cache
 from itertools import count
 from zoneinfo import ZoneInfo
 
-from controller.regulation.catalogue import find_controller
-from controller.tracking.outlook import LOOK_BEYOND_S
-from models.errors import InputError
-from models.scenario import Scenario
-from models.working_day.day import OVER_S
-from models.working_day.layout import span_days
+from metrompc.controller.regulation.catalogue import find_controller
+from metrompc.controller.tracking.outlook import LOOK_BEYOND_S
+from metrompc.models.errors import InputError
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.day import OVER_S
+from metrompc.models.working_day.layout import span_days
 
 _DAY = timedelta(days=1)
 _DAYS_KEPT = 3

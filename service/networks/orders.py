@@ -7,9 +7,9 @@ from datetime import datetime, timedelta
 from fastapi import HTTPException
 from pydantic import BaseModel
 
-from controller.tracking.orders.restrictions import check_order
-from models.errors import InputError
-from models.messages.orders import (
+from metrompc.controller.tracking.orders.restrictions import check_order
+from metrompc.models.errors import InputError
+from metrompc.models.messages.orders import (
     Block,
     Cancel,
     Extra,
@@ -19,11 +19,11 @@ from models.messages.orders import (
     Skip,
     replaces,
 )
-from models.messages.plan import Proposal
-from models.working_day.day import OVER_S, WorkingDay
-from service.networks.registry import Network, Networks
-from service.store import Change, Store
-from service.store.records import OrderList, StoredOrder
+from metrompc.models.messages.plan import Proposal
+from metrompc.models.working_day.day import OVER_S, WorkingDay
+from metrompc.service.networks.registry import Network, Networks
+from metrompc.service.store import Change, Store
+from metrompc.service.store.records import OrderList, StoredOrder
 
 MAX_ORDERS = 200
 _ANOTHER_RUN = timedelta(hours=16)

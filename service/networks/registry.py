@@ -14,16 +14,16 @@ from weakref import WeakKeyDictionary
 
 from fastapi import HTTPException
 
-from controller.state import Memory, State
-from models.errors import InputError
-from models.scenario import Scenario
-from models.working_day.day import WorkingDay
-from models.working_day.edits import BeginAt, Schedule
-from service.config import DEFAULT_NETWORK, Config
-from service.networks.days import Days
-from service.networks.uploads import load_upload
-from service.store import Change, Store
-from service.store.records import RUN_VALUES, Head
+from metrompc.controller.state import Memory, State
+from metrompc.models.errors import InputError
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import BeginAt, Schedule
+from metrompc.service.config import DEFAULT_NETWORK, Config
+from metrompc.service.networks.days import Days
+from metrompc.service.networks.uploads import load_upload
+from metrompc.service.store import Change, Store
+from metrompc.service.store.records import RUN_VALUES, Head
 
 # Only saves unpacking the state that this process has just packed.
 _packed: WeakKeyDictionary[Days, tuple[bytes, State]] = WeakKeyDictionary()
@@ -216,6 +216,6 @@ def days_from_file(
 
 def _read(path: Path, day: date | None) -> Scenario:
     # The step process needs the readers only for a new day, and starts sooner without them.
-    from formats.scenario.loading import load_scenario
+    from metrompc.formats.scenario.loading import load_scenario
 
     return load_scenario(path, day=day)

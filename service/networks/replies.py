@@ -10,8 +10,8 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from starlette.concurrency import run_in_threadpool
 
-from service.networks.days import Days
-from service.networks.registry import Network, Networks
+from metrompc.service.networks.days import Days
+from metrompc.service.networks.registry import Network, Networks
 
 Made = TypeVar("Made")
 

@@ -6,10 +6,10 @@ from datetime import date, datetime
 from fastapi import HTTPException
 from pydantic import AwareDatetime, BaseModel, Field
 
-from controller.step import deadline_s
-from models.errors import InputError
-from models.messages.plan import FeedState
-from service.networks.registry import Network, Networks
+from metrompc.controller.step import deadline_s
+from metrompc.models.errors import InputError
+from metrompc.models.messages.plan import FeedState
+from metrompc.service.networks.registry import Network, Networks
 
 _MISSED_STEPS = 3
 

@@ -17,20 +17,25 @@ from functools import partial
 
 from fastapi import HTTPException
 
-from controller.state import State
-from controller.step import deadline_s, step
-from models.errors import InputError
-from models.messages.measurement import Measurement
-from models.messages.plan import FallbackReason, Plan
-from models.scenario import Scenario
-from service.monitoring.metrics import Metrics
-from service.networks.orders import bearing_on, for_controller, stored_orders, with_proposal
-from service.networks.registry import Network, Networks
-from service.networks.replies import Latest, Reply
-from service.process.child import workers
-from service.process.parent import LostError, StepProcess
-from service.store import Change, Entry, Store
-from service.store.records import Head, OrderList, StepRecord, StoredOrder, pack, reply_at
+from metrompc.controller.state import State
+from metrompc.controller.step import deadline_s, step
+from metrompc.models.errors import InputError
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import FallbackReason, Plan
+from metrompc.models.scenario import Scenario
+from metrompc.service.monitoring.metrics import Metrics
+from metrompc.service.networks.orders import (
+    bearing_on,
+    for_controller,
+    stored_orders,
+    with_proposal,
+)
+from metrompc.service.networks.registry import Network, Networks
+from metrompc.service.networks.replies import Latest, Reply
+from metrompc.service.process.child import workers
+from metrompc.service.process.parent import LostError, StepProcess
+from metrompc.service.store import Change, Entry, Store
+from metrompc.service.store.records import Head, OrderList, StepRecord, StoredOrder, pack, reply_at
 
 CHECKPOINT_STEPS = 30
 _LEAP = timedelta(days=1)

@@ -4,10 +4,10 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, Field
 
-from formats.realtime.writing import trip_updates
-from models.messages.plan import Departure, HoldReason, WarningCode
-from service.networks.replies import Reply
-from service.networks.view import NetworkView
+from metrompc.formats.realtime.writing import trip_updates
+from metrompc.models.messages.plan import Departure, HoldReason, WarningCode
+from metrompc.service.networks.replies import Reply
+from metrompc.service.networks.view import NetworkView
 
 
 class Train(BaseModel):

@@ -10,8 +10,8 @@ import zipfile
 from datetime import date
 from pathlib import Path, PurePosixPath
 
-from formats.zips import ZIP_ERRORS, pieces, refuse_padding
-from models.errors import InputError
+from metrompc.formats.zips import ZIP_ERRORS, pieces, refuse_padding
+from metrompc.models.errors import InputError
 
 UPLOAD, OUTCOME = "upload", "outcome"
 OUT_OF_MEMORY = 3
@@ -44,7 +44,7 @@ def _read(upload: Path, folder: Path, day: date | None) -> object:
         upload.rename(folder / "scenario.toml")
     path = _find_scenario(folder)
     # The readers take most of a second to import, which a bad archive need not wait for.
-    from formats.scenario.loading import load_scenario
+    from metrompc.formats.scenario.loading import load_scenario
 
     return load_scenario(path, day=day, confined=True)
 

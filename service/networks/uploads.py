@@ -15,12 +15,12 @@ from datetime import date
 
 import psutil
 
-from controller.solving.tether import Tether
-from models.errors import InputError
-from models.scenario import Scenario
-from service.config import UploadLimits
-from service.networks import unpacking
-from service.process.parent import own_code
+from metrompc.controller.solving.tether import Tether
+from metrompc.models.errors import InputError
+from metrompc.models.scenario import Scenario
+from metrompc.service.config import UploadLimits
+from metrompc.service.networks import unpacking
+from metrompc.service.process.parent import own_code
 
 _LOOK_S = 0.01
 _CURE = "look for a table, sheet or timetable that is far larger than you meant"

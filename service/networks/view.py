@@ -6,14 +6,14 @@ from functools import cached_property
 
 from fastapi import HTTPException
 
-from controller.state import Memory
-from controller.tracking.progress import Progress, as_left
-from models.messages.measurement import Measurement
-from models.messages.plan import Plan
-from service.networks.orders import in_force
-from service.networks.registry import Network
-from service.store import Store
-from service.store.records import StepRecord, StoredOrder, measurement_of, read_history
+from metrompc.controller.state import Memory
+from metrompc.controller.tracking.progress import Progress, as_left
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import Plan
+from metrompc.service.networks.orders import in_force
+from metrompc.service.networks.registry import Network
+from metrompc.service.store import Store
+from metrompc.service.store.records import StepRecord, StoredOrder, measurement_of, read_history
 
 VIEWED = ("state", "plan", "orders")
 """The values with which a view's network must have been found."""

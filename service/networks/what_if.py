@@ -8,16 +8,22 @@ import numpy as np
 from fastapi import HTTPException
 from pydantic import BaseModel, Field
 
-from controller.state import State
-from controller.step import regulate, take_stock
-from models.messages.measurement import Measurement
-from models.messages.orders import Order
-from models.messages.plan import Plan
-from models.railway.events import DEPARTURES
-from models.scenario import Scenario
-from service.networks.orders import admit, bearing_on, for_controller, stored_orders, with_order
-from service.networks.view import NetworkView
-from service.process.child import workers
+from metrompc.controller.state import State
+from metrompc.controller.step import regulate, take_stock
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.orders import Order
+from metrompc.models.messages.plan import Plan
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.scenario import Scenario
+from metrompc.service.networks.orders import (
+    admit,
+    bearing_on,
+    for_controller,
+    stored_orders,
+    with_order,
+)
+from metrompc.service.networks.view import NetworkView
+from metrompc.service.process.child import workers
 
 
 class Effect(BaseModel):

@@ -1,5 +1,5 @@
 import sys
 
-from service.process.child import main
+from metrompc.service.process.child import main
 
 main(*sys.argv[1:])

@@ -22,12 +22,12 @@ from typing import Any
 
 from starlette.exceptions import HTTPException
 
-from controller.solving.workers import Workers
-from models.errors import InputError
-from models.scenario import Scenario
-from service.monitoring.logs import log_as_json
-from service.networks.days import Days
-from service.store import StoreDownError
+from metrompc.controller.solving.workers import Workers
+from metrompc.models.errors import InputError
+from metrompc.models.scenario import Scenario
+from metrompc.service.monitoring.logs import log_as_json
+from metrompc.service.networks.days import Days
+from metrompc.service.store import StoreDownError
 
 _PULSE_S = 0.2
 TAKEN = b"+"

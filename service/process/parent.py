@@ -20,12 +20,12 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
-from models.messages.plan import FallbackReason
-from models.scenario import Scenario
-from service.config import Config
-from service.networks.days import Days
-from service.process import child
-from service.store import Store
+from metrompc.models.messages.plan import FallbackReason
+from metrompc.models.scenario import Scenario
+from metrompc.service.config import Config
+from metrompc.service.networks.days import Days
+from metrompc.service.process import child
+from metrompc.service.store import Store
 
 _SILENT_S = 1.0
 """With no pulse for this long, a caller that has run out of patience stops waiting."""
@@ -73,7 +73,7 @@ def spawn(control: socket.socket, config: Config) -> Running:
     with control:
         options = str(control.fileno()), str(config.workers or 0), config.scheduler or ""
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "service.process", *options],
+            [sys.executable, "-P", "-m", "metrompc.service.process", *options],
             stdin=subprocess.DEVNULL,
             pass_fds=[control.fileno()],
             env=quiet | dict(os.environ) | own_code(),

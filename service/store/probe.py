@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from service.store.contract import Change, Store, StoreDownError
+from metrompc.service.store.contract import Change, Store, StoreDownError
 
 _NETWORK = ":probe"
 """No network can have this id."""

@@ -20,10 +20,10 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
-from models.messages.measurement import Measurement
-from models.messages.orders import Order
-from models.messages.plan import FeedState, Plan
-from service.store import Store
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.orders import Order
+from metrompc.models.messages.plan import FeedState, Plan
+from metrompc.service.store import Store
 
 RUN_VALUES = ("head", "state", "plan", "orders")
 """What a reset forgets."""

@@ -10,9 +10,9 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from models.errors import InputError
-from service.store.contract import TIMEOUT_S, Change, Entry, StoreDownError
-from service.store.probe import WriteProbe
+from metrompc.models.errors import InputError
+from metrompc.service.store.contract import TIMEOUT_S, Change, Entry, StoreDownError
+from metrompc.service.store.probe import WriteProbe
 
 _PREFIX = "metrompc:v1:"
 """Holds the format's version."""

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from models.errors import InputError
-from service.store.contract import TIMEOUT_S, Change, StoreDownError
-from service.store.probe import WriteProbe
+from metrompc.models.errors import InputError
+from metrompc.service.store.contract import TIMEOUT_S, Change, StoreDownError
+from metrompc.service.store.probe import WriteProbe
 
 _FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"mmpc")

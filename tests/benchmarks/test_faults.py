@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.fault_ledger import Ledger
 from benchmarks.faults import FAULTS, run_faults
-from service.config import Config
+from metrompc.service.config import Config
 from tests.service import tiny
 from tests.service.console.metros import write_turning_line
 from tests.service.networks.test_accepting import BLOCK, at

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from controller.local import LocalController
-from models.messages.orders import Block, Cancel, Hold, Mode, SpeedRestriction, Surge
+from metrompc.controller.local import LocalController
+from metrompc.models.messages.orders import Block, Cancel, Hold, Mode, SpeedRestriction, Surge
 from tests.networks import DAY, at, heading, random_scenario, stopped, waiting
 
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from controller.packing import pack, shortened, unpack
-from controller.state import State
-from controller.step import step
-from models.errors import InputError
-from models.messages.measurement import Measurement
+from metrompc.controller.packing import pack, shortened, unpack
+from metrompc.controller.state import State
+from metrompc.controller.step import step
+from metrompc.models.errors import InputError
+from metrompc.models.messages.measurement import Measurement
 from tests.networks import crossing
 
 

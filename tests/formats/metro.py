@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from formats.scenario.loading import load_scenario
-from models.errors import InputError
-from models.railway.clock import format_clock, parse_clock
-from models.scenario import Scenario
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.errors import InputError
+from metrompc.models.railway.clock import format_clock, parse_clock
+from metrompc.models.scenario import Scenario
 
 DEGREES_PER_KM = 0.008993216  # 360° over 2π × 6,371 km
 NAMES = {"A": "Alcalá", "B": "Bergen Street", "C": "Central", "D": "Düsseldorfer Platz"}

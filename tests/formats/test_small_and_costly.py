@@ -6,8 +6,8 @@ import zipfile
 
 import pytest
 
-from formats.scenario.loading import load_scenario
-from formats.zips import ZIP_ERRORS, read_entry
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.formats.zips import ZIP_ERRORS, read_entry
 from tests.formats.metro import TABLES, load, refusal
 from tests.formats.packing import scenario_for, zip_of
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from models.railway.energy import fastest_run_s, run_below_speed_s, run_energy_kwh
-from models.settings import Trains
+from metrompc.models.railway.energy import fastest_run_s, run_below_speed_s, run_energy_kwh
+from metrompc.models.settings import Trains
 
 
 def test_without_resistance_a_run_costs_the_kinetic_energy_that_braking_does_not_return():

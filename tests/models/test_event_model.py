@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.errors import InputError
+from metrompc.models.errors import InputError
 from tests.networks import INSTANT_BOARDING, call, played, scenario_of, service, trip
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from models.errors import InputError
-from models.railway.energy import run_energy_kwh
-from models.settings import Trains
+from metrompc.models.errors import InputError
+from metrompc.models.railway.energy import run_energy_kwh
+from metrompc.models.settings import Trains
 from tests.networks import INSTANT_BOARDING, call, closed_loop, played, scenario_of, service, trip
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from models.people.changing import ChangeTimes
-from models.people.groups import Groups
-from models.people.passengers import Passengers
-from models.people.projection import project
+from metrompc.models.people.changing import ChangeTimes
+from metrompc.models.people.groups import Groups
+from metrompc.models.people.passengers import Passengers
+from metrompc.models.people.projection import project
 from tests.networks import played, random_scenario, scenario_of, service
 
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
-from models.errors import InputError
-from models.railway.checker import find_bad_turns, find_trespasses, find_violations
-from models.railway.sections import Closure
-from models.railway.turnbacks import check_turnbacks, entering
-from models.settings import Blockage, Turnbacks
-from models.working_day.day import WorkingDay
-from models.working_day.edits import BeginAt, CutShort, TakeOver
-from models.working_day.layout import lay_out
+from metrompc.models.errors import InputError
+from metrompc.models.railway.checker import find_bad_turns, find_trespasses, find_violations
+from metrompc.models.railway.sections import Closure
+from metrompc.models.railway.turnbacks import check_turnbacks, entering
+from metrompc.models.settings import Blockage, Turnbacks
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import BeginAt, CutShort, TakeOver
+from metrompc.models.working_day.layout import lay_out
 from tests.networks import call, played, scenario_of, service, shuttle
 
 

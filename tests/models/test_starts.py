@@ -1,6 +1,6 @@
 import numpy as np
 
-from models.recorded.starts import empty_slots, match_starts
+from metrompc.models.recorded.starts import empty_slots, match_starts
 
 SLOTS_S = np.array([0, 300, 600, 1200, 1500, 1800, 2100, 3000, 3300, 3600, 4020, 4440, 4860.0])
 

@@ -3,8 +3,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from models.railway.checker import find_overloads, find_violations
-from models.railway.clock import ServiceDay
+from metrompc.models.railway.checker import find_overloads, find_violations
+from metrompc.models.railway.clock import ServiceDay
 from tests.networks import call, random_scenario, scenario_of, service, trip
 
 

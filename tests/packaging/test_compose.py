@@ -13,7 +13,7 @@ from contextlib import ExitStack
 import distributed
 import yaml
 
-from formats.examples import BEIJING, BEIJING_BLOCKED
+from metrompc.formats.examples import BEIJING, BEIJING_BLOCKED
 from tests.service.rig import (
     METROMPC,
     ROOT,

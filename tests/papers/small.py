@@ -3,10 +3,10 @@
 import time
 from pathlib import Path
 
-from controller.regulation.situation import Situation
-from controller.step import take_stock
-from models.messages.measurement import Measurement
-from models.scenario import Scenario
+from metrompc.controller.regulation.situation import Situation
+from metrompc.controller.step import take_stock
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.scenario import Scenario
 
 LINE = """
 [line]

@@ -7,15 +7,15 @@ import zipfile
 
 import pytest
 
-from formats.examples import BEIJING, TWO_LOOPS
-from formats.scenario.loading import load_scenario
-from models.railway.checker import find_violations
-from papers.catalogue import METHODS
-from papers.liu2023 import plans as cycle_plans
-from papers.request import Request
-from papers.wang2013a import experiments as wang2013a
-from papers.wang2013b import experiments as wang2013b
-from papers.wang2015 import experiments as wang2015
+from metrompc.formats.examples import BEIJING, TWO_LOOPS
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.railway.checker import find_violations
+from metrompc.papers.catalogue import METHODS
+from metrompc.papers.liu2023 import plans as cycle_plans
+from metrompc.papers.request import Request
+from metrompc.papers.wang2013a import experiments as wang2013a
+from metrompc.papers.wang2013b import experiments as wang2013b
+from metrompc.papers.wang2015 import experiments as wang2015
 from tests.papers.small import LINE, write_line
 
 

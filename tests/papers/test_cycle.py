@@ -5,23 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.local import LocalController
-from controller.regulation.catalogue import find_controller
-from controller.regulation.liu2023.control import prepare
-from controller.regulation.liu2023.cycle_time import LEFT_BEHIND_WEIGHT, cost, simulate
-from controller.solving.outcome import SolveError
-from formats.examples import BEIJING
-from formats.scenario.loading import load_scenario
-from models.messages.measurement import Measurement
-from models.messages.orders import Mode
-from models.messages.plan import FallbackReason
-from models.railway.events import events_of
-from papers.figures import Sheet
-from papers.liu2023 import experiments as liu2023
-from papers.liu2023.problem import Horizon, nearby_costs
-from papers.liu2023.solvers import by_integer_milp, by_sqp
-from plant.bench import Conditions, run_bench
-from plant.trouble.disturbances import Disturbance
+from metrompc.controller.local import LocalController
+from metrompc.controller.regulation.catalogue import find_controller
+from metrompc.controller.regulation.liu2023.control import prepare
+from metrompc.controller.regulation.liu2023.cycle_time import LEFT_BEHIND_WEIGHT, cost, simulate
+from metrompc.controller.solving.outcome import SolveError
+from metrompc.formats.examples import BEIJING
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.orders import Mode
+from metrompc.models.messages.plan import FallbackReason
+from metrompc.models.railway.events import events_of
+from metrompc.papers.figures import Sheet
+from metrompc.papers.liu2023 import experiments as liu2023
+from metrompc.papers.liu2023.problem import Horizon, nearby_costs
+from metrompc.papers.liu2023.solvers import by_integer_milp, by_sqp
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.trouble.disturbances import Disturbance
 from tests.papers.small import situation_at, write_line
 
 SEVEN_S = 7 * 3600

@@ -5,20 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from formats.examples import BEIJING, TWO_LOOPS
-from formats.scenario.loading import load_scenario
-from models.event_driven import EventModel
-from models.railway.events import ARRIVALS, DEPARTURES, events_of
-from models.settings import Transfers
-from papers.figures import count_violations
-from papers.optimisers.search import genetic_algorithm
-from papers.optimisers.sqp import multi_start_sqp
-from papers.wang2015.batched import BatchedModel
-from papers.wang2015.case import two_loops
-from papers.wang2015.fixed_headway import fixed_headway
-from papers.wang2015.problem import Objective, Stretch, Terms
-from papers.wang2015.rolling import blocks, roll
-from papers.wang2015.splitting import splitting_rates
+from metrompc.formats.examples import BEIJING, TWO_LOOPS
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.event_driven import EventModel
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES, events_of
+from metrompc.models.settings import Transfers
+from metrompc.papers.figures import count_violations
+from metrompc.papers.optimisers.search import genetic_algorithm
+from metrompc.papers.optimisers.sqp import multi_start_sqp
+from metrompc.papers.wang2015.batched import BatchedModel
+from metrompc.papers.wang2015.case import two_loops
+from metrompc.papers.wang2015.fixed_headway import fixed_headway
+from metrompc.papers.wang2015.problem import Objective, Stretch, Terms
+from metrompc.papers.wang2015.rolling import blocks, roll
+from metrompc.papers.wang2015.splitting import splitting_rates
 
 
 def shortly(end_s: float = 3950) -> Stretch:

@@ -5,21 +5,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from formats.examples import YIZHUANG
-from formats.scenario.loading import load_scenario
-from models.railway.events import DEPARTURES, events_of
-from models.settings import Trains
-from papers.figures import count_violations
-from papers.optimisers.search import pattern_search
-from papers.optimisers.sqp import multi_start_sqp
-from papers.wang2013a.case import min_run_s, yizhuang_case
-from papers.wang2013a.experiments import TABLE_I_S
-from papers.wang2013a.model import SingleLine, describe_line
-from papers.wang2013b import line_minlp
-from papers.wang2013b.experiments import paper_case
-from papers.wang2013b.line_milp import piecewise_affine_milp
-from papers.wang2013b.line_minlp import bilevel_minlp, is_exhaustive
-from papers.wang2015.problem import Stretch
+from metrompc.formats.examples import YIZHUANG
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.railway.events import DEPARTURES, events_of
+from metrompc.models.settings import Trains
+from metrompc.papers.figures import count_violations
+from metrompc.papers.optimisers.search import pattern_search
+from metrompc.papers.optimisers.sqp import multi_start_sqp
+from metrompc.papers.wang2013a.case import min_run_s, yizhuang_case
+from metrompc.papers.wang2013a.experiments import TABLE_I_S
+from metrompc.papers.wang2013a.model import SingleLine, describe_line
+from metrompc.papers.wang2013b import line_minlp
+from metrompc.papers.wang2013b.experiments import paper_case
+from metrompc.papers.wang2013b.line_milp import piecewise_affine_milp
+from metrompc.papers.wang2013b.line_minlp import bilevel_minlp, is_exhaustive
+from metrompc.papers.wang2015.problem import Stretch
 
 
 def test_two_trains_on_three_stations_match_paper_and_pencil():

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 
-from controller.local import LocalController
-from formats.examples import BEIJING
-from formats.scenario.loading import load_actual_demand, load_scenario
-from models.errors import InputError
-from plant.bench import Conditions, run_bench
-from plant.trouble.disturbances import Disturbance, Draws
-from plant.trouble.untidiness import untidy_day
+from metrompc.controller.local import LocalController
+from metrompc.formats.examples import BEIJING
+from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+from metrompc.models.errors import InputError
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.trouble.disturbances import Disturbance, Draws
+from metrompc.plant.trouble.untidiness import untidy_day
 from tests.networks import DAY, call, closed_loop, crossing, scenario_of, service
 
 

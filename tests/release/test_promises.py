@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 import redis
 
-from service.app import bare_app
-from service.config import Config
+from metrompc.service.app import bare_app
+from metrompc.service.config import Config
 from tests.release import surface
 from tests.release.record import NEXT, SHUTTLE, SHUTTLE_STEPS, STEPS
 from tests.service.rig import NETWORK, ok, service_in_thread

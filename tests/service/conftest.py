@@ -5,7 +5,7 @@ from itertools import count
 
 import pytest
 
-from service.config import Config
+from metrompc.service.config import Config
 from tests.service import tiny
 from tests.service.rig import RedisServer, ServiceProcess, service_in_thread
 from tests.service.solver_stand_in import SolverStandIn

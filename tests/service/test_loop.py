@@ -7,12 +7,12 @@ from functools import partial
 
 import pytest
 
-from cli.simulating import plant as plant_command
-from formats.scenario.loading import load_actual_demand, load_scenario
-from models.messages.measurement import Measurement
-from plant.bench import Conditions, run_bench
-from plant.dispatch import client
-from service import server
+from metrompc.cli.simulating import plant as plant_command
+from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+from metrompc.models.messages.measurement import Measurement
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.dispatch import client
+from metrompc.service import server
 from tests.service import tiny
 from tests.service.rig import free_port
 from tests.service.tiny import AT_0710, at

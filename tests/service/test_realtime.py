@@ -6,7 +6,7 @@ import pytest
 from google.transit import gtfs_realtime_pb2 as pb
 from gtfs_rt_validator.api import Mode, Request, resolve, validate
 
-from models.railway.clock import parse_clock
+from metrompc.models.railway.clock import parse_clock
 from tests.service import tiny
 from tests.service.agency import serving
 from tests.service.rig import NETWORK, eventually, ok, refusal

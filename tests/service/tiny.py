@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
-from models.railway.clock import format_clock, parse_clock
+from metrompc.models.railway.clock import format_clock, parse_clock
 
 MIDNIGHT = datetime(2026, 3, 4, tzinfo=timezone(timedelta(hours=8)))
 STOPS = "ABCD"

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.estimation.pace.spans import Spans
-from controller.state import Followed, RailwayPace, marks_of
-from controller.tracking.tracker import Tracked
-from models.arrays import NONE, Floats, Ints
-from models.railway.events import DEPARTURES
-from models.railway.timetable import Timetable
+from metrompc.controller.estimation.pace.spans import Spans
+from metrompc.controller.state import Followed, RailwayPace, marks_of
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.railway.timetable import Timetable
 
 _LEADS_MIN = (5, 10, 20)
 _NEAR_S = 60.0

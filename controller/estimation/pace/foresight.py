@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.estimation.pace.learning import Lesson
-from controller.estimation.pace.spans import spread_s
-from controller.estimation.pace.usual import of_legs, with_least
-from controller.tracking.tracker import Tracked
-from controller.tracking.window import PLATFORM, ROOM, WAY_AHEAD, open_window
-from models.arrays import NONE, Floats
-from models.railway.events import DEPARTURES
-from models.railway.timetable import Timetable
-from models.working_day.sequence import in_sequence
+from metrompc.controller.estimation.pace.learning import Lesson
+from metrompc.controller.estimation.pace.spans import spread_s
+from metrompc.controller.estimation.pace.usual import of_legs, with_least
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.controller.tracking.window import PLATFORM, ROOM, WAY_AHEAD, open_window
+from metrompc.models.arrays import NONE, Floats
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.working_day.sequence import in_sequence
 
 _WAITS_BELOW = 0.02
 """Where a smaller share of trains leave early, the railway waits for its timetable."""

@@ -4,17 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.estimation.crowds import Estimate
-from controller.estimation.pace import accuracy
-from controller.estimation.pace.slow_zones import warn_of_slow_zones, watch_runs
-from controller.estimation.pace.spans import Spans, find_spans
-from controller.estimation.pace.usual import Usual, pushed
-from controller.state import Followed, Memory, RailwayPace
-from controller.tracking.tracker import Tracked
-from models.arrays import NONE, Floats, Ints
-from models.messages.plan import PlanWarning
-from models.railway.legs import least_legs_s
-from models.railway.timetable import Timetable
+from metrompc.controller.estimation.crowds import Estimate
+from metrompc.controller.estimation.pace import accuracy
+from metrompc.controller.estimation.pace.slow_zones import warn_of_slow_zones, watch_runs
+from metrompc.controller.estimation.pace.spans import Spans, find_spans
+from metrompc.controller.estimation.pace.usual import Usual, pushed
+from metrompc.controller.state import Followed, Memory, RailwayPace
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.messages.plan import PlanWarning
+from metrompc.models.railway.legs import least_legs_s
+from metrompc.models.railway.timetable import Timetable
 
 _FULL = 0.9
 """Of the capacity."""

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.estimation.pace.spans import Spans
-from controller.estimation.pace.usual import SURE_TRAINS, Usual, low_median, pushed
-from controller.state import RailwayPace
-from models.arrays import NONE, Floats, Ints
-from models.messages.plan import PlanWarning, WarningCode
-from models.railway.timetable import Timetable
-from models.recorded.usual import HIGH, LOW
+from metrompc.controller.estimation.pace.spans import Spans
+from metrompc.controller.estimation.pace.usual import SURE_TRAINS, Usual, low_median, pushed
+from metrompc.controller.state import RailwayPace
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.messages.plan import PlanWarning, WarningCode
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.recorded.usual import HIGH, LOW
 
 _LEAST_LOSS_S = 20.0
 _SCATTERS = 3.5

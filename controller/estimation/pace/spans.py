@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from controller.estimation.pace.usual import Usual, of_legs
-from controller.state import Followed
-from controller.tracking.tracker import Tracked
-from models.arrays import NONE, Bools, Floats, Ints
-from models.people.nominal import nominal_boarding_s
-from models.railway.events import DEPARTURES
+from metrompc.controller.estimation.pace.usual import Usual, of_legs
+from metrompc.controller.state import Followed
+from metrompc.controller.tracking.tracker import Tracked
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.people.nominal import nominal_boarding_s
+from metrompc.models.railway.events import DEPARTURES
 
 _MOST_LEGS = 8
 _OBEYED_S = 5.0

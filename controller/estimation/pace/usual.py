@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.state import RailwayPace, platform_names, same_platforms
-from models.arrays import NONE, Bools, Floats, Ints
-from models.messages.plan import OBSERVE
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.railway.legs import Legs, find_legs, least_legs_s, scheduled_legs_s
-from models.railway.timetable import Timetable
-from models.recorded.usual import MIDDLE, recorded_s
-from models.scenario import Scenario, once_per_scenario
+from metrompc.controller.state import RailwayPace, platform_names, same_platforms
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.messages.plan import OBSERVE
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.railway.legs import Legs, find_legs, least_legs_s, scheduled_legs_s
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.recorded.usual import MIDDLE, recorded_s
+from metrompc.models.scenario import Scenario, once_per_scenario
 
 TRAINS = 32
 """Kept for each leg."""

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.arrays import Floats, Ints
-from models.people.nominal import nominal_boarding_s, nominal_flows
-from models.railway.energy import run_energy_kwh
-from models.recorded.usual import usual_run_s
-from models.scenario import Scenario, once_per_scenario
+from metrompc.models.arrays import Floats, Ints
+from metrompc.models.people.nominal import nominal_boarding_s, nominal_flows
+from metrompc.models.railway.energy import run_energy_kwh
+from metrompc.models.recorded.usual import usual_run_s
+from metrompc.models.scenario import Scenario, once_per_scenario
 
 _RUN_CHOICES = 9
 _PRICES = np.geomspace(10, 1e6, 121)

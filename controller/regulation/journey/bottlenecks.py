@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from models.arrays import NONE, Floats
-from models.people.nominal import nominal_boarding_s, nominal_flows
-from models.scenario import Scenario, once_per_scenario
+from metrompc.models.arrays import NONE, Floats
+from metrompc.models.people.nominal import nominal_boarding_s, nominal_flows
+from metrompc.models.scenario import Scenario, once_per_scenario
 
 _TIGHT, _WELL_FILLED = 0.85, 0.75
 """They mark a bottleneck, and were set to find Beijing's one and none in Bengaluru. At 0.85, a

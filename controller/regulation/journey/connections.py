@@ -10,11 +10,11 @@ margin is not set. A train waits for as long as the likely latecomers outweigh t
 
 import numpy as np
 
-from controller.regulation.journey.forecast import Forecast
-from controller.regulation.journey.streams import Connections
-from controller.solving.program import Builder
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.controller.regulation.journey.forecast import Forecast
+from metrompc.controller.regulation.journey.streams import Connections
+from metrompc.controller.solving.program import Builder
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 
 _REACH_S = 100.0
 """How far two trains can plausibly move against each other in a step. It is also the big-M."""

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from controller.estimation.energy import allowance_kwh
-from controller.regulation.journey.beyond import find_savings
-from controller.regulation.journey.forecast import Forecast
-from controller.regulation.time_limits import Shifts, own_gap_room_s
-from controller.solving.program import Builder
-from models.arrays import Bools, Floats, Ints
-from models.railway.energy import run_energy_kwh
-from models.railway.events import DEPARTURES
+from metrompc.controller.estimation.energy import allowance_kwh
+from metrompc.controller.regulation.journey.beyond import find_savings
+from metrompc.controller.regulation.journey.forecast import Forecast
+from metrompc.controller.regulation.time_limits import Shifts, own_gap_room_s
+from metrompc.controller.solving.program import Builder
+from metrompc.models.arrays import Bools, Floats, Ints
+from metrompc.models.railway.energy import run_energy_kwh
+from metrompc.models.railway.events import DEPARTURES
 
 _RUN_BREAKS_S = np.array([-np.inf, -5, 0, 5, np.inf])
 """A run's energy is linear between these changes. Five seconds is a usual step's."""

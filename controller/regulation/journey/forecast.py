@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.regulation.situation import Situation
-from models.arrays import NONE, Bools, Floats
-from models.people.projection import Projection
-from models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.controller.regulation.situation import Situation
+from metrompc.models.arrays import NONE, Bools, Floats
+from metrompc.models.people.projection import Projection
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 
 _INHERITED = 0.9
 """A new trip starts this much as late as the train before it. Below 1, lateness dies away."""

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.regulation.journey import people, punctuality
-from controller.regulation.journey.connections import add_connections
-from controller.regulation.journey.energy import add_energy, share_budget_kwh
-from controller.regulation.journey.forecast import Forecast
-from controller.regulation.journey.streams import Connections, Gaps, find_streams, touching
-from controller.regulation.time_limits import (
+from metrompc.controller.regulation.journey import people, punctuality
+from metrompc.controller.regulation.journey.connections import add_connections
+from metrompc.controller.regulation.journey.energy import add_energy, share_budget_kwh
+from metrompc.controller.regulation.journey.forecast import Forecast
+from metrompc.controller.regulation.journey.streams import Connections, Gaps, find_streams, touching
+from metrompc.controller.regulation.time_limits import (
     Shifts,
     add_headway_limits,
     add_shifts,
     add_turnaround_limits,
 )
-from controller.solving.program import Builder, Program
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.controller.solving.program import Builder, Program
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 
 _TRUST_S = 120.0
 """How far a time may move from the forecast, about which the costs were made linear."""

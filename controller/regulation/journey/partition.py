@@ -11,8 +11,8 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from models.arrays import Bools, Floats, Ints
-from models.scenario import Scenario, once_per_scenario
+from metrompc.models.arrays import Bools, Floats, Ints
+from metrompc.models.scenario import Scenario, once_per_scenario
 
 _OVERLAP_S = 300.0
 """In running time."""

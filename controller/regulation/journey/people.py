@@ -6,13 +6,13 @@ it, so the horizon's last trains still have neighbours.
 
 import numpy as np
 
-from controller.regulation.journey.forecast import Forecast
-from controller.regulation.journey.streams import Connections, Gaps
-from controller.regulation.time_limits import own_gap_room_s
-from controller.solving.program import Builder
-from controller.tracking.window import Window
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.controller.regulation.journey.forecast import Forecast
+from metrompc.controller.regulation.journey.streams import Connections, Gaps
+from metrompc.controller.regulation.time_limits import own_gap_room_s
+from metrompc.controller.solving.program import Builder
+from metrompc.controller.tracking.window import Window
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 
 GapCurve = tuple[Floats, Floats]
 """The kinks and the slopes that stand for ½δ², where δ is the change to a gap."""

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from controller.regulation.journey.beyond import find_savings
-from controller.regulation.journey.bottlenecks import hours_of_peak_left
-from controller.regulation.journey.forecast import Forecast
-from controller.regulation.time_limits import Shifts
-from controller.solving.program import Builder
-from models.arrays import NONE, Bools, Floats
-from models.railway.energy import run_energy_kwh
-from models.railway.events import DEPARTURES
-from models.settings import ON_TIME_S
+from metrompc.controller.regulation.journey.beyond import find_savings
+from metrompc.controller.regulation.journey.bottlenecks import hours_of_peak_left
+from metrompc.controller.regulation.journey.forecast import Forecast
+from metrompc.controller.regulation.time_limits import Shifts
+from metrompc.controller.solving.program import Builder
+from metrompc.models.arrays import NONE, Bools, Floats
+from metrompc.models.railway.energy import run_energy_kwh
+from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.settings import ON_TIME_S
 
 _STEADY_S = 180.0
 """A departure this near has been shown to its driver, and on the platform."""

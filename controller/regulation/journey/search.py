@@ -10,19 +10,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.regulation.journey.forecast import (
+from metrompc.controller.regulation.journey.forecast import (
     Forecast,
     extend_last_plan,
     forecast,
     with_crowd_margin,
 )
-from controller.regulation.journey.formulation import formulate
-from controller.regulation.journey.partition import find_parts
-from controller.regulation.situation import Situation
-from controller.solving.batch import Task, solve_all
-from controller.solving.outcome import Effort, Solution, SolveError
-from models.arrays import Bools, Floats
-from models.messages.plan import PlanWarning, WarningCode
+from metrompc.controller.regulation.journey.formulation import formulate
+from metrompc.controller.regulation.journey.partition import find_parts
+from metrompc.controller.regulation.situation import Situation
+from metrompc.controller.solving.batch import Task, solve_all
+from metrompc.controller.solving.outcome import Effort, Solution, SolveError
+from metrompc.models.arrays import Bools, Floats
+from metrompc.models.messages.plan import PlanWarning, WarningCode
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.sparse import coo_array
 
-from controller.regulation.journey.forecast import Forecast
-from models.arrays import NONE, Bools, Floats, Ints, in_order_of, spans
-from models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.controller.regulation.journey.forecast import Forecast
+from metrompc.models.arrays import NONE, Bools, Floats, Ints, in_order_of, spans
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 
 _LONE_GAP_S = 600.0
 """The gap assumed after a stream's only train."""

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.regulation.liu2023.cycle_time import NEAR_MISS_S, Cycles, Transfer
-from models.arrays import NONE, Floats
-from models.railway.events import DEPARTURES
+from metrompc.controller.regulation.liu2023.cycle_time import NEAR_MISS_S, Cycles, Transfer
+from metrompc.models.arrays import NONE, Floats
+from metrompc.models.railway.events import DEPARTURES
 
 _PASSES = 8
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.regulation.liu2023.cycle_time import Cycles, build_cycles, cost, simulate
-from controller.regulation.liu2023.milp import Formulation, formulate
-from controller.regulation.situation import Situation
-from controller.solving.outcome import Effort
-from controller.solving.solve import solve
-from models.arrays import NONE, Bools, Floats
-from models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.controller.regulation.liu2023.cycle_time import Cycles, build_cycles, cost, simulate
+from metrompc.controller.regulation.liu2023.milp import Formulation, formulate
+from metrompc.controller.regulation.situation import Situation
+from metrompc.controller.solving.outcome import Effort
+from metrompc.controller.solving.solve import solve
+from metrompc.models.arrays import NONE, Bools, Floats
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 
 GAP = 1e-4
 """The relative gap at which the MILP counts as solved."""

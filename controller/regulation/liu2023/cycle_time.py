@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.arrays import NONE, Bools, Floats, Ints
-from models.people.passengers import Passengers
-from models.railway.events import ARRIVALS, DEPARTURES
-from models.scenario import Scenario
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.people.passengers import Passengers
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.scenario import Scenario
 
 LEFT_BEHIND_WEIGHT = 1.0
 """The ξ of (28), which the paper does not give."""

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.regulation.liu2023.bounds import Connection, Ranges, find_ranges
-from controller.regulation.liu2023.cycle_time import (
+from metrompc.controller.regulation.liu2023.bounds import Connection, Ranges, find_ranges
+from metrompc.controller.regulation.liu2023.cycle_time import (
     LEFT_BEHIND_WEIGHT,
     NEAR_MISS_S,
     Cycles,
     simulate,
 )
-from controller.regulation.time_limits import (
+from metrompc.controller.regulation.time_limits import (
     Shifts,
     add_dwell_limits,
     add_headway_limits,
@@ -19,10 +19,10 @@ from controller.regulation.time_limits import (
     add_shifts,
     add_turnaround_limits,
 )
-from controller.solving.program import Builder, Program
-from controller.tracking.window import Window
-from models.arrays import NONE, Bools, Floats, Ints
-from models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.controller.solving.program import Builder, Program
+from metrompc.controller.tracking.window import Window
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
 
 
 @dataclass(frozen=True, eq=False)

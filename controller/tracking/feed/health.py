@@ -7,12 +7,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from controller.tracking.progress import Progress
-from controller.tracking.reports.absences import GRACE_S, unfinished
-from controller.tracking.reports.claims import Sighting
-from controller.tracking.reports.matching import Match
-from models.arrays import NONE, Bools
-from models.working_day.day import WorkingDay
+from metrompc.controller.tracking.progress import Progress
+from metrompc.controller.tracking.reports.absences import GRACE_S, unfinished
+from metrompc.controller.tracking.reports.claims import Sighting
+from metrompc.controller.tracking.reports.matching import Match
+from metrompc.models.arrays import NONE, Bools
+from metrompc.models.working_day.day import WorkingDay
 
 _FROZEN_S = 300.0
 _SEVERAL = 3

@@ -2,11 +2,11 @@
 
 from typing import TypeVar
 
-from models.messages.measurement import Measurement, NamesTrip, TrainReport
-from models.railway.clock import DAY_S, format_clock, parse_clock
-from models.working_day.day import WorkingDay
-from models.working_day.edits import Assign
-from models.working_day.naming import nearest_of_frequency
+from metrompc.models.messages.measurement import Measurement, NamesTrip, TrainReport
+from metrompc.models.railway.clock import DAY_S, format_clock, parse_clock
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import Assign
+from metrompc.models.working_day.naming import nearest_of_frequency
 
 _Named = TypeVar("_Named", bound=NamesTrip)
 _Start = tuple[str, int]

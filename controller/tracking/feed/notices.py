@@ -7,15 +7,15 @@ undone by silence: a cancelled trip that was due out stays cancelled, and an add
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
-from controller.state import Positions
-from controller.tracking.reports.claims import Claim
-from controller.tracking.reports.slots import places_on
-from models.arrays import NONE
-from models.messages.measurement import Measurement, TripNotice
-from models.railway.network import Trip
-from models.working_day.day import WorkingDay
-from models.working_day.edits import Assign, BeginAt, Edit, Pass, Schedule, Withdraw
-from models.working_day.naming import named_run, places_of, trip_serving
+from metrompc.controller.state import Positions
+from metrompc.controller.tracking.reports.claims import Claim
+from metrompc.controller.tracking.reports.slots import places_on
+from metrompc.models.arrays import NONE
+from metrompc.models.messages.measurement import Measurement, TripNotice
+from metrompc.models.railway.network import Trip
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import Assign, BeginAt, Edit, Pass, Schedule, Withdraw
+from metrompc.models.working_day.naming import named_run, places_of, trip_serving
 
 
 class Notices:

@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.tracking.orders.restrictions import Restrictions, expected_end_s
-from controller.tracking.progress import Progress
-from models.arrays import NONE
-from models.working_day.circulation import Circulation, Duty, Fleet, Idle, track_of
-from models.working_day.day import WorkingDay
-from models.working_day.edits import (
+from metrompc.controller.tracking.orders.restrictions import Restrictions, expected_end_s
+from metrompc.controller.tracking.progress import Progress
+from metrompc.models.arrays import NONE
+from metrompc.models.working_day.circulation import Circulation, Duty, Fleet, Idle, track_of
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import (
     LAPSE_S,
     Assign,
     CutShort,
@@ -25,8 +25,8 @@ from models.working_day.edits import (
     TakeOver,
     Withdraw,
 )
-from models.working_day.layout import relink
-from models.working_day.ordered import carried_out
+from metrompc.models.working_day.layout import relink
+from metrompc.models.working_day.ordered import carried_out
 
 
 def is_allocated(edit: Edit) -> bool:

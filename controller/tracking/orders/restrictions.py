@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.state import Memory
-from controller.tracking.orders.trips import TripOrders, ignored, run_ordered
-from models.arrays import NONE, Floats, Ints
-from models.delays import Stoppage
-from models.errors import InputError
-from models.messages.orders import (
+from metrompc.controller.state import Memory
+from metrompc.controller.tracking.orders.trips import TripOrders, ignored, run_ordered
+from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.delays import Stoppage
+from metrompc.models.errors import InputError
+from metrompc.models.messages.orders import (
     Block,
     Cancel,
     Hold,
@@ -21,17 +21,17 @@ from models.messages.orders import (
     SpeedRestriction,
     Surge,
 )
-from models.messages.plan import PlanWarning
-from models.people.passengers import Group
-from models.railway.energy import run_below_speed_s
-from models.railway.events import DEPARTURES, events_of
-from models.railway.sections import Closure
-from models.railway.timetable import Timetable
-from models.scenario import Scenario
-from models.working_day.circulation import Shut
-from models.working_day.day import WorkingDay
-from models.working_day.edits import TakeOver
-from models.working_day.layout import lay_out
+from metrompc.models.messages.plan import PlanWarning
+from metrompc.models.people.passengers import Group
+from metrompc.models.railway.energy import run_below_speed_s
+from metrompc.models.railway.events import DEPARTURES, events_of
+from metrompc.models.railway.sections import Closure
+from metrompc.models.railway.timetable import Timetable
+from metrompc.models.scenario import Scenario
+from metrompc.models.working_day.circulation import Shut
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import TakeOver
+from metrompc.models.working_day.layout import lay_out
 
 _MAY_MOVE_S = 180.0
 """A run expected this close to a speed restriction may be moved into it, so it is restricted."""

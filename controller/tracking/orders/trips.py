@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.state import Memory
-from controller.tracking.progress import MEMORY_S, Progress
-from models.arrays import NONE
-from models.errors import InputError
-from models.messages.measurement import TrainReport
-from models.messages.orders import Block, Cancel, Extra, Order, ShortTurn, Skip
-from models.messages.plan import PlanWarning, TripChange, WarningCode
-from models.railway.clock import DAY_S, format_clock
-from models.railway.network import split_run
-from models.railway.turnbacks import turnback_stations
-from models.working_day.day import WorkingDay
-from models.working_day.edits import (
+from metrompc.controller.state import Memory
+from metrompc.controller.tracking.progress import MEMORY_S, Progress
+from metrompc.models.arrays import NONE
+from metrompc.models.errors import InputError
+from metrompc.models.messages.measurement import TrainReport
+from metrompc.models.messages.orders import Block, Cancel, Extra, Order, ShortTurn, Skip
+from metrompc.models.messages.plan import PlanWarning, TripChange, WarningCode
+from metrompc.models.railway.clock import DAY_S, format_clock
+from metrompc.models.railway.network import split_run
+from metrompc.models.railway.turnbacks import turnback_stations
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import (
     Assign,
     BeginAt,
     CutShort,
@@ -26,7 +26,7 @@ from models.working_day.edits import (
     TakeOver,
     Withdraw,
 )
-from models.working_day.ordered import usual_departure, way_back
+from metrompc.models.working_day.ordered import usual_departure, way_back
 
 _CLOSED_AHEAD_S = 2 * 3600.0
 """A closed station is taken out of the trips that are due there within this long."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from controller.tracking.progress import Progress
-from models.arrays import NONE, Bools
-from models.messages.measurement import Measurement
-from models.messages.plan import PlanWarning, WarningCode
-from models.working_day.edits import Assign
+from metrompc.controller.tracking.progress import Progress
+from metrompc.models.arrays import NONE, Bools
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import PlanWarning, WarningCode
+from metrompc.models.working_day.edits import Assign
 
 GRACE_S = 180.0
 """More than the usual step and less than two: one lost report drops nothing, and a gap is regulated

@@ -8,12 +8,12 @@ from enum import StrEnum
 
 import numpy as np
 
-from controller.tracking.progress import Progress
-from models.arrays import NONE
-from models.messages.measurement import Measurement, TrainReport
-from models.messages.plan import PlanWarning, WarningCode
-from models.railway.network import Line
-from models.working_day.day import WorkingDay
+from metrompc.controller.tracking.progress import Progress
+from metrompc.models.arrays import NONE
+from metrompc.models.messages.measurement import Measurement, TrainReport
+from metrompc.models.messages.plan import PlanWarning, WarningCode
+from metrompc.models.railway.network import Line
+from metrompc.models.working_day.day import WorkingDay
 
 _CLOCK_SKEW_S = 5.0
 _TRUST_S = 300.0

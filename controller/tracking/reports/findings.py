@@ -4,21 +4,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from controller.tracking.feed.health import find_dead_radios
-from controller.tracking.progress import Progress
-from controller.tracking.reports.claims import (
+from metrompc.controller.tracking.feed.health import find_dead_radios
+from metrompc.controller.tracking.progress import Progress
+from metrompc.controller.tracking.reports.claims import (
     Claim,
     Sighting,
     believable_s,
     find_jump,
     warning_of,
 )
-from controller.tracking.reports.matching import Match, Reserved, match_claims
-from models.arrays import NONE
-from models.messages.plan import PlanWarning, WarningCode
-from models.railway.clock import DAY_S
-from models.working_day.day import WorkingDay
-from models.working_day.edits import Assign, BeginAt, CutShort, Edit, Withdraw
+from metrompc.controller.tracking.reports.matching import Match, Reserved, match_claims
+from metrompc.models.arrays import NONE
+from metrompc.models.messages.plan import PlanWarning, WarningCode
+from metrompc.models.railway.clock import DAY_S
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import Assign, BeginAt, CutShort, Edit, Withdraw
 
 
 @dataclass(eq=False)

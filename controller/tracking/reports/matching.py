@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.tracking.progress import Progress
-from controller.tracking.reports import slots
-from controller.tracking.reports.claims import Claim, Rule
-from models.arrays import NONE, Floats
-from models.railway.clock import DAY_S, format_clock
-from models.railway.network import Trip
-from models.working_day.edits import Assign, Edit, Schedule, Withdraw
-from models.working_day.naming import runs_ending_in, runs_starting
+from metrompc.controller.tracking.progress import Progress
+from metrompc.controller.tracking.reports import slots
+from metrompc.controller.tracking.reports.claims import Claim, Rule
+from metrompc.models.arrays import NONE, Floats
+from metrompc.models.railway.clock import DAY_S, format_clock
+from metrompc.models.railway.network import Trip
+from metrompc.models.working_day.edits import Assign, Edit, Schedule, Withdraw
+from metrompc.models.working_day.naming import runs_ending_in, runs_starting
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.tracking.reports.claims import Claim
-from models.arrays import Floats
-from models.railway.network import Network, Trip
+from metrompc.controller.tracking.reports.claims import Claim
+from metrompc.models.arrays import Floats
+from metrompc.models.railway.network import Network, Trip
 
 _LAYOVER_S = 1800.0
 """How early a train may be at its first stop."""

@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-from formats.gtfs.transfers import Link
-from formats.notebook import Notebook
-from models.phrases import counted
-from models.railway.network import Trip
+from metrompc.formats.gtfs.transfers import Link
+from metrompc.formats.notebook import Notebook
+from metrompc.models.phrases import counted
+from metrompc.models.railway.network import Trip
 
 INFERRED = "train:"
 """How the id of a block begins that the feed does not have."""

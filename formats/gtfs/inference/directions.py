@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from formats.gtfs.stop_times import UNKNOWN_DIRECTION
-from formats.notebook import Notebook
-from models.phrases import listed
-from models.railway.network import Trip
+from metrompc.formats.gtfs.stop_times import UNKNOWN_DIRECTION
+from metrompc.formats.notebook import Notebook
+from metrompc.models.phrases import listed
+from metrompc.models.railway.network import Trip
 
 _Pattern = tuple[str, ...]
 

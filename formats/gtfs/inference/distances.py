@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from formats.gtfs.archive import Archive
-from formats.gtfs.fields import decimals
-from formats.gtfs.stops import Stops
-from formats.notebook import Notebook
-from models.arrays import Floats
-from models.phrases import counted
+from metrompc.formats.gtfs.archive import Archive
+from metrompc.formats.gtfs.fields import decimals
+from metrompc.formats.gtfs.stops import Stops
+from metrompc.formats.notebook import Notebook
+from metrompc.models.arrays import Floats
+from metrompc.models.phrases import counted
 
 _EARTH_RADIUS_M = 6_371_000
 _UNITS_M = {"metres": 1.0, "kilometres": 1000.0, "miles": 1609.344, "feet": 0.3048}

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from operator import eq
 
-from formats.notebook import Notebook
-from models.phrases import listed
-from models.railway.network import Trip
+from metrompc.formats.notebook import Notebook
+from metrompc.models.phrases import listed
+from metrompc.models.railway.network import Trip
 
 _NEARLY_ALL = 0.75
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from formats.gtfs.inference.blocks import INFERRED
-from formats.gtfs.transfers import Link
-from formats.notebook import Notebook
-from models.phrases import counted
-from models.railway.network import Trip
+from metrompc.formats.gtfs.inference.blocks import INFERRED
+from metrompc.formats.gtfs.transfers import Link
+from metrompc.formats.notebook import Notebook
+from metrompc.models.phrases import counted
+from metrompc.models.railway.network import Trip
 
 
 def with_through_running(

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from formats.gtfs.inference.distances import great_circle_m
-from formats.gtfs.transfers import FORBIDDEN
-from formats.notebook import Notebook
-from formats.tables.spellings import fold
-from models.phrases import counted, listed
-from models.railway.network import Station, Trip
-from models.settings import Transfers
+from metrompc.formats.gtfs.inference.distances import great_circle_m
+from metrompc.formats.gtfs.transfers import FORBIDDEN
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.tables.spellings import fold
+from metrompc.models.phrases import counted, listed
+from metrompc.models.railway.network import Station, Trip
+from metrompc.models.settings import Transfers
 
 _PACE_S_M = 1.0
 """For each metre as the crow flies: 1.3 m/s along a path that is 30% longer."""

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from formats.ridership.inference.titles import Side, is_total, rank, says, side
-from formats.ridership.timing.spans import is_time, tell_times
-from formats.station_names import StationFinder
-from formats.tables.spellings import is_date
-from formats.tables.table import HEAD_ROWS, ROW
+from metrompc.formats.ridership.inference.titles import Side, is_total, rank, says, side
+from metrompc.formats.ridership.timing.spans import is_time, tell_times
+from metrompc.formats.station_names import StationFinder
+from metrompc.formats.tables.spellings import is_date
+from metrompc.formats.tables.table import HEAD_ROWS, ROW
 
 _SAMPLE_ROWS = 500
 _SAMPLE_VALUES = 60

@@ -3,14 +3,14 @@
 import re
 from dataclasses import dataclass, field
 
-from formats.ridership.cures import Keys, NoTableError
-from formats.ridership.inference.columns import Column
-from formats.ridership.inference.header import Header
-from formats.ridership.inference.titles import rank
-from formats.ridership.layout import CLOCKS, LABELS, PLACES, parts_across
-from formats.scenario.sections import DemandSection
-from formats.tables.spellings import fold
-from models.phrases import listed, nearest
+from metrompc.formats.ridership.cures import Keys, NoTableError
+from metrompc.formats.ridership.inference.columns import Column
+from metrompc.formats.ridership.inference.header import Header
+from metrompc.formats.ridership.inference.titles import rank
+from metrompc.formats.ridership.layout import CLOCKS, LABELS, PLACES, parts_across
+from metrompc.formats.scenario.sections import DemandSection
+from metrompc.formats.tables.spellings import fold
+from metrompc.models.phrases import listed, nearest
 
 Headings = dict[int, dict[str, str]]
 """For each column of counts, what its title says of them: a time, a station, a direction."""

@@ -7,12 +7,12 @@ from itertools import pairwise, takewhile
 
 import polars as pl
 
-from formats.ridership.inference.columns import Column, columns_of, has_figure, is_number
-from formats.ridership.inference.titles import is_known, side
-from formats.ridership.timing.spans import is_time
-from formats.station_names import StationFinder
-from formats.tables.spellings import fold, is_date
-from formats.tables.table import Table
+from metrompc.formats.ridership.inference.columns import Column, columns_of, has_figure, is_number
+from metrompc.formats.ridership.inference.titles import is_known, side
+from metrompc.formats.ridership.timing.spans import is_time
+from metrompc.formats.station_names import StationFinder
+from metrompc.formats.tables.spellings import fold, is_date
+from metrompc.formats.tables.table import Table
 
 
 @dataclass(frozen=True)

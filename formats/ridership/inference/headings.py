@@ -4,14 +4,14 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from formats.ridership.inference.columns import Column
-from formats.ridership.inference.draft import Draft, Headings
-from formats.ridership.inference.header import Header
-from formats.ridership.inference.titles import Side, is_total, says, side, sides
-from formats.ridership.layout import CLOCKS, COUNTS, PLACES, parts_across
-from formats.ridership.timing.spans import is_time, read_span
-from formats.tables.spellings import is_date
-from models.railway.clock import format_clock
+from metrompc.formats.ridership.inference.columns import Column
+from metrompc.formats.ridership.inference.draft import Draft, Headings
+from metrompc.formats.ridership.inference.header import Header
+from metrompc.formats.ridership.inference.titles import Side, is_total, says, side, sides
+from metrompc.formats.ridership.layout import CLOCKS, COUNTS, PLACES, parts_across
+from metrompc.formats.ridership.timing.spans import is_time, read_span
+from metrompc.formats.tables.spellings import is_date
+from metrompc.models.railway.clock import format_clock
 
 _AFFIXED = re.compile(r"(\D*)(\d(?:.*\d)?)(\D*)")
 _ACROSS, _DOWN = r"→|->|\b(across|columns?)\b", r"↓|\b(down|rows?)\b"

@@ -1,19 +1,19 @@
 """A table's layout: what the scenario says, then what titles say, then what is left."""
 
-from formats.ridership.cures import Keys, NoTableError
-from formats.ridership.inference.columns import Column, columns_of
-from formats.ridership.inference.draft import Draft
-from formats.ridership.inference.header import find_header
-from formats.ridership.inference.headings import take_headings
-from formats.ridership.inference.people import take_counts, take_direction
-from formats.ridership.inference.stations import take_stations
-from formats.ridership.inference.titles import is_total, side
-from formats.ridership.inference.when import take_clocks, take_numbered_times, take_times
-from formats.ridership.layout import PLACES, Layout
-from formats.scenario.sections import DemandSection
-from formats.station_names import StationFinder
-from formats.tables.table import Table
-from models.phrases import listed
+from metrompc.formats.ridership.cures import Keys, NoTableError
+from metrompc.formats.ridership.inference.columns import Column, columns_of
+from metrompc.formats.ridership.inference.draft import Draft
+from metrompc.formats.ridership.inference.header import find_header
+from metrompc.formats.ridership.inference.headings import take_headings
+from metrompc.formats.ridership.inference.people import take_counts, take_direction
+from metrompc.formats.ridership.inference.stations import take_stations
+from metrompc.formats.ridership.inference.titles import is_total, side
+from metrompc.formats.ridership.inference.when import take_clocks, take_numbered_times, take_times
+from metrompc.formats.ridership.layout import PLACES, Layout
+from metrompc.formats.scenario.sections import DemandSection
+from metrompc.formats.station_names import StationFinder
+from metrompc.formats.tables.table import Table
+from metrompc.models.phrases import listed
 
 _MAY_SHARE = ({"entries", "exits"}, {"date", "start"}, {"date", "hour"}, {"date", "end"})
 

@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable
 from itertools import permutations
 
-from formats.ridership.cures import Keys
-from formats.ridership.inference.columns import Column
-from formats.ridership.inference.draft import Draft
-from formats.ridership.inference.titles import is_total, says, side
-from formats.ridership.inference.when import may_be_time
-from formats.ridership.layout import COUNTS
-from models.phrases import listed, quoted
+from metrompc.formats.ridership.cures import Keys
+from metrompc.formats.ridership.inference.columns import Column
+from metrompc.formats.ridership.inference.draft import Draft
+from metrompc.formats.ridership.inference.titles import is_total, says, side
+from metrompc.formats.ridership.inference.when import may_be_time
+from metrompc.formats.ridership.layout import COUNTS
+from metrompc.models.phrases import listed, quoted
 
 
 def take_counts(draft: Draft) -> None:

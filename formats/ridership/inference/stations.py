@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from itertools import combinations
 
-from formats.ridership.inference.columns import Column, has_figure
-from formats.ridership.inference.draft import Draft
-from formats.ridership.inference.titles import rank, side
-from formats.ridership.layout import PLACES
+from metrompc.formats.ridership.inference.columns import Column, has_figure
+from metrompc.formats.ridership.inference.draft import Draft
+from metrompc.formats.ridership.inference.titles import rank, side
+from metrompc.formats.ridership.layout import PLACES
 
 _SIDES = {"origin": "in", "destination": "out", "station": None}
 _NEARBY_DEGREES = 0.5

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Literal
 
-from formats.tables.spellings import fold
+from metrompc.formats.tables.spellings import fold
 
 Side = Literal["in", "out"]
 """The start of a journey or an interval, or its end."""

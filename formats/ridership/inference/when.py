@@ -5,14 +5,14 @@ from itertools import permutations
 
 import polars as pl
 
-from formats.ridership.cures import Keys
-from formats.ridership.inference.columns import Column
-from formats.ridership.inference.draft import Draft
-from formats.ridership.inference.titles import is_total, names_a_day
-from formats.ridership.layout import CLOCKS
-from formats.ridership.timing.spans import LAST_HOUR, MONTH, is_time
-from formats.tables.spellings import is_date, split_stamp
-from models.phrases import listed
+from metrompc.formats.ridership.cures import Keys
+from metrompc.formats.ridership.inference.columns import Column
+from metrompc.formats.ridership.inference.draft import Draft
+from metrompc.formats.ridership.inference.titles import is_total, names_a_day
+from metrompc.formats.ridership.layout import CLOCKS
+from metrompc.formats.ridership.timing.spans import LAST_HOUR, MONTH, is_time
+from metrompc.formats.tables.spellings import is_date, split_stamp
+from metrompc.models.phrases import listed
 
 
 def take_times(draft: Draft) -> None:

@@ -4,13 +4,19 @@ from datetime import date
 
 import polars as pl
 
-from formats.notebook import Notebook
-from formats.ridership.cures import UnclearError, warn_idle
-from formats.scenario.sections import Days, DemandSection
-from formats.tables.spellings import DateOrder, date_orders, date_readings, is_date, parse_date
-from formats.tables.table import Table
-from models.errors import InputError
-from models.phrases import listed
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.ridership.cures import UnclearError, warn_idle
+from metrompc.formats.scenario.sections import Days, DemandSection
+from metrompc.formats.tables.spellings import (
+    DateOrder,
+    date_orders,
+    date_readings,
+    is_date,
+    parse_date,
+)
+from metrompc.formats.tables.table import Table
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import listed
 
 
 def with_days(table: Table, days: Days, section: DemandSection, notebook: Notebook) -> Table:

@@ -5,15 +5,22 @@ import re
 import numpy as np
 import polars as pl
 
-from formats.notebook import Notebook
-from formats.ridership.cures import Keys, UnclearError, warn_idle
-from formats.ridership.timing.days import date_order
-from formats.ridership.timing.spans import FRACTION, LAST_HOUR, Span, Spelling, is_time, read_span
-from formats.scenario.sections import DemandSection, Slots
-from formats.tables.spellings import is_date, split_stamp
-from formats.tables.table import Table
-from models.arrays import Ints
-from models.railway.clock import DAY_S, ServiceDay, format_clock
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.ridership.cures import Keys, UnclearError, warn_idle
+from metrompc.formats.ridership.timing.days import date_order
+from metrompc.formats.ridership.timing.spans import (
+    FRACTION,
+    LAST_HOUR,
+    Span,
+    Spelling,
+    is_time,
+    read_span,
+)
+from metrompc.formats.scenario.sections import DemandSection, Slots
+from metrompc.formats.tables.spellings import is_date, split_stamp
+from metrompc.formats.tables.table import Table
+from metrompc.models.arrays import Ints
+from metrompc.models.railway.clock import DAY_S, ServiceDay, format_clock
 
 _HOUR_S = 3600
 _LONGEST_DAY_H = 30

@@ -2,13 +2,13 @@
 
 import polars as pl
 
-from formats.notebook import Notebook
-from formats.ridership.cures import UnclearError
-from formats.ridership.layout import PLACES, UNUSED, count_columns
-from formats.tables.table import Table
-from models.errors import InputError
-from models.phrases import counted
-from models.railway.clock import DAY_S
+from metrompc.formats.notebook import Notebook
+from metrompc.formats.ridership.cures import UnclearError
+from metrompc.formats.ridership.layout import PLACES, UNUSED, count_columns
+from metrompc.formats.tables.table import Table
+from metrompc.models.errors import InputError
+from metrompc.models.phrases import counted
+from metrompc.models.railway.clock import DAY_S
 
 _SAMPLE_STATIONS = 6
 _SURE = ((10_000, 0.01), (100_000, 0.1))

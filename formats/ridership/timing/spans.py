@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from formats.tables.spellings import (
+from metrompc.formats.tables.spellings import (
     OFFSET,
     DateOrder,
     date_readings,
@@ -16,7 +16,7 @@ from formats.tables.spellings import (
     parse_time,
     split_stamp,
 )
-from models.railway.clock import DAY_S
+from metrompc.models.railway.clock import DAY_S
 
 LAST_HOUR = 47
 FRACTION = r"0[.,](\d{3,}|[1-9])"

@@ -5,9 +5,9 @@ from prometheus_client import generate_latest
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 from pydantic import BaseModel
 
-from service.api.dependencies import MayRead, Service
-from service.api.errors import RETRY_SOON, refusals
-from service.monitoring.readiness import Ready
+from metrompc.service.api.dependencies import MayRead, Service
+from metrompc.service.api.errors import RETRY_SOON, refusals
+from metrompc.service.monitoring.readiness import Ready
 
 router = APIRouter(tags=["health"])
 

@@ -4,9 +4,9 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
-from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
-from service.api.errors import refusals
-from service.networks.status import NetworkStatus, read_statuses, status_of
+from metrompc.service.api.dependencies import MayRead, MayWrite, NetworkId, Service
+from metrompc.service.api.errors import refusals
+from metrompc.service.networks.status import NetworkStatus, read_statuses, status_of
 
 router = APIRouter(tags=["networks"])
 

@@ -7,14 +7,14 @@ from fastapi import APIRouter, Body, Path, Request, Response
 from fastapi.openapi.models import Example
 from pydantic import BaseModel
 
-from models.messages.orders import Order
-from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
-from service.api.encoding import respond
-from service.api.errors import refusals
-from service.networks.orders import in_force
-from service.networks.replies import Reply
-from service.networks.what_if import WhatIf, what_if_json
-from service.store.records import StoredOrder
+from metrompc.models.messages.orders import Order
+from metrompc.service.api.dependencies import MayRead, MayWrite, NetworkId, Service
+from metrompc.service.api.encoding import respond
+from metrompc.service.api.errors import refusals
+from metrompc.service.networks.orders import in_force
+from metrompc.service.networks.replies import Reply
+from metrompc.service.networks.what_if import WhatIf, what_if_json
+from metrompc.service.store.records import StoredOrder
 
 router = APIRouter(tags=["orders"])
 

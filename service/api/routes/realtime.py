@@ -3,11 +3,11 @@
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from models.messages.plan import Plan
-from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
-from service.api.encoding import respond
-from service.api.errors import refusals
-from service.networks.trains import trip_updates_of
+from metrompc.models.messages.plan import Plan
+from metrompc.service.api.dependencies import MayRead, MayWrite, NetworkId, Service
+from metrompc.service.api.encoding import respond
+from metrompc.service.api.errors import refusals
+from metrompc.service.networks.trains import trip_updates_of
 
 router = APIRouter(tags=["GTFS-Realtime"])
 

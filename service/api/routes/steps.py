@@ -7,14 +7,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from models.messages.measurement import Measurement
-from models.messages.plan import Plan
-from service.api.dependencies import MayRead, MayWrite, NetworkId, Service
-from service.api.encoding import respond
-from service.api.errors import refusals
-from service.networks.replies import Reply
-from service.networks.trains import Trains, trains_of
-from service.store.records import StepPage, history_json
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import Plan
+from metrompc.service.api.dependencies import MayRead, MayWrite, NetworkId, Service
+from metrompc.service.api.encoding import respond
+from metrompc.service.api.errors import refusals
+from metrompc.service.networks.replies import Reply
+from metrompc.service.networks.trains import Trains, trains_of
+from metrompc.service.store.records import StepPage, history_json
 
 router = APIRouter(tags=["steps"])
 

@@ -2,8 +2,8 @@
 
 _COMMAND = """
 from unittest.mock import patch
-from cli.main import main
-with patch.multiple("controller.retiming.search", _BOLD_S=(120,), _CAREFUL_S=()):
+from metrompc.cli.main import main
+with patch.multiple("metrompc.controller.retiming.search", _BOLD_S=(120,), _CAREFUL_S=()):
     main()
 """
 QUICK_DEMO = ("-c", _COMMAND, "demo", "--controller", "headway")

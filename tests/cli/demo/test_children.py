@@ -1,6 +1,6 @@
 import httpx
 
-from cli.demo.children import start_service
+from metrompc.cli.demo.children import start_service
 from tests.service.solver_stand_in import SolverStandIn
 
 

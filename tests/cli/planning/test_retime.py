@@ -7,9 +7,9 @@ import zipfile
 import gtfs_guru
 import pytest
 
-from cli.planning.better_timetable import retimed
-from formats.scenario.loading import load_scenario
-from models.errors import InputError
+from metrompc.cli.planning.better_timetable import retimed
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.errors import InputError
 from tests.formats.metro import STOP_TIMES, TABLES, TRIPS, calls, service, write_scenario
 
 SHORT = '[period]\nstart = "07:00"\nend = "07:30"\n[limits]  # the operator\'s\nmin_dwell_s = 15\n'

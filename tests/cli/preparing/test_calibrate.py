@@ -14,14 +14,14 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from cli.commands import app
-from controller.local import LocalController
-from formats.export.feed import write_feed
-from formats.export.source import Source
-from formats.scenario.loading import load_scenario
-from models.errors import InputError
-from plant.scoring.results import write_results
-from service.store.records import StepPage, StepRecord
+from metrompc.cli.commands import app
+from metrompc.controller.local import LocalController
+from metrompc.formats.export.feed import write_feed
+from metrompc.formats.export.source import Source
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.errors import InputError
+from metrompc.plant.scoring.results import write_results
+from metrompc.service.store.records import StepPage, StepRecord
 from tests.networks import closed_loop
 
 SCENARIO = """# A comment of the user's.
@@ -295,7 +295,16 @@ def test_a_service_s_history_gives_the_pace_of_its_trains(source, measured, tmp_
 
 def test_compare_sets_controllers_against_observe_and_draws_the_real_trains(measured, tmp_path):
     options = ["--disturbance=recorded", "--seeds=1", "--workers=1", "--json"]
-    command = [sys.executable, "-m", "cli", "compare", measured, *options, "--out", tmp_path / "c"]
+    command = [
+        sys.executable,
+        "-m",
+        "metrompc",
+        "compare",
+        measured,
+        *options,
+        "--out",
+        tmp_path / "c",
+    ]
     comparison = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert comparison["baseline"] == "observe"
     assert list(comparison["controllers"]) == ["observe", "timetable", "headway", "journey"]

@@ -10,11 +10,11 @@ import gtfs_guru
 import pytest
 from typer.testing import CliRunner
 
-from cli.commands import app
-from cli.main import main
-from formats.scenario.loading import load_scenario
-from formats.tables.csv_out import restored, write_csv
-from models.errors import InputError
+from metrompc.cli.commands import app
+from metrompc.cli.main import main
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.formats.tables.csv_out import restored, write_csv
+from metrompc.models.errors import InputError
 from tests.formats.metro import TABLES, service, write_feed, write_scenario
 
 EVENTS = ("trip_id", "stop_sequence", "stop_id", "arrival", "departure")

@@ -3,8 +3,8 @@ import json
 
 import pytest
 
-from cli.simulating.trials import COMPARED, paired
-from formats.examples import BEIJING
+from metrompc.cli.simulating.trials import COMPARED, paired
+from metrompc.formats.examples import BEIJING
 
 
 def test_run_writes_the_events_the_summary_and_a_report(command, tmp_path):

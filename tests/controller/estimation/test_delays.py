@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from controller.estimation.delays import recovery_kwh
-from controller.local import LocalController
-from models.railway.energy import run_energy_kwh
+from metrompc.controller.estimation.delays import recovery_kwh
+from metrompc.controller.local import LocalController
+from metrompc.models.railway.energy import run_energy_kwh
 from tests.networks import at, call, heading, played, scenario_of, service, stopped, times
 
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.estimation.pace.usual import recall_pace
-from controller.local import LocalController
-from controller.state import State
-from controller.step import step
-from models.messages.orders import SpeedRestriction
+from metrompc.controller.estimation.pace.usual import recall_pace
+from metrompc.controller.local import LocalController
+from metrompc.controller.state import State
+from metrompc.controller.step import step
+from metrompc.models.messages.orders import SpeedRestriction
 from tests.networks import (
     DAY,
     INSTANT_BOARDING,

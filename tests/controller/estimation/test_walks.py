@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from controller.estimation.walks import change_times_from
-from controller.local import LocalController
-from controller.state import State
-from controller.step import take_stock
-from models.people.changing import DOORS, STRETCH, Change, ChangeTimes
+from metrompc.controller.estimation.walks import change_times_from
+from metrompc.controller.local import LocalController
+from metrompc.controller.state import State
+from metrompc.controller.step import take_stock
+from metrompc.models.people.changing import DOORS, STRETCH, Change, ChangeTimes
 from tests.networks import (
     at,
     call,

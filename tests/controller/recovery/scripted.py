@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.local import LocalController
+from metrompc.controller.local import LocalController
 from tests.networks import DAY, closed_loop
 
 BLOCKED = {"route": "L", "between": ["C", "D"], "at": "00:35", "duration_s": 1200}

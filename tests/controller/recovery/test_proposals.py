@@ -2,10 +2,10 @@
 
 import pytest
 
-from controller.local import LocalController
-from models.delays import Stoppage
-from models.errors import InputError
-from models.messages.orders import Block
+from metrompc.controller.local import LocalController
+from metrompc.models.delays import Stoppage
+from metrompc.models.errors import InputError
+from metrompc.models.messages.orders import Block
 from tests.controller.recovery.scripted import BLOCKED, assert_all_is_conserved, play
 from tests.networks import DAY, at, shuttle
 

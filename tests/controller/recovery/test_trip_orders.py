@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from models.messages.orders import Block, Extra, Reallocate, ShortTurn, Skip
+from metrompc.models.messages.orders import Block, Extra, Reallocate, ShortTurn, Skip
 from tests.controller.recovery.scripted import assert_all_is_conserved, calls_of, play
 from tests.networks import DAY, codes, shuttle
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from controller.regulation import decision
-from controller.step import step
-from controller.tracking.window import Window
+from metrompc.controller.regulation import decision
+from metrompc.controller.step import step
+from metrompc.controller.tracking.window import Window
 from tests.networks import at, crossing, stopped
 
 ANSWER = 'for last; do :; done; printf "%s\\n" "$TEXT" > "$last"'
@@ -44,7 +44,7 @@ def test_a_bad_solver_leaves_the_last_plan_labelled_with_the_reason(
 
 def test_cbc_works_in_a_process_that_has_no_other_file_open():
     program = (
-        "from tests.networks import at, crossing; from controller.step import step;"
+        "from tests.networks import at, crossing; from metrompc.controller.step import step;"
         "print(step(crossing(), None, at(0))[1].source)"
     )
     root = Path(__file__).parents[3]

@@ -3,13 +3,13 @@ import time
 import numpy as np
 import pytest
 
-from controller.local import LocalController
-from controller.regulation.journey.forecast import extend_last_plan, forecast
-from controller.regulation.journey.formulation import formulate
-from controller.solving.outcome import Effort
-from controller.solving.solve import solve
-from controller.step import step, take_stock
-from models.messages.orders import Hold
+from metrompc.controller.local import LocalController
+from metrompc.controller.regulation.journey.forecast import extend_last_plan, forecast
+from metrompc.controller.regulation.journey.formulation import formulate
+from metrompc.controller.solving.outcome import Effort
+from metrompc.controller.solving.solve import solve
+from metrompc.controller.step import step, take_stock
+from metrompc.models.messages.orders import Hold
 from tests.networks import (
     DAY,
     at,

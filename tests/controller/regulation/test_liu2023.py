@@ -4,12 +4,12 @@ import time
 import numpy as np
 import pytest
 
-from controller.regulation.liu2023.control import prepare
-from controller.regulation.liu2023.cycle_time import cost, simulate
-from controller.solving.outcome import Effort
-from controller.solving.solve import solve
-from controller.step import take_stock
-from models.railway.checker import find_violations
+from metrompc.controller.regulation.liu2023.control import prepare
+from metrompc.controller.regulation.liu2023.cycle_time import cost, simulate
+from metrompc.controller.solving.outcome import Effort
+from metrompc.controller.solving.solve import solve
+from metrompc.controller.step import take_stock
+from metrompc.models.railway.checker import find_violations
 from tests.networks import at, random_scenario, scenario_of, service, trip
 
 

@@ -3,13 +3,13 @@ import time
 import numpy as np
 import pytest
 
-from controller.regulation.journey.forecast import extend_last_plan, forecast
-from controller.regulation.journey.formulation import formulate
-from controller.regulation.journey.partition import find_parts
-from controller.solving.cbc import executable
-from controller.solving.outcome import Effort
-from controller.solving.solve import solve
-from controller.step import step, take_stock
+from metrompc.controller.regulation.journey.forecast import extend_last_plan, forecast
+from metrompc.controller.regulation.journey.formulation import formulate
+from metrompc.controller.regulation.journey.partition import find_parts
+from metrompc.controller.solving.cbc import executable
+from metrompc.controller.solving.outcome import Effort
+from metrompc.controller.solving.solve import solve
+from metrompc.controller.step import step, take_stock
 from tests.networks import at, closed_loop, codes, crossing, random_scenario, scenario_of, service
 
 

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cli.planning.better_timetable import retimed
-from controller.retiming.delays import Sampler
-from controller.retiming.search import retime
-from controller.retiming.stretch import open_stretch
-from models.railway.checker import find_violations
+from metrompc.cli.planning.better_timetable import retimed
+from metrompc.controller.retiming.delays import Sampler
+from metrompc.controller.retiming.search import retime
+from metrompc.controller.retiming.stretch import open_stretch
+from metrompc.models.railway.checker import find_violations
 from tests.networks import call, closed_loop, crossing, random_scenario, scenario_of, service
 
 

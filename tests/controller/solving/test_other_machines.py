@@ -5,13 +5,13 @@ import time
 
 import pytest
 
-from controller.solving import solve as solving
-from controller.solving.batch import Task, solve_all
-from controller.solving.cbc import executable
-from controller.solving.outcome import Effort
-from controller.solving.program import Builder
-from controller.solving.tether import Tether
-from controller.solving.workers import Workers
+from metrompc.controller.solving import solve as solving
+from metrompc.controller.solving.batch import Task, solve_all
+from metrompc.controller.solving.cbc import executable
+from metrompc.controller.solving.outcome import Effort
+from metrompc.controller.solving.program import Builder
+from metrompc.controller.solving.tether import Tether
+from metrompc.controller.solving.workers import Workers
 
 INTEL_MAC_PROGRAM = b"\xcf\xfa\xed\xfe\x07\x00\x00\x01" + bytes(99)
 

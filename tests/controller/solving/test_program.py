@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from controller.solving.outcome import Effort
-from controller.solving.program import Builder
-from controller.solving.solve import solve
+from metrompc.controller.solving.outcome import Effort
+from metrompc.controller.solving.program import Builder
+from metrompc.controller.solving.solve import solve
 
 
 @pytest.mark.parametrize("solver", ["cbc", "highs"])

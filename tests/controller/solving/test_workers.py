@@ -9,9 +9,9 @@ from contextlib import suppress
 import psutil
 import pytest
 
-from controller.solving.workers import Workers
-from controller.step import step
-from models.errors import InputError
+from metrompc.controller.solving.workers import Workers
+from metrompc.controller.step import step
+from metrompc.models.errors import InputError
 from tests.networks import at, codes, crossing
 from tests.service.rig import eventually, free_port
 
@@ -58,7 +58,7 @@ def test_ctrl_c_is_left_to_the_parent_from_a_workers_first_moment():
     # In a new process, since only the first pool starts multiprocessing's own helpers.
     script = """
 from signal import SIG_BLOCK, pthread_sigmask
-from controller.solving.workers import Workers
+from metrompc.controller.solving.workers import Workers
 with Workers(1) as workers:
     [(_, blocked)] = workers.each(pthread_sigmask, (SIG_BLOCK,), [()])
 print([number.name for number in blocked], pthread_sigmask(SIG_BLOCK, ()))
@@ -94,7 +94,7 @@ class Dask:
 
 @pytest.fixture
 def cluster(tmp_path, monkeypatch):
-    monkeypatch.setattr("controller.solving.cluster._CONNECT_S", 3)
+    monkeypatch.setattr("metrompc.controller.solving.cluster._CONNECT_S", 3)
     dask, workers = Dask(tmp_path), None
     try:
         dask.start()
@@ -120,7 +120,7 @@ def test_a_cluster_does_the_work_until_it_stalls_or_is_lost(metro, cluster, monk
     assert ran_on == {0: ("once", 7, dask.worker.pid), 1: ("once", 8, dask.worker.pid)}
 
     # A job may outlast the longest silence, as long as its worker is heard from.
-    monkeypatch.setattr("controller.solving.cluster._SILENT_S", 3)
+    monkeypatch.setattr("metrompc.controller.solving.cluster._SILENT_S", 3)
     slow = dict(workers.each(lambda job: time.sleep(job) or os.getpid(), (), [4]))
     assert slow == {0: dask.worker.pid}
 
@@ -158,7 +158,7 @@ def test_a_scheduler_that_was_long_gone_is_used_again(cluster):
 
 
 def test_a_cluster_that_is_down_at_the_start_is_taken_up_when_it_comes(tmp_path, monkeypatch):
-    monkeypatch.setattr("controller.solving.cluster._GLANCE_S", 0)
+    monkeypatch.setattr("metrompc.controller.solving.cluster._GLANCE_S", 0)
     dask = Dask(tmp_path)
     with Workers(1, dask.address, may_be_down=True) as workers:
         done, lost = workers.within(time.monotonic() + 120, min, [1])
@@ -172,13 +172,13 @@ def test_a_cluster_that_is_down_at_the_start_is_taken_up_when_it_comes(tmp_path,
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(monkeypatch):
-    monkeypatch.setattr("controller.solving.cluster._CONNECT_S", 1)
+    monkeypatch.setattr("metrompc.controller.solving.cluster._CONNECT_S", 1)
     with pytest.raises(InputError, match="no Dask scheduler answers at tcp://127"):
         Workers(scheduler=f"tcp://127.0.0.1:{free_port()}")
 
 
 def test_a_server_that_is_no_scheduler_is_not_waited_for(monkeypatch):
-    monkeypatch.setattr("controller.solving.cluster._CONNECT_S", 1)
+    monkeypatch.setattr("metrompc.controller.solving.cluster._CONNECT_S", 1)
     with (
         socket.create_server(("127.0.0.1", 0)) as silent,
         pytest.raises(InputError, match="no Dask"),

@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pytest
 
-from controller.local import LocalController
-from controller.state import State
-from controller.step import step
-from models.errors import InputError
+from metrompc.controller.local import LocalController
+from metrompc.controller.state import State
+from metrompc.controller.step import step
+from metrompc.models.errors import InputError
 from tests.networks import (
     DAY,
     at,

@@ -1,8 +1,8 @@
 import pytest
 
-from controller.local import LocalController
-from controller.step import step
-from models.messages.orders import Block, Cancel, Hold, Mode, SpeedRestriction, Surge
+from metrompc.controller.local import LocalController
+from metrompc.controller.step import step
+from metrompc.models.messages.orders import Block, Cancel, Hold, Mode, SpeedRestriction, Surge
 from tests.networks import (
     DAY,
     at,

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.local import LocalController
-from models.messages.measurement import Measurement, TrainReport
-from models.railway.events import by_event
+from metrompc.controller.local import LocalController
+from metrompc.models.messages.measurement import Measurement, TrainReport
+from metrompc.models.railway.events import by_event
 from tests.networks import DAY, scenario_of, service
 
 PATTERNS = ("ABCDEFGH", "ABCDEXYZ", "ACEFGH")

@@ -6,8 +6,8 @@ later stop is left 140 s on, after a dwell of 40 s.
 
 import pytest
 
-from controller.local import LocalController
-from models.messages.orders import Cancel, Hold
+from metrompc.controller.local import LocalController
+from metrompc.models.messages.orders import Cancel, Hold
 from tests.networks import (
     DAY,
     at,

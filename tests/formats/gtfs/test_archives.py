@@ -5,9 +5,9 @@ import zipfile
 
 import pytest
 
-from formats import files
-from formats.scenario.loading import load_scenario
-from formats.tables import table as tables
+from metrompc.formats import files
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.formats.tables import table as tables
 from tests.formats.metro import TABLES, load, notes, refusal, write_feed, write_scenario
 from tests.formats.packing import scenario_for
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from controller.local import LocalController
-from models.people.nominal import nominal_flows
-from models.people.passengers import Passengers
-from models.people.projection import project
-from models.railway.clock import format_clock, parse_clock
-from models.railway.events import events_of
-from plant.scoring.journeys import sample_journeys
+from metrompc.controller.local import LocalController
+from metrompc.models.people.nominal import nominal_flows
+from metrompc.models.people.passengers import Passengers
+from metrompc.models.people.projection import project
+from metrompc.models.railway.clock import format_clock, parse_clock
+from metrompc.models.railway.events import events_of
+from metrompc.plant.scoring.journeys import sample_journeys
 from tests.formats.metro import STOP_TIMES, TRIPS, calls, load
 from tests.networks import closed_loop, played
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from models.arrays import NONE
+from metrompc.models.arrays import NONE
 from tests.formats.metro import (
     DEGREES_PER_KM,
     STOP_TIMES,

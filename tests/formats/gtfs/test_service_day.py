@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from formats.scenario.loading import load_scenario
+from metrompc.formats.scenario.loading import load_scenario
 from tests.formats.metro import (
     CALENDAR,
     STOP_TIMES,

@@ -8,13 +8,13 @@ from datetime import date
 
 from google.transit import gtfs_realtime_pb2 as pb
 
-from controller.step import step
-from controller.tracking.progress import as_left
-from formats.realtime.reading import read_measurement
-from formats.realtime.writing import trip_updates
-from formats.scenario.loading import load_scenario
-from models.railway.clock import ServiceDay, format_clock, parse_clock
-from service.networks.days import Days
+from metrompc.controller.step import step
+from metrompc.controller.tracking.progress import as_left
+from metrompc.formats.realtime.reading import read_measurement
+from metrompc.formats.realtime.writing import trip_updates
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.railway.clock import ServiceDay, format_clock, parse_clock
+from metrompc.service.networks.days import Days
 from tests.formats import metro
 
 STOPS = "ABCDEF"

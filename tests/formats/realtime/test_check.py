@@ -5,8 +5,8 @@ import json
 import pytest
 from typer.testing import CliRunner
 
-from cli.commands import app
-from models.errors import InputError
+from metrompc.cli.commands import app
+from metrompc.models.errors import InputError
 from tests.formats.realtime.line import heading, message, standing, trip, update
 from tests.service.agency import serving
 

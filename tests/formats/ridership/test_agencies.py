@@ -8,7 +8,7 @@ import io
 
 import pytest
 
-from formats.scenario.loading import load_scenario
+from metrompc.formats.scenario.loading import load_scenario
 from tests.formats.metro import TABLES, pairs, with_demand
 
 A, D = "Alcalá", "Düsseldorfer Platz"

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from formats.scenario.loading import load_scenario
+from metrompc.formats.scenario.loading import load_scenario
 from tests.formats.metro import TABLES, notes, pairs, refusal, with_demand
 from tests.formats.ridership.test_files import workbook
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from formats.scenario.loading import load_actual_demand, load_scenario
-from models.errors import InputError
-from models.people.nominal import nominal_flows
+from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+from metrompc.models.errors import InputError
+from metrompc.models.people.nominal import nominal_flows
 from tests.formats.metro import TABLES, calls, demand, load, notes, pairs, refusal, with_demand
 
 HOURLY = "hour,origin,destination,passengers\n"

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from formats.scenario.loading import load_scenario
+from metrompc.formats.scenario.loading import load_scenario
 from tests.formats.metro import TABLES, pairs, refusal, with_demand
 
 CLEAN = """start,end,origin,destination,passengers

@@ -2,8 +2,8 @@
 
 import pytest
 
-from formats.examples import BEIJING
-from formats.scenario.loading import load_actual_demand, load_scenario
+from metrompc.formats.examples import BEIJING
+from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
 from tests.formats.metro import notes, refusal, write_scenario
 
 LINE = """

@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from formats.scenario.loading import load_scenario
+from metrompc.formats.scenario.loading import load_scenario
 from tests.formats.metro import pairs, refusal, with_demand
 from tests.formats.ridership.test_files import workbook
 

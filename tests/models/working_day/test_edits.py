@@ -5,16 +5,16 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from controller.local import LocalController
-from controller.state import Account, Memory, State
-from controller.step import take_stock
-from models.messages.measurement import Measurement
-from models.working_day.day import WorkingDay
-from models.working_day.edits import BeginAt, CutShort, Pass, Schedule, TakeOver, Withdraw
-from models.working_day.layout import lay_out
-from plant.bench import Conditions, run_bench
-from plant.trouble.disturbances import Disturbance
-from plant.trouble.untidiness import TrueDay
+from metrompc.controller.local import LocalController
+from metrompc.controller.state import Account, Memory, State
+from metrompc.controller.step import take_stock
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import BeginAt, CutShort, Pass, Schedule, TakeOver, Withdraw
+from metrompc.models.working_day.layout import lay_out
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.trouble.disturbances import Disturbance
+from metrompc.plant.trouble.untidiness import TrueDay
 from tests.networks import (
     DAY,
     INSTANT_BOARDING,

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from models.working_day.day import WorkingDay
-from models.working_day.edits import Withdraw
-from models.working_day.layout import lay_out
-from plant.scoring.journeys import sample_journeys
-from plant.scoring.punctuality import missed_connections, on_time, regular
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import Withdraw
+from metrompc.models.working_day.layout import lay_out
+from metrompc.plant.scoring.journeys import sample_journeys
+from metrompc.plant.scoring.punctuality import missed_connections, on_time, regular
 from tests.networks import (
     INSTANT_BOARDING,
     call,

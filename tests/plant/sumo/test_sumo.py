@@ -6,15 +6,15 @@ import json
 import numpy as np
 import pytest
 
-from controller.local import LocalController
-from models.working_day.day import WorkingDay
-from models.working_day.edits import CutShort, Pass
-from plant.bench import Conditions
-from plant.sumo import railway
-from plant.sumo.bench import run_sumo
-from plant.trouble.disturbances import Disturbance
-from plant.trouble.untidiness import TrueDay
-from service.config import Config
+from metrompc.controller.local import LocalController
+from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import CutShort, Pass
+from metrompc.plant.bench import Conditions
+from metrompc.plant.sumo import railway
+from metrompc.plant.sumo.bench import run_sumo
+from metrompc.plant.trouble.disturbances import Disturbance
+from metrompc.plant.trouble.untidiness import TrueDay
+from metrompc.service.config import Config
 from tests.networks import (
     DAY,
     call,

@@ -6,7 +6,7 @@ import socket
 import httpx
 import pytest
 
-from service.api.gate import RateLimit
+from metrompc.service.api.gate import RateLimit
 from tests.service.rig import NETWORK, ROOT, Api, refusal
 from tests.service.tiny import AT_0710
 

@@ -9,10 +9,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from formats.examples import BEIJING
-from service.app import bare_app
-from service.store import Change, open_store
-from service.store.records import Head
+from metrompc.formats.examples import BEIJING
+from metrompc.service.app import bare_app
+from metrompc.service.store import Change, open_store
+from metrompc.service.store.records import Head
 from tests.service.rig import NETWORK, ROOT, environment, free_port, ok
 from tests.service.tiny import AT_0710, AT_0712, heading, moment, seen, standing
 

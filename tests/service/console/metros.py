@@ -4,10 +4,10 @@ import json
 from datetime import date
 from pathlib import Path
 
-from models.railway.clock import ServiceDay
-from models.railway.network import Network, Route, Station, Trip
-from models.railway.timetable import Timetable, build_timetable
-from models.settings import Limits, Trains
+from metrompc.models.railway.clock import ServiceDay
+from metrompc.models.railway.network import Network, Route, Station, Trip
+from metrompc.models.railway.timetable import Timetable, build_timetable
+from metrompc.models.settings import Limits, Trains
 
 MARKUP = "<img src=x onerror=alert(1)><b>A&amp;B</b></script>"
 CHINESE = "丰台东大街"

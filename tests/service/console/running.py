@@ -8,12 +8,12 @@ from pathlib import Path
 
 import httpx
 
-from cli.demo.children import start_service
-from formats.scenario.loading import load_actual_demand, load_scenario
-from models.messages.measurement import Measurement
-from models.messages.plan import Plan
-from plant.bench import Conditions, run_bench
-from plant.scoring.results import Run
+from metrompc.cli.demo.children import start_service
+from metrompc.formats.scenario.loading import load_actual_demand, load_scenario
+from metrompc.models.messages.measurement import Measurement
+from metrompc.models.messages.plan import Plan
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.scoring.results import Run
 
 _PATIENCE_S = 120
 

@@ -10,10 +10,10 @@ import pytest
 from playwright.sync_api import Page, expect
 from pydantic import TypeAdapter
 
-from models.messages.orders import Order
-from models.messages.plan import Plan
-from models.railway.clock import parse_clock
-from plant.bench import Conditions
+from metrompc.models.messages.orders import Order
+from metrompc.models.messages.plan import Plan
+from metrompc.models.railway.clock import parse_clock
+from metrompc.plant.bench import Conditions
 from tests.service.console.metros import CHINESE, MARKUP, STATIONS, write_line
 from tests.service.console.running import SteppedPlant, serving
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.console.diagram import Diagram, find_lines, lay_out
+from metrompc.service.console.diagram import Diagram, find_lines, lay_out
 from tests.service.console.metros import timetable_of
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from cli.report import write_report
-from cli.report.series import left_behind_so_far, on_board, waiting
-from controller.local import LocalController
-from formats.scenario.loading import load_scenario
-from models.errors import InputError
-from plant.bench import Conditions, run_bench
-from plant.scoring.results import CallsMade
+from metrompc.cli.report import write_report
+from metrompc.cli.report.series import left_behind_so_far, on_board, waiting
+from metrompc.controller.local import LocalController
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.errors import InputError
+from metrompc.plant.bench import Conditions, run_bench
+from metrompc.plant.scoring.results import CallsMade
 from tests.service.console.metros import STATIONS, timetable_of, write_line
 
 

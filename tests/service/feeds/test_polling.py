@@ -9,9 +9,9 @@ import zlib
 import httpx
 import pytest
 
-from models.errors import InputError
-from service.config import read_config
-from service.feeds.fetching import fetch
+from metrompc.models.errors import InputError
+from metrompc.service.config import read_config
+from metrompc.service.feeds.fetching import fetch
 from tests.service.agency import serving
 from tests.service.rig import eventually
 

@@ -2,7 +2,7 @@
 
 import json
 
-from service.networks import stepping
+from metrompc.service.networks import stepping
 from tests.service.rig import NETWORK
 from tests.service.tiny import AT_0710, at, seen
 

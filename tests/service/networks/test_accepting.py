@@ -4,11 +4,11 @@ import json
 
 import pytest
 
-from cli.simulating.trials import Trial, run_trial
-from formats.scenario.loading import load_scenario
-from plant.bench import Conditions
-from plant.trouble.disturbances import Disturbance
-from service.networks import stepping
+from metrompc.cli.simulating.trials import Trial, run_trial
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.plant.bench import Conditions
+from metrompc.plant.trouble.disturbances import Disturbance
+from metrompc.service.networks import stepping
 from tests.service.console.metros import write_turning_line
 from tests.service.rig import NETWORK, ok, refusal
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from formats.scenario.loading import load_scenario
-from models.errors import InputError
-from models.railway.clock import parse_clock
-from service.networks.days import Days
-from service.networks.registry import days_from_file
+from metrompc.formats.scenario.loading import load_scenario
+from metrompc.models.errors import InputError
+from metrompc.models.railway.clock import parse_clock
+from metrompc.service.networks.days import Days
+from metrompc.service.networks.registry import days_from_file
 from tests.service import tiny
 from tests.service.rig import NETWORK, ok, refusal
 from tests.service.tiny import at, call, heading, moment, seen, standing, trips_in, warned
@@ -114,7 +114,7 @@ def test_a_day_whose_feed_was_briefly_away_loads_once_it_is_back(scenario, monke
     with pytest.raises(InputError):
         days.on(tomorrow)
     away.rename(scenario.parent)
-    monkeypatch.setattr("service.networks.days._RETRY_S", 0)
+    monkeypatch.setattr("metrompc.service.networks.days._RETRY_S", 0)
     assert days.on(tomorrow).day.date == tomorrow
 
 

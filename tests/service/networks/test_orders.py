@@ -2,7 +2,7 @@
 
 import pytest
 
-from service.networks.orders import MAX_ORDERS
+from metrompc.service.networks.orders import MAX_ORDERS
 from tests.service.rig import NETWORK, ok, refusal
 from tests.service.tiny import AT_0710, AT_0712, at, call, heading, moment, seen, trips_in
 

@@ -7,10 +7,10 @@ from contextlib import closing
 
 import pytest
 
-from models.messages.measurement import MAX_TRAINS, Measurement
-from service.config import Config
-from service.networks.stepping import Arrival
-from service.runtime import Runtime
+from metrompc.models.messages.measurement import MAX_TRAINS, Measurement
+from metrompc.service.config import Config
+from metrompc.service.networks.stepping import Arrival
+from metrompc.service.runtime import Runtime
 from tests.service import tiny
 from tests.service.rig import NETWORK, InThread, ok, refusal
 from tests.service.tiny import AT_0710, AT_0712, AT_0714, at, call, heading, seen, standing, warned

@@ -4,8 +4,8 @@ import psutil
 import pytest
 import xlsxwriter
 
-from models.errors import InputError
-from service.networks.uploads import load_upload
+from metrompc.models.errors import InputError
+from metrompc.service.networks.uploads import load_upload
 from tests.service.rig import eventually, refusal
 from tests.service.solver_stand_in import alive
 from tests.service.tiny import AT_0710, zipped
@@ -17,7 +17,7 @@ def readers(parent):
     found = []
     for child in parent.children():
         try:
-            found += [child] * ("service.networks.unpacking" in child.cmdline())
+            found += [child] * ("metrompc.service.networks.unpacking" in child.cmdline())
         except psutil.Error:
             continue
     return found

@@ -11,13 +11,13 @@ from functools import partial
 
 import pytest
 
-from models.errors import InputError
-from service.config import Config
-from service.networks.registry import days_from_file
-from service.process import parent
-from service.process.parent import LostError, StepProcess, spawn
-from service.runtime import Runtime
-from service.store import open_store
+from metrompc.models.errors import InputError
+from metrompc.service.config import Config
+from metrompc.service.networks.registry import days_from_file
+from metrompc.service.process import parent
+from metrompc.service.process.parent import LostError, StepProcess, spawn
+from metrompc.service.runtime import Runtime
+from metrompc.service.store import open_store
 from tests.service.rig import InThread, eventually
 from tests.service.solver_stand_in import alive
 from tests.service.tiny import moment

@@ -6,7 +6,7 @@ from contextlib import closing
 import pytest
 import redis
 
-from service.store import Change, Entry, StoreDownError, open_store
+from metrompc.service.store import Change, Entry, StoreDownError, open_store
 from tests.service.rig import NETWORK, RedisServer, eventually, ok, refusal
 from tests.service.tiny import AT_0710
 
@@ -27,7 +27,7 @@ def test_a_full_redis_is_not_ready(serve, redis_server):
 
 
 def test_a_locked_sqlite_file_is_not_ready(serve, tmp_path, monkeypatch):
-    monkeypatch.setattr("service.store.sqlite.TIMEOUT_S", 0.1)
+    monkeypatch.setattr("metrompc.service.store.sqlite.TIMEOUT_S", 0.1)
     api = serve()
     with closing(sqlite3.connect(tmp_path / "store.sqlite")) as other:
         other.execute("BEGIN IMMEDIATE")

@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 import redis
 
-from models.errors import InputError
-from service.store import Change, Entry, open_store
+from metrompc.models.errors import InputError
+from metrompc.service.store import Change, Entry, open_store
 from tests.service.rig import RedisServer
 
 

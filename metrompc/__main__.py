@@ -1,0 +1,3 @@
+from metrompc.cli.main import main
+
+main()
