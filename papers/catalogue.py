@@ -17,7 +17,7 @@ class Method(NamedTuple):
 
     def load(self) -> Callable[[Scenario, Request], Planned]:
         module, function = self.home.split(":")
-        return getattr(import_module(f"papers.{module}"), function)
+        return getattr(import_module(f"metrompc.papers.{module}"), function)
 
 
 _WANG = ("time_weight", "max_headway_s")

@@ -56,7 +56,7 @@ def start(
     log = folder / f"{command}.log"
     with Tether() as tether:
         with log.open("wb") as errors:
-            # -P: a folder named cli or models in the user's directory must not shadow ours.
+            # -P: a file in the user's directory must not hide a module that we import.
             words = [sys.executable, "-P", "-m", "metrompc", command, *map(str, arguments)]
             process = tether.start(words, stderr=errors, env=environment)
         try:

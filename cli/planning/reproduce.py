@@ -37,7 +37,7 @@ def reproduce(
     sheet = Sheet(
         lambda text: typer.echo(f"[{time.monotonic() - started:4.0f} s] {text}", err=True)
     )
-    experiments = import_module(f"papers.{paper}.experiments")
+    experiments = import_module(f"metrompc.papers.{paper}.experiments")
     experiments.run(sheet)
     figures = [figure._asdict() for figure in sheet.figures]
     if as_json:

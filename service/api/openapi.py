@@ -1,4 +1,4 @@
-"""`python -m service.api.openapi > docs/openapi.json` writes the API's description."""
+"""`python -m metrompc.service.api.openapi > docs/openapi.json` writes the API's description."""
 
 import json
 

@@ -71,9 +71,7 @@ def test_a_feed_is_silent_and_stale_after_three_steps_time(api, sqlite_url, last
 
 def test_the_committed_openapi_file_describes_the_code():
     committed = json.loads((ROOT / "docs/openapi.json").read_text())
-    assert committed == bare_app().openapi(), (
-        "run: python -m service.api.openapi > docs/openapi.json"
-    )
+    assert committed == bare_app().openapi(), "run: make openapi"
 
 
 def test_the_api_page_loads_nothing_from_another_host(api):
