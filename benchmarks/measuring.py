@@ -42,6 +42,12 @@ def city_file(city: str, data: Path | None) -> Path:
     return _present(data / name)
 
 
+def metrompc_in(code: Path | None) -> list[str]:
+    """The command, to be run in that folder of code. Up to 907f42c its module was `cli`."""
+    older = code is not None and not (code / "metrompc").is_dir()
+    return [sys.executable, "-m", "cli" if older else "metrompc"]
+
+
 def scenario_file(
     city: str, data: Path | None, hours: int, folder: Path, code: Path | None = None
 ) -> Path:
@@ -51,16 +57,7 @@ def scenario_file(
         return city_file(city, data)
     feed = city_file(city, data)
     period = ["--start", f"{9 - hours:02}:00", "--end", "09:00"]
-    command = [
-        sys.executable,
-        "-m",
-        "metrompc",
-        "init",
-        str(feed),
-        "--date",
-        FEED_DATES[city],
-        *period,
-    ]
+    command = [*metrompc_in(code), "init", str(feed), "--date", FEED_DATES[city], *period]
     subprocess.run(
         [*command, "--out", str(folder)], cwd=code, check=True, stdout=subprocess.DEVNULL
     )

@@ -11,20 +11,19 @@ import argparse
 import json
 import os
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 from statistics import mean
 from typing import Any
 
-from benchmarks.measuring import CITIES, FEED_DATES, add_data_option, scenario_file
+from benchmarks.measuring import CITIES, FEED_DATES, add_data_option, metrompc_in, scenario_file
 
 _HERE = Path(__file__).parents[1]
 _KEYS = ("mean_journey_s", "energy_kwh")
 
 
 def _run(code: Path, scenario: Path, controller: str, out: Path) -> dict[str, Any]:
-    command = [sys.executable, "-m", "metrompc", "run", scenario, "--controller", controller]
+    command = [*metrompc_in(code), "run", scenario, "--controller", controller]
     command += ["--disturbance", "noisy", "--seed", "1", "--out", out]
     environment = os.environ | {"PYTHONPATH": str(code)}
     subprocess.run(command, cwd=code, env=environment, check=True, stdout=subprocess.DEVNULL)
@@ -54,7 +53,8 @@ def main() -> None:
             options.data and options.data.resolve(),
         )
         # The older code makes the scenario, so that both can read it.
-        scenario = old / "models/examples/beijing/scenario.toml"
+        # Its examples are under models/ or formats/, depending on the commit.
+        scenario = next(old.glob("*/examples/beijing/scenario.toml"))
         if options.city != "beijing":
             scenario = scenario_file(options.city, data, options.hours, folder / "city", old)
         sides = {options.commit: (old, options.theirs), "now": (_HERE, "journey")}
