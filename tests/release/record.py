@@ -2,25 +2,29 @@
 
     python -m tests.release.record CHECKOUT_OF_THE_RELEASE tests/release/COMMIT
 
-It drives that checkout through its commands and routes alone.
+It drives that checkout through its commands and routes alone. The tests need only those fixtures
+that the release could make: the first had no proposals, `retime` or `calibrate`.
 """
 
 import base64
 import json
 import re
+import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
 import tempfile
-from contextlib import closing
+import zipfile
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import redis
 
-from tests.release import surface
+from benchmarks.measuring import metrompc_in
+from tests.release import blockage, surface
 from tests.service import tiny
-from tests.service.rig import METROMPC, RedisServer, ServiceProcess, environment, ok
+from tests.service.rig import RedisServer, ServiceProcess, environment, ok
 from tests.service.tiny import at, heading, seen, standing
 
 SHUTTLE = "/v1/networks/shuttle"
@@ -45,49 +49,69 @@ SHUTTLE_STEPS = [{"time": f"2026-01-07T07:{minute}:00+00:00"} for minute in (10,
 
 def main(release: Path, out: Path) -> None:
     scenario = tiny.write_scenario(out / "tiny")
-    variables = {"PYTHONPATH": release, "COLUMNS": 300}
+    program, variables = metrompc_in(release), {"PYTHONPATH": release, "COLUMNS": 300}
 
-    def run(*words, cwd=release):
-        options = {"env": environment(**variables), "cwd": cwd, "text": True}
-        return subprocess.check_output([*METROMPC, *map(str, words)], **options)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
 
-    with tempfile.TemporaryDirectory() as temporary:
-        folder = Path(temporary)
+        def run(*words):
+            options = {"env": environment(**variables), "cwd": results, "text": True}
+            return subprocess.check_output([*program, *map(str, words)], **options)
 
-        def serve(name, store):
-            return ServiceProcess(folder / name, scenario, "--store", store, **variables)
+        def serve(scenario, store):
+            home = Path(tempfile.mkdtemp(dir=folder))
+            service = ServiceProcess(home, scenario, "--store", store, program=program, **variables)
+            stack.callback(service.kill)
+            return service
 
-        server = RedisServer(folder / "redis")
-        for name, store in (("a", f"sqlite:///{folder}/store"), ("b", server.url)):
-            service = serve(name, store)
-            _fill(service.api)
-            service.process.send_signal(signal.SIGTERM)
-            service.process.wait()
-        with closing(sqlite3.connect(folder / "store")) as db:
-            db.execute("VACUUM INTO ?", [str(out / "store.db")])
-        _write(out / "redis.json", _dump(redis.Redis.from_url(server.url)))
+        def keep(scenario, fill, into):
+            """Fills a store of each kind. Returns the Redis one's URL."""
+            home = Path(tempfile.mkdtemp(dir=folder))
+            server = RedisServer(home / "redis")
+            stack.callback(server.kill)
+            for kind, store in (("sqlite", f"sqlite:///{home}/store"), ("redis", server.url)):
+                service = serve(scenario, store)
+                if shown := fill(service.api):
+                    _write(into / f"shown-{kind}.json", shown, indent=None)
+                service.process.send_signal(signal.SIGTERM)
+                service.process.wait()
+            with closing(sqlite3.connect(home / "store")) as db:
+                db.execute("VACUUM INTO ?", [str(into / "store.db")])
+            _write(into / "redis.json", _dump(redis.Redis.from_url(server.url)))
+            return server.url
 
-        service = serve("c", server.url)
-        api = service.api
+        api = serve(scenario, keep(scenario, _fill, out)).api
         replies = {"next": api.step(NEXT), "shuttle": api.step(SHUTTLE_STEPS[-1], SHUTTLE)}
         _write(out / "replies.json", replies, indent=None)
-        _write(out / "openapi.json", ok(api.get("/openapi.json")), indent=None)
+        _write(out / "openapi.json", description := ok(api.get("/openapi.json")), indent=None)
         metrics = surface.metrics_of(api.get("/metrics").text)
-        service.kill()
-        server.kill()
+        if any("/proposals/" in route for route in description["paths"]):
+            keep(blockage.write_scenario(out / "blockage"), blockage.fill, out / "blockage")
 
         (results := folder / "results").mkdir()
-        for command, *flags in surface.SCENARIO_RUNS:
-            run(command, scenario, *flags, cwd=results)
+        commands = surface.commands_and_flags(lambda *words: run(*words, "--help"))
+        for name, words in surface.runs(out, api.url, results).items():
+            if name in commands:
+                run(*words)
+        for name in commands.keys() & {"retime", "calibrate"}:
+            _copy_as_text(results / name, out / name)
         manual = "".join(page.read_text() for page in (release / "docs").glob("*.md"))
         offered = {
-            "commands": surface.commands_and_flags(lambda *words: run(*words, "--help")),
+            "commands": commands,
             "results": surface.result_files(results),
             "check": surface.keys_of(json.loads(run("check", scenario, "--json"))),
             "metrics": metrics,
             "settings": sorted(set(re.findall(r"METROMPC_[A-Z_]*[A-Z]", manual))),
         }
         _write(out / "offered.json", offered)
+
+
+def _copy_as_text(source: Path, target: Path) -> None:
+    """A scenario's folder, without its report. NAME.zip becomes the folder NAME.unzipped."""
+    shutil.copytree(source, target, ignore=shutil.ignore_patterns("*.zip", "*.html"))
+    for path in source.glob("*.zip"):
+        with zipfile.ZipFile(path) as archive:
+            archive.extractall(target / f"{path.stem}.unzipped")
 
 
 def _fill(api) -> None:

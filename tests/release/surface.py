@@ -2,11 +2,43 @@
 
 import json
 import re
+import shutil
+import zipfile
 
-SCENARIO_RUNS = (
-    ("run", "--out", "run"),
-    ("compare", "--controllers", "headway", "--seeds", "2", "--out", "compare"),
-)
+from metrompc.models.railway.clock import format_clock
+from tests.service import tiny
+
+
+def runs(release, url, folder):
+    """The words of each command that writes results, to be run in turn in `folder`, where this puts
+    their input. Each writes to a folder of its own name. `url` serves the tiny metro."""
+    scenario = release / "tiny" / "scenario.toml"
+    shutil.copy(release / "store.db", folder)
+    _write_records(folder / "records.csv")
+    arguments = {
+        "run": [scenario],
+        "compare": [scenario, "--controllers", "headway", "--seeds", "2"],
+        "plan": [scenario, "--method", "milp"],
+        "retime": [scenario],
+        "calibrate": [scenario, "records.csv"],
+        "replay": [scenario, "--store", "sqlite:///store.db"],
+        "plant": [scenario, "--url", url, "--reset", "--step", "600"],
+        "init": [scenario.with_name("gtfs")],
+    }
+    return {name: [name, *words, "--out", name] for name, words in arguments.items()} | {
+        "export": ["export", scenario, "run", "--out", "export/gtfs.zip"]
+    }
+
+
+def _write_records(path):
+    """The tiny metro's trains take 150 s and 170 s in turn from B to C, in place of 120 s."""
+    rows = [
+        f"T{train},{stop},{format_clock(leaves_s - 60)},{format_clock(leaves_s)}\n"
+        for train, start_s in enumerate(tiny.MORNING)
+        for at, stop in enumerate(tiny.STOPS)
+        for leaves_s in (start_s + 180 * at + (at > 1) * (30 + train % 2 * 20),)
+    ]
+    path.write_text("trip,stop,arrival,departure\n" + "".join(rows))
 
 
 def commands_and_flags(help_of):
@@ -24,12 +56,16 @@ def _options(text):
 
 
 def result_files(folder):
-    """The columns and keys of what `SCENARIO_RUNS` wrote in a folder."""
+    """The columns, keys and members of what `runs` wrote in a folder."""
     found = {}
     for path in sorted(folder.glob("*/*")):
         name = path.relative_to(folder).as_posix()
         if path.suffix == ".csv":
             found[name] = path.read_text().splitlines()[0].split(",")
+        elif path.suffix == ".jsonl":
+            found[name] = keys_of(list(map(json.loads, path.read_text().splitlines())))
+        elif path.suffix == ".zip":
+            found[name] = sorted(member.name for member in zipfile.Path(path).iterdir())
         else:
             found[name] = keys_of(json.loads(path.read_text())) if path.suffix == ".json" else []
     return found
@@ -46,6 +82,7 @@ def keys_of(value, path=""):
 
 
 def metrics_of(text):
-    """Each of our samples, with the names of its labels."""
+    """Each of our samples, with the names of its labels, and each family, even an empty one."""
     samples = re.findall(r"^(metrompc_\w+)(?:\{(.*)\})? ", text, re.MULTILINE)
+    samples += [(name, "") for name in re.findall(r"^# TYPE (metrompc_\w+)", text, re.MULTILINE)]
     return sorted({" ".join([name, *re.findall(r'(\w+)="', labels)]) for name, labels in samples})

@@ -123,7 +123,9 @@ def service_in_thread(config: Config, launch: Launch = InThread) -> Iterator[Api
 class ServiceProcess:
     """`metrompc serve`, with its log and its temporary files in `folder`."""
 
-    def __init__(self, folder: Path, *arguments: object, **variables: object) -> None:
+    def __init__(
+        self, folder: Path, *arguments: object, program: list[str] = METROMPC, **variables: object
+    ) -> None:
         self.temporary = folder / "tmp"
         self.temporary.mkdir(parents=True)
         self._log = folder / "log"
@@ -131,7 +133,7 @@ class ServiceProcess:
         self._api: Api | None = None
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
-                [*METROMPC, "serve", "--port", "0", *map(str, arguments)],
+                [*program, "serve", "--port", "0", *map(str, arguments)],
                 cwd=folder,
                 env=environment(TMPDIR=self.temporary, **variables),
                 stdout=log,
