@@ -19,13 +19,13 @@ from metrompc.controller.recovery.sites import find_sides
 from metrompc.controller.solving.workers import Workers
 from metrompc.controller.tracking.orders.restrictions import Obstacle
 from metrompc.formats.examples import BEIJING
+from metrompc.models.arrays import NONE
 from metrompc.models.delays import Stoppage
 from metrompc.models.messages.measurement import Measurement
 from metrompc.models.messages.orders import Block, ShortTurn
 from metrompc.models.messages.plan import Plan
 from metrompc.models.people.demand import Demand
 from metrompc.models.scenario import Scenario
-from metrompc.models.working_day.circulation import Duty
 from metrompc.plant.bench import Conditions, run_bench
 from metrompc.plant.scoring.results import Run
 from metrompc.plant.trouble.disturbances import Disturbance
@@ -54,7 +54,7 @@ def _turn_all(scenario: Scenario, desk: LocalController, measurement: Measuremen
         at = timetable.find_call(train.trip_id or "", train.stop_sequence or 0)
         for call in () if at is None else range(at, min(at + 2, len(timetable))):
             turnback = nearest.get(timetable.platform.item(call))
-            if turnback and turnback.trip_back(Duty("", call, call)):
+            if turnback and turnback.call_back(scenario, call) != NONE:
                 desk.give(ShortTurn(trip_id=train.trip_id, stop_id=timetable.stop_id(call)))
 
 

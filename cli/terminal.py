@@ -48,9 +48,20 @@ def print_summary(summary: Mapping[str, Any], baseline: Mapping[str, Any] | None
         *("{mean:.2f} / {max:.2f}".format(**run["step_time_s"]) for run in runs),
     )
     console = Console(highlight=False)
+    _warn_of_stranded({run["controller"]: run["stranded"] for run in runs})
     console.print(summary["scenario"], style="bold", markup=False)
     console.print(f"{provenance(summary)}: {summary['disturbance']}, seed {summary['seed']}")
     console.print(table)
+
+
+def _warn_of_stranded(by_controller: Mapping[str, float]) -> None:
+    for name, people in by_controller.items():
+        if people >= 1:
+            say(
+                f"Under {name}, {people:,.0f} people never got home. Their journeys count until "
+                "the run ends.",
+                style="bold red",
+            )
 
 
 def print_pair(summaries: Mapping[str, Mapping[str, Any]]) -> None:
@@ -96,6 +107,9 @@ def print_comparison(comparison: Mapping[str, Any]) -> None:
             totals = (result[key]["mean"] * len(seeds) for result in results.values())
             table.add_row(label, *(format(total, form) for total in totals))
     console = Console(highlight=False)
+    _warn_of_stranded(
+        {name: each["stranded"]["mean"] for name, each in results.items() if "stranded" in each}
+    )
     console.print(comparison["scenario"], style="bold", markup=False)
     which = f"seed {seeds[0]}" if len(seeds) == 1 else f"seeds {seeds[0]} to {seeds[-1]}"
     console.print(f"{provenance(comparison)}: {comparison['disturbance']}, {which}")

@@ -22,7 +22,8 @@ from metrompc.models.railway.timetable import Timetable
 from metrompc.models.scenario import Scenario
 from metrompc.models.working_day.edits import Edit, from_json, to_json
 
-FORMAT = 2
+FORMAT = 3
+"""Format 2 lacks `review`, and has an array that is not needed. It is read in the same way."""
 
 PlatformName = tuple[str, tuple[tuple[str, int], ...]]
 
@@ -36,8 +37,7 @@ class Positions:
     """By run: the mark of the last event that a report confirmed, or NONE."""
     seen_at_s: Floats
     due_s: Floats
-    restricted_until_s: Floats
-    """These three are as in `tracking.progress.Progress`."""
+    """These two are as in `tracking.progress.Progress`."""
     run: Ints
     mark: Ints
     times_s: Floats
@@ -79,6 +79,16 @@ class Account:
     """The share of the advice in place of which drivers follow the timetable."""
     uncounted: float = 0.0
     """The share of the last few steps at which nobody was counted."""
+
+
+@dataclass(frozen=True)
+class Review:
+    """When the order of trains is to be chosen again."""
+
+    orders: int = 0
+    """A checksum of the orders and the edits for which the plan was made."""
+    steps: int = 0
+    """For how many more steps it is chosen even if nothing happens."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +144,7 @@ class Memory:
     positions: Positions
     crowds: Crowds
     followed: Followed = field(default_factory=Followed)
+    review: Review = field(default_factory=Review)
 
     def on_day_of(self, scenario: Scenario) -> "Memory":
         """With its times in seconds of that service day."""
@@ -173,6 +184,7 @@ class State:
                 "edits": list(map(to_json, memory.edits)),
                 "ordered": list(map(to_json, memory.ordered)),
                 "account": asdict(memory.account),
+                "review": asdict(memory.review),
             }
             parts |= {name: getattr(memory, name) for name in _PARTS}
         for name, part in parts.items():
@@ -244,6 +256,7 @@ def _read(header: Mapping[str, Any], archive: Mapping[str, Any]) -> Memory:
         edits=tuple(map(from_json, header["edits"])),
         ordered=tuple(map(from_json, header["ordered"])),
         account=Account(**header["account"]),
+        review=Review(**header.get("review", {})),
         **{name: _read_part(name, part, header, archive) for name, part in _PARTS.items()},
     )
 
@@ -270,7 +283,6 @@ def _from_format_1(
         seen=np.where(seen == NONE, NONE, marks_of(timetable, seen))[kept],
         seen_at_s=archive["positions.seen_at_s"][kept],
         due_s=archive["positions.due_s"][kept],
-        restricted_until_s=archive["positions.restricted_until_s"][kept],
         run=run,
         mark=marks_of(timetable, events),
         times_s=archive["positions.times_s"],

@@ -14,7 +14,7 @@ from datetime import datetime
 
 import numpy as np
 
-from metrompc.controller.estimation.crowds import Estimate, estimate, further_stay_s
+from metrompc.controller.estimation.crowds import Estimate, estimate
 from metrompc.controller.estimation.energy import update_account
 from metrompc.controller.estimation.pace.accuracy import mean_errors_s
 from metrompc.controller.estimation.pace.foresight import foresee
@@ -22,17 +22,19 @@ from metrompc.controller.estimation.pace.learning import Lesson, learn
 from metrompc.controller.estimation.pace.usual import recall_pace
 from metrompc.controller.recovery.proposals import propose
 from metrompc.controller.regulation.advice import write_departures
-from metrompc.controller.regulation.decision import decide
+from metrompc.controller.regulation.decision import decide, warn_of_idle_trains
+from metrompc.controller.regulation.ordering import choose_order
 from metrompc.controller.regulation.situation import Situation
 from metrompc.controller.solving.workers import Workers
-from metrompc.controller.state import Account, Memory, State
+from metrompc.controller.state import Account, Memory, Review, State
 from metrompc.controller.tracking.orders.trips import changes_ordered
+from metrompc.controller.tracking.outlook import further_stay_s
 from metrompc.controller.tracking.tracker import Tracked, track
 from metrompc.models.arrays import Floats
 from metrompc.models.errors import InputError
 from metrompc.models.messages.measurement import Measurement
 from metrompc.models.messages.orders import Order
-from metrompc.models.messages.plan import FeedState, Plan
+from metrompc.models.messages.plan import OBSERVE, FeedState, Plan
 from metrompc.models.scenario import Scenario
 
 _LEAST_DEADLINE_S = 4
@@ -96,6 +98,9 @@ def regulate(
     situation = seen.situation(allowed_s, started + allowed_s - writing_s)
     situation = replace(situation, workers=workers)
     times_s, failure = decide(situation, name, tracked.restrictions.modes)
+    flows = situation.flows(times_s)
+    if name != OBSERVE:
+        warn_of_idle_trains(situation, times_s, flows)
     return times_s, Plan(
         step=number,
         time=moment,
@@ -108,7 +113,7 @@ def regulate(
         cancelled=sorted(tracked.restrictions.cancelled),
         forecast_error_s=mean_errors_s(seen.lesson.usual.pace),
         changes=changes_ordered(tracked.progress, tracked.ordered),
-        departures=write_departures(situation, times_s, tracked),
+        departures=write_departures(situation, times_s, flows, tracked),
     )
 
 
@@ -121,6 +126,7 @@ class Observation:
     estimate: Estimate
     account: Account
     lesson: Lesson
+    review: Review
 
     def situation(self, allowed_s: float, deadline: float) -> Situation:
         progress, window = self.tracked.progress, self.tracked.window
@@ -140,7 +146,12 @@ class Observation:
             allowed_s=allowed_s,
             deadline=deadline,
             unadvised_s=lambda: foresee(self.tracked, self.lesson, self.now_s),
-            warnings=self.tracked.warnings + self.estimate.warnings + self.lesson.warnings,
+            warnings=[
+                *self.tracked.warnings,
+                *self.tracked.course.warnings,
+                *self.estimate.warnings,
+                *self.lesson.warnings,
+            ],
         )
 
     def remember(self, step: int, planned_s: Floats) -> State:
@@ -153,6 +164,7 @@ class Observation:
             account=self.account,
             positions=positions,
             crowds=self.estimate.remember(),
+            review=self.review,
             followed=self.lesson.remember(self.tracked, planned_s, self.now_s),
         )
         return State(step, memory, self.lesson.usual.pace)
@@ -177,6 +189,13 @@ def take_stock(
     account = Account()
     if memory:
         account = update_account(memory.account, tracked, people, (then_s, now_s))
-    return Observation(
-        now_s, tracked, people, account, learn(usual, memory, tracked, people, now_s)
+    lesson = learn(usual, memory, tracked, people, now_s)
+    seen = Observation(
+        now_s, tracked, people, account, lesson, memory.review if memory else Review()
     )
+    if scenario.settings.control.controller == OBSERVE:
+        return seen
+    chosen, review = choose_order(
+        tracked, seen.review, lambda each: replace(seen, tracked=each).situation(0, 0)
+    )
+    return replace(seen, tracked=chosen, review=review)

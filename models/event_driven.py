@@ -16,14 +16,13 @@ from metrompc.models.people.inflow import Inflow
 from metrompc.models.people.passengers import Flows, Passengers, boarding_time_s
 from metrompc.models.railway.sections import Closure
 from metrompc.models.scenario import Scenario
-from metrompc.models.working_day.log import TrainLog, carried
-from metrompc.models.working_day.sequence import in_sequence
+from metrompc.models.track.railway import Railway, carried
 
 _DOORS_CLOSE_S = 0.05
 """Boarding that would take less than this does not hold a train."""
 
 
-class EventModel(TrainLog):
+class EventModel(Railway):
     """Before `start_s` every train ran on time and empty."""
 
     def __init__(
@@ -35,9 +34,8 @@ class EventModel(TrainLog):
     ) -> None:
         self._scenario = scenario
         timetable = scenario.timetable
-        super().__init__(timetable, timetable.next_events(start_s))
+        super().__init__(timetable, timetable.next_events(start_s), start_s)
         self._slip_s = slip_s
-        self.now_s = start_s
         self.passengers = Passengers(scenario, inflow, start_s)
         self.flows = Flows.empty(len(timetable))
         self.riding_s = 0.0
@@ -49,51 +47,46 @@ class EventModel(TrainLog):
         """By event: the trips that cannot go on before it."""
         self._leaving: dict[int, float] = {}
         """By trip: when a train that has begun to leave will be gone."""
-        self._held_s: dict[int, float] = {}
         self._emptied_s: dict[int, float] = {}
         """By trip: when a train that was told to turn where it stood will be empty."""
-        self.closures: Sequence[Closure] = ()
-        self._shut: dict[int, list[Closure]] = {}
-        for trip in range(len(self.next_event)):
-            self._book(trip)
+        self._book_all()
 
     def load(self, trip: int) -> float:
         return self.passengers.load(trip)
 
     def waiting(self) -> Floats:
-        """By platform."""
         self.passengers.advance_all(self.now_s)
         return self.passengers.queues.sum(axis=1)
 
     def delivered(self) -> float:
-        """How many people are home."""
         return self.passengers.totals.delivered
 
+    def aboard_s(self) -> float:
+        """The passenger-seconds of those on board that `riding_s` does not hold yet."""
+        riding = (trip for trip in self.passengers.on_board if self.load(trip) > 0)
+        return sum(self.load(t) * self._since_last_event_s(self.next_event[t]) for t in riding)
+
     def alighting(self) -> bool:
-        """Whether a train still stands where people got off it."""
         return bool((self.to_make() & (self.flows.alighted > 0)).any())
 
-    def reorder(self, wanted_s: Floats) -> None:
-        """Trains take each platform in the order of these times by call, as far as they can."""
-        self.timetable = in_sequence(self.timetable, self.next_event, self.times_s, wanted_s)
-        self._waiting_on.clear()
-        for trip in np.flatnonzero(self.next_event < self._end_event).tolist():
-            self._book(trip)
+    def reorder(self, wanted_s: Floats, until_s: float = math.inf) -> None:
+        super().reorder(wanted_s, until_s)
+        self._book_all()
 
     def shut(self, closures: Sequence[Closure]) -> None:
-        """In place of the last ones. They bind trains whatever their advice."""
-        self.closures, self._shut = closures, {}
-        for closure in sorted(closures, key=lambda closure: closure.start_s):
-            for event in closure.events.tolist():
-                self._shut.setdefault(event, []).append(closure)
-        for trip in np.flatnonzero(self.next_event < self._end_event).tolist():
-            self._book(trip)
+        super().shut(closures)
+        self._book_all()
 
     def rework(self, scenario: Scenario, slip_s: Callable[[int], float]) -> None:
-        """Carry on with another layout of the same day, in which the trips keep their indices and
-        the calls that were made. Closures and holds lapse; then `reorder` must be called."""
         old, new, people = self.timetable, scenario.timetable, self.passengers
         stayed = people.scenario.routing.stays, people.scenario.routing.stage
+        for trip in list(people.on_board):
+            first, was_first = new.first_call.item(trip), old.first_call.item(trip)
+            links = old.succession.turns_from[was_first], new.succession.turns_from[first]
+            if self.next_event[trip] == 2 * was_first and (
+                NONE in links or old.trip[links[0]] != new.trip[links[1]]
+            ):
+                self._set_down(trip)  # They stayed aboard for a trip that their train has lost.
         was = self._take_up(new)
         self._scenario = people.scenario = scenario
         self._slip_s, people.withdrawn = slip_s, self.withdrawn
@@ -104,7 +97,7 @@ class EventModel(TrainLog):
             **{name: carried(c, was, 0) for name, c in counts.items()}, groups=groups
         )
         self._ticket = [0] * len(self.next_event)
-        self._agenda, self._held_s, self._shut = [], {}, {}
+        self._agenda = []
         for trip in self.running().tolist():
             call, stands = divmod(self.next_event.item(trip), 2)
             stays = scenario.routing.stays[scenario.routing.stage[call]]
@@ -121,7 +114,6 @@ class EventModel(TrainLog):
         self._emptied_s[trip] = self.now_s + min(needed_s, self.timetable.max_dwell_s.item(call))
 
     def advise(self, events: Ints, times_s: Floats) -> None:
-        """No train makes an event before its advised time, unless it has begun to leave."""
         changed = events[self.advice_s[events] != times_s]
         self.advice_s[events] = times_s
         trips = self.timetable.trip[changed // 2]
@@ -129,26 +121,22 @@ class EventModel(TrainLog):
             self._book(trip)
 
     def hold(self, until_s: dict[int, float]) -> None:
-        """A dispatcher's orders, by call, in place of the last ones. Unlike advice, they hold even
-        a train that has begun to leave."""
         changed, self._held_s = self._held_s.keys() | until_s.keys(), until_s
         for trip in sorted({int(self.timetable.trip[call]) for call in changed}):
             self._book(trip)
 
     def withdraw(self, trip: int) -> None:
-        """Take a train out of service at once, and put its riders on its present or next stop."""
-        event, end = int(self.next_event[trip]), int(self._end_event[trip])
-        if event == end:
-            return
-        self.withdrawn[event // 2 : end // 2] = True
-        if (load := self.passengers.load(trip)) > 0:
-            self.riding_s += load * self._since_last_event_s(event)
-            self.passengers.advance(int(self.timetable.platform[event // 2]), self.now_s)
-            self.passengers.set_down(event // 2)
-        self.next_event[trip] = end
+        self._set_down(trip)
         self._leaving.pop(trip, None)
-        self._book(trip)
-        self.reorder(np.nan_to_num(self.timetable.succession.order_s))
+        self._ticket[trip] += 1
+        super().withdraw(trip)
+
+    def _set_down(self, trip: int) -> None:
+        if (load := self.passengers.load(trip)) > 0:
+            event = self.next_event.item(trip)
+            self.riding_s += load * self._since_last_event_s(event)
+            self.passengers.advance(self.timetable.platform.item(event // 2), self.now_s)
+            self.passengers.set_down(event // 2)
 
     def run_until(self, time_s: float) -> None:
         while self._agenda and self._agenda[0][0] <= time_s:
@@ -158,37 +146,27 @@ class EventModel(TrainLog):
                 (self._depart if event % 2 else self._arrive)(trip, event // 2)
         self.now_s = time_s
 
+    def _book_all(self) -> None:
+        self._waiting_on.clear()
+        for trip in np.flatnonzero(self.next_event < self._end_event).tolist():
+            self._book(trip)
+
     def _book(self, trip: int, not_before_s: float = -math.inf) -> None:
-        """Put a trip's next event on the agenda, replacing any earlier entry: Wang 2015 (46)-(48)
-        and (51). If it depends on an event that is yet to come, wait for that instead."""
+        """Put a trip's next event on the agenda, replacing any earlier entry. If it depends on an
+        event that is yet to come, wait for that instead."""
         self._ticket[trip] += 1
         event = int(self.next_event[trip])
         if event == self._end_event[trip]:
             return
-        timetable, order, call = self.timetable, self.timetable.succession, event // 2
         time_s = max(self.now_s, not_before_s, self._leaving.get(trip, self.advice_s[event]))
         if event % 2:
-            time_s = max(time_s, self.times_s[event - 1] + timetable.min_dwell_s[call])
-            time_s = max(time_s, self._held_s.get(call, time_s), self._emptied_s.get(trip, time_s))
-            follows = [
-                (2 * order.before[call] + 1, order.spacing_s[call]),
-                (2 * timetable.room[call], 0),
-            ]
+            time_s = max(time_s, self._held_s.get(event // 2, time_s))
+            time_s = max(time_s, self._emptied_s.get(trip, time_s))
+        time_s, awaited = self.signal(event, time_s)
+        if awaited == NONE:
+            heapq.heappush(self._agenda, (float(time_s), trip, self._ticket[trip]))
         else:
-            follows = [(2 * order.ahead[call] + 1, order.headway_s[call])]
-            if not timetable.is_first[call]:
-                time_s = max(time_s, self.times_s[event - 1] + timetable.min_run_s[call - 1])
-            elif not self.withdrawn[order.turns_from[call]]:
-                follows.append((2 * order.turns_from[call] + 1, order.turnaround_s[call]))
-        for other, gap_s in follows:
-            if other >= 0:
-                if math.isnan(made_s := self.times_s[other]):
-                    self._waiting_on.setdefault(int(other), set()).add(trip)
-                    return
-                time_s = max(time_s, made_s + gap_s)
-        for _, start_s, until_s in self._shut.get(event, ()):
-            time_s = until_s if start_s <= time_s < until_s else time_s
-        heapq.heappush(self._agenda, (float(time_s), trip, self._ticket[trip]))
+            self._waiting_on.setdefault(awaited, set()).add(trip)
 
     def _since_last_event_s(self, event: int) -> float:
         """Riders who are aboard before a trip starts have been since its train's last arrival."""

@@ -43,7 +43,8 @@ def with_times(scenario: Scenario, times_s: Floats) -> Scenario:
             original.network.trips, original.first_call, original.first_call[1:], strict=False
         )
     )
-    new = build_timetable(replace(original.network, trips=trips), settings.limits, settings.trains)
+    network = replace(original.network, trips=trips)
+    new = build_timetable(network, settings.limits, settings.trains, settings.single_track)
     dwell_s = new.departure_s - new.arrival_s
     timetable = replace(
         new,

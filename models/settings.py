@@ -227,6 +227,14 @@ class Turnbacks(Section):
     """By route."""
 
 
+class SingleTrack(Section):
+    """Everything between two stations is one track, which trains use both ways."""
+
+    between: tuple[Name, Name]
+    release_s: Duration = 0
+    """From one train's leaving it to an opposing train's entering it."""
+
+
 class Blockage(Section):
     """No train enters the section, and one that is in it goes on. Only the plant reads these."""
 
@@ -309,6 +317,7 @@ class Settings(Section):
     transfers: Transfers = Transfers()
     splits: tuple[Split, ...] = ()
     turnbacks: Turnbacks = Turnbacks()
+    single_track: tuple[SingleTrack, ...] = ()
     incident: Incident | None = None
     blockages: tuple[Blockage, ...] = ()
     recorded: Recorded | None = None

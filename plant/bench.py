@@ -16,13 +16,13 @@ from metrompc.models.people.passengers import Flows
 from metrompc.models.railway.timetable import Timetable
 from metrompc.models.scenario import Scenario
 from metrompc.models.settings import Period
+from metrompc.models.track.railway import Railway
 from metrompc.models.working_day.day import WorkingDay
 from metrompc.models.working_day.layout import lay_out
 from metrompc.models.working_day.ordered import marks_made
 from metrompc.plant.dispatch.dispatcher import Desk, Dispatcher, closures_of
 from metrompc.plant.dispatch.drivers import Drivers
 from metrompc.plant.dispatch.sensors import measure
-from metrompc.plant.railway import Railway
 from metrompc.plant.scoring.indicators import score_running, summarise
 from metrompc.plant.scoring.results import Run, StepOutcome, calls_made
 from metrompc.plant.trouble.disturbances import Disturbance, Draws
@@ -95,6 +95,7 @@ class Bench:
         self._conditions, self._synthetic = conditions, actual.synthetic
         self._steps: list[StepOutcome] = []
         self._changes_s: list[float] = []
+        self._excused_s = np.empty(0)
 
     def close_loop(
         self,
@@ -136,6 +137,7 @@ class Bench:
                 drivers.receive(plan)
                 if dispatcher:
                     dispatcher.after_step(plan)
+            drivers.set_routes()
             delivered = model.delivered()
             model.run_until(model.now_s + step_s)
             if model.delivered() > delivered + _NOBODY:
@@ -150,7 +152,7 @@ class Bench:
             ):
                 break
         on_step(1.0)
-        self._changes_s = drivers.changes_s
+        self._changes_s, self._excused_s = drivers.changes_s, drivers.excused_s()
 
     def finish(
         self,
@@ -171,7 +173,14 @@ class Bench:
             "synthetic_demand": self._synthetic,
             **scores,
             **score_running(
-                scenario, timetable, model, flows, steps, self._changes_s, resolution_s
+                scenario,
+                timetable,
+                model,
+                flows,
+                steps,
+                self._changes_s,
+                self._excused_s,
+                resolution_s,
             ),
         }
         return Run(summary, calls_made(scenario, model, flows), steps)

@@ -67,7 +67,7 @@ def scenario_of(trips, demand=None, *, period=(0, 600), walks=None, **sections):
     sections["limits"] = LIMITS | sections.get("limits", {})
     sections["period"] = {"start": format_clock(period[0]), "end": format_clock(period[1])}
     settings = Settings.model_validate(sections)
-    timetable = build_timetable(network, settings.limits, settings.trains)
+    timetable = build_timetable(network, settings.limits, settings.trains, settings.single_track)
     passengers = np.zeros((1, len(stops), len(stops)))
     for (origin, destination), rate in (demand or {}).items():
         passengers[0, stops.index(origin), stops.index(destination)] = rate * np.ptp(period)

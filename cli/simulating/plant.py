@@ -113,12 +113,6 @@ def _choose(simulator: Simulator, scenario: Scenario, scale: float) -> Callable[
 def _judge_sumo(summary: Mapping[str, Any]) -> None:
     """A run in which SUMO had to cheat, or complained, has failed, though its files are kept."""
     sumo = summary["sumo"]
-    if summary["stranded"]:
-        print(
-            f"metrompc: {summary['stranded']:,.0f} people never got home, or were teleported; "
-            "the means leave them out",
-            file=sys.stderr,
-        )
     if sumo["teleports"] or sumo["warnings"]:
         print(
             f"metrompc: SUMO made {sumo['teleports']} teleports and gave {sumo['warnings']} "

@@ -30,7 +30,6 @@ _DEMAND_GAIN = 0.25
 _FEW_PEOPLE = 30.0
 """Keeps the count of a nearly empty platform from swinging the forecast."""
 _FACTOR_RANGE = (0.1, 10.0)
-_LONGEST_FURTHER_STAY_S = 240.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +64,6 @@ class Estimate:
             changes=self.walks.changes,
             left=self.walks.left,
         )
-
-
-def further_stay_s(overstay_s: Floats) -> Floats:
-    """Delays have a long tail, so a train that has overstayed is expected to do so again."""
-    return np.minimum(overstay_s, _LONGEST_FURTHER_STAY_S)
 
 
 def estimate(

@@ -14,9 +14,10 @@ from metrompc.controller.tracking.tracker import Tracked
 from metrompc.models.arrays import NONE, Floats, Ints
 from metrompc.models.people.nominal import nominal_boarding_s, nominal_flows
 from metrompc.models.railway.energy import run_energy_kwh
-from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 from metrompc.models.retimed import original_of
 from metrompc.models.scenario import Scenario, once_per_scenario
+from metrompc.models.track.resources import OWN, arcs_of
 from metrompc.models.working_day.edits import LAPSE_S
 
 _USUAL_DELAY_S = 60.0
@@ -84,8 +85,9 @@ def recovery_kwh(scenario: Scenario, event: int, delay_s: float) -> float:
     late_s, agenda = {event: delay_s}, [(0.0, event)]
     while agenda:
         _, cause = heapq.heappop(agenda)
-        for held, spare_s in zip(*(part[:, cause].tolist() for part in links), strict=True):
-            if held != NONE and late_s[cause] - spare_s > late_s.get(held, 0):
+        arcs = slice(*links.first[cause : cause + 2])
+        for held, spare_s in zip(links.held[arcs].tolist(), links.spare_s[arcs], strict=True):
+            if late_s[cause] - spare_s > late_s.get(held, 0):
                 late_s[held] = late_s[cause] - spare_s
                 heapq.heappush(agenda, (timetable.times_s.item(held), held))
     calls = np.unique([(each - 1) // 2 for each in late_s if each != event or each % 2]).astype(int)
@@ -103,8 +105,10 @@ def recovery_kwh(scenario: Scenario, event: int, delay_s: float) -> float:
 
 
 class _Links(NamedTuple):
-    """For the same train's next event, and then for the next train's arrival; by event."""
+    """The arcs of the timetable's event graph, sorted by the event that they leave."""
 
+    first: Ints
+    """By event: its first arc."""
     held: Ints
     spare_s: Floats
     """How late the event may be before that one is."""
@@ -112,15 +116,12 @@ class _Links(NamedTuple):
 
 @once_per_scenario
 def _links(scenario: Scenario) -> _Links:
-    timetable = scenario.timetable
-    order, times_s = timetable.succession, timetable.times_s
-    held, least_s = np.full((2, len(times_s)), NONE), np.zeros((2, len(times_s)))
-    held[0] = np.where(by_event(False, timetable.is_last), NONE, np.arange(len(times_s)) + 1)
-    dwell_s = np.maximum(timetable.min_dwell_s, nominal_boarding_s(scenario))
-    least_s[0] = by_event(dwell_s, timetable.min_run_s)
-    waits = (order.turns_from, order.turnaround_s), (order.ahead, order.headway_s)
-    for row, (causes, gap_s) in enumerate(waits):
-        calls = np.flatnonzero(causes != NONE)
-        leaves = 2 * causes[calls] + 1
-        held[row, leaves], least_s[row, leaves] = 2 * calls, gap_s[calls]
-    return _Links(held, np.maximum(times_s[held] - times_s - least_s, 0))
+    timetable, arcs = scenario.timetable, arcs_of(scenario.timetable)
+    dwell_s = arcs.gap_s[OWN, DEPARTURES]
+    dwell_s[:] = np.maximum(dwell_s, nominal_boarding_s(scenario))
+    kind, held = np.nonzero(arcs.source != NONE)
+    cause = arcs.source[kind, held]
+    spare_s = timetable.times_s[held] - timetable.times_s[cause] - arcs.gap_s[kind, held]
+    order = np.argsort(cause, kind="stable")
+    first = np.searchsorted(cause[order], np.arange(2 * len(timetable) + 1))
+    return _Links(first, held[order], np.maximum(spare_s[order], 0))

@@ -7,10 +7,10 @@ from datetime import datetime
 
 import numpy as np
 
-from metrompc.controller.recovery.crowding import expect_demand
-from metrompc.controller.recovery.search import AFTERMATH_S, Search, Turn, Verdict
+from metrompc.controller.recovery.play import Turn
+from metrompc.controller.recovery.search import AFTERMATH_S, Search, Verdict
 from metrompc.controller.recovery.sites import find_obstacles, find_sides, routes_at
-from metrompc.controller.tracking.orders.allocation import find_fleet, is_allocated
+from metrompc.controller.tracking.orders.allocation import Survey, is_allocated
 from metrompc.controller.tracking.orders.restrictions import Obstacle
 from metrompc.controller.tracking.tracker import Tracked
 from metrompc.models.messages.orders import Order, Reallocate, ShortTurn
@@ -18,13 +18,13 @@ from metrompc.models.messages.plan import Proposal
 from metrompc.models.people.passengers import Passengers
 from metrompc.models.phrases import counted
 from metrompc.models.railway.clock import DAY_S, format_clock
-from metrompc.models.working_day.circulation import Fleet
+from metrompc.models.railway.timetable import Timetable
 from metrompc.models.working_day.day import OVER_S, WorkingDay
 from metrompc.models.working_day.edits import LAPSE_S, BeginAt
 
 _MARGIN_S = 25 * 3600.0
 """In passenger-seconds. Setting down a train is a nuisance, and the model is rough."""
-_CALLS_PER_DEADLINE_S = 30_000
+_EVENTS_PER_DEADLINE_S = 20_000
 """About a quarter of the step's time."""
 
 _log = logging.getLogger(__name__)
@@ -52,43 +52,33 @@ def _propose(
     groups, proposals = find_obstacles(tracked, now_s), list[Proposal]()
     for obstacles in groups:
         routes = routes_at(scenario, obstacles)
-        if any(tracked.restrictions.modes.get(r, "optimised") != "optimised" for r in routes):
+        if routes & tracked.restrictions.ruled:
             continue
         until_s = max(o.stoppage.ends_s(now_s)[-1][0] for o in obstacles) + AFTERMATH_S
-        fleet = _loaded_fleet(tracked, passengers, routes, now_s, until_s)
-        lines = enumerate(platform.lines for platform in scenario.timetable.platforms)
-        platforms = [index for index, here in lines if any(r in routes for r, _ in here)]
-        demand = expect_demand(passengers, platforms, now_s, until_s)
-        most_calls = _CALLS_PER_DEADLINE_S * allowed_s / len(groups)
-        search = Search(fleet, demand, obstacles, most_calls, deadline)
-        nothing = search.judge((), reallocating=routes <= tracked.restrictions.reallocated)
-        start = min(nothing, search.judge(()), key=lambda verdict: verdict.cost_s)
-        best = search.best(find_sides(scenario, obstacles), start)
-        if nothing.cost_s - best.cost_s > _MARGIN_S:
-            writer = _Writer(tracked, obstacles, now_s)
-            proposals += writer.proposal(best, nothing, search.commit_s)
+        allocated = list(filter(is_allocated, tracked.ordered))
+        ordered = (edit for edit in tracked.ordered if not is_allocated(edit))
+        day, span_s = WorkingDay(scenario, tracked.edits).edited(ordered), (now_s, until_s)
+        survey = Survey(tracked.progress, day, allocated, tracked.restrictions, routes, span_s)
+        most_events = _EVENTS_PER_DEADLINE_S * allowed_s / len(groups)
+        search = Search(survey, passengers, obstacles, most_events, deadline)
+        reallocated = routes <= tracked.restrictions.reallocated
+        best = search.best(find_sides(scenario, obstacles), reallocated)
+        if best and best.saves_s > _MARGIN_S:
+            writer = _Writer(tracked, survey.progress.timetable, obstacles, now_s)
+            proposals += writer.proposal(best, reallocated, search.commit_s)
     return proposals
 
 
-def _loaded_fleet(
-    tracked: Tracked, passengers: Passengers, routes: set[str], now_s: float, until_s: float
-) -> Fleet:
-    progress, allocated = tracked.progress, list(filter(is_allocated, tracked.ordered))
-    ordered = (edit for edit in tracked.ordered if not is_allocated(edit))
-    day = WorkingDay(progress.day.scenario, tracked.edits).edited(ordered)
-    fleet = find_fleet(progress, day, allocated, routes, now_s, until_s)
-    for duty in fleet.duties:
-        duty.load = passengers.load(progress.scenario.network.run_index.get(duty.run, -1))
-    return fleet
-
-
 class _Writer:
-    def __init__(self, tracked: Tracked, obstacles: Sequence[Obstacle], now_s: float) -> None:
+    def __init__(
+        self, tracked: Tracked, timetable: Timetable, obstacles: Sequence[Obstacle], now_s: float
+    ) -> None:
         self._tracked, self._obstacles, self._now_s = tracked, obstacles, now_s
         self._scenario = tracked.progress.day.scenario
-        self._timetable = self._scenario.timetable
+        self._timetable = timetable
+        """The layout whose calls the turns name."""
 
-    def proposal(self, best: Verdict, nothing: Verdict, commit_s: float) -> Iterator[Proposal]:
+    def proposal(self, best: Verdict, reallocated: bool, commit_s: float) -> Iterator[Proposal]:
         """Only the turns that cannot wait are ordered. The next step weighs the rest again."""
         day, routes = self._scenario.day, sorted(routes_at(self._scenario, self._obstacles))
         now = [turn for turn in best.turns if turn.time_s < commit_s and self._is_open(turn)]
@@ -102,13 +92,13 @@ class _Writer:
             for turn in now
         ]
         words = [f"Turn {self._train(turn)} at {self._station(turn.call)}." for turn in now]
-        if not now and not best.policy and not nothing.reallocating:
+        if not now and not best.policy and not reallocated:
             until = day.moment((self._now_s + OVER_S) // 3600 * 3600)
             orders = [Reallocate(route_id=route_id, until=until) for route_id in routes]
         if not orders:
             return
         words += self._outlook([turn for turn in best.turns if turn.time_s >= commit_s])
-        if not nothing.reallocating:
+        if not reallocated:
             words.append(
                 "At each terminus, give a trip whose train is late to a spare one, and cancel it "
                 f"if it cannot start within {LAPSE_S / 60:.0f} min."
@@ -116,7 +106,7 @@ class _Writer:
         step_s = self._scenario.settings.control.step_s
         first_s = min((turn.time_s for turn in now), default=commit_s)
         accept_by = day.moment(self._now_s + max((first_s - self._now_s) // step_s, 1) * step_s)
-        saves_h = round((nothing.cost_s - best.cost_s) / 3600)
+        saves_h = round(best.saves_s / 3600)
         yield Proposal(
             id=_identify(orders, day.moment(0)),
             route_id=routes[0],

@@ -2,18 +2,20 @@
 
 A *policy* gives each side of the obstacle a turnback and a pattern for the trains that come to it.
 Each is played under three durations, and stops turning once the line is clear. The sides barely
-affect each other, so they are settled one after the other. Work is limited by a count of calls.
+affect each other, so they are settled one after the other. Work is limited by a count of events.
 """
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
-from metrompc.controller.recovery.crowding import Crowding, LineDemand
+from metrompc.controller.recovery.play import Case, Pattern, Play, Policy, Turn
+from metrompc.controller.recovery.riders import Demand
 from metrompc.controller.recovery.sites import Turnback
-from metrompc.controller.tracking.orders.restrictions import Obstacle
-from metrompc.models.working_day.circulation import Circulation, Duty, Fleet, Shut
+from metrompc.controller.tracking.orders.allocation import Survey
+from metrompc.controller.tracking.orders.restrictions import Obstacle, expected_end_s
+from metrompc.models.people.passengers import Passengers
 
 AFTERMATH_S = 4500.0
 """How long after the line clears a play goes on."""
@@ -21,110 +23,106 @@ _COMMIT_STEPS = 3
 """An accepted order reaches the trains at the next step. So a turn that is due within two steps
 cannot wait for the next proposal, and one more allows for a train that is early."""
 _MOST = 24
-
-
-class Pattern(NamedTuple):
-    """Of the trains that come, let `let_by` go on, and then turn `most`, one in `every`."""
-
-    most: int
-    let_by: int = 0
-    every: int = 1
-
-    def turns(self, number: int) -> bool:
-        nth, between = divmod(number - self.let_by, self.every)
-        return 0 <= nth < self.most and not between
-
-
-Policy = tuple[tuple[Turnback, Pattern], ...]
-
-
-class Turn(NamedTuple):
-    run: str
-    call: int
-    time_s: float
+_MIDDLING = 1
+_LOSS_WEIGHT = 3.0
+"""Where a policy does harm under some duration, that counts this many times over. A guess at the
+duration is often too long, and waiting it out is always a safe choice."""
 
 
 class Verdict(NamedTuple):
     policy: Policy
-    reallocating: bool
-    cost_s: float
-    """Expected, over the durations."""
+    saves_s: float
+    """Expected over the durations, against doing nothing more."""
     turns: list[Turn]
     """Under the middling duration."""
-
-
-@dataclass
-class _Turner:
-    turnback: Turnback
-    pattern: Pattern
-    from_s: float
-    until_s: float
-    fleet: Fleet
-    asked: dict[Duty, bool] = field(default_factory=dict)
-    turns: list[Turn] = field(default_factory=list)
-
-    def __call__(self, duty: Duty, time_s: float, barred: bool) -> Duty | float | None:
-        if duty in self.asked or time_s >= self.until_s:
-            return None
-        if (back := self.turnback.trip_back(duty)) is None:
-            return None
-        if time_s < self.from_s:
-            return self.from_s if barred else None
-        self.asked[duty] = self.pattern.turns(len(self.asked))
-        if not self.asked[duty]:
-            return None
-        self.turns.append(Turn(duty.run, duty.call, time_s))
-        back.shift_s = time_s - self.fleet.track.departure_s[back.call]
-        return back
-
-
-class _Play(NamedTuple):
-    answers: dict[Turnback, list[bool]]
-    cost_s: float
-    turns: list[Turn]
 
 
 class Search:
     def __init__(
         self,
-        fleet: Fleet,
-        demand: LineDemand,
+        survey: Survey,
+        passengers: Passengers,
         obstacles: Sequence[Obstacle],
-        most_calls: float,
+        most_events: float,
         deadline: float,
     ) -> None:
-        self._fleet, self._demand, self._obstacles = fleet, demand, obstacles
-        self._calls_left, self._deadline = most_calls, deadline
-        self._step_s = demand.scenario.settings.control.step_s
-        self.commit_s = fleet.now_s + _COMMIT_STEPS * self._step_s
-        self._ends_s = [obstacle.stoppage.ends_s(fleet.now_s) for obstacle in obstacles]
-        self._played: dict[tuple[int, bool, frozenset[Turnback]], list[_Play]] = {}
+        scenario, self._fleet = survey.progress.scenario, survey.fleet()
+        self._events_left, self._deadline = most_events, deadline
+        now_s, step_s = self._fleet.now_s, scenario.settings.control.step_s
+        self.commit_s = now_s + _COMMIT_STEPS * step_s
+        self._played: dict[tuple[int, frozenset[Turnback]], list[Play]] = {}
+        self._way_back = cache(lambda at, call: at.call_back(scenario, call))
+        others = survey.restrictions.holds + [
+            other.closure(scenario.timetable, expected_end_s(other.stoppage, scenario, now_s))
+            for other in survey.restrictions.obstacles
+            if other not in obstacles
+        ]
+        self._cases, turn_s = list[Case](), scenario.settings.turnbacks.turn_s
+        for ends in zip(*(obstacle.stoppage.ends_s(now_s) for obstacle in obstacles), strict=True):
+            shut = [
+                obstacle.closure(scenario.timetable, max(end_s, now_s + step_s))
+                for obstacle, (end_s, _) in zip(obstacles, ends, strict=True)
+            ]
+            clear_s = max(closure.until_s for closure in shut)
+            # Orders for a stalled train cannot lapse with its block, since it has none.
+            ordered_s = self.commit_s if any(o.stalled for o in obstacles) else clear_s
+            turning_s = now_s + step_s, max(clear_s + step_s, ordered_s)
+            span_s = turning_s, clear_s + AFTERMATH_S
+            self._cases.append(Case(shut + others, *span_s, ends[0][1], turn_s))
+        self._demand = Demand(passengers, scenario, survey.played, (now_s, self._cases[-1].until_s))
 
-    def best(self, sides: Sequence[Sequence[Turnback]], start: Verdict) -> Verdict:
-        """Every side has its nearest turnback tried before any has the next."""
-        best = start
+    def best(self, sides: Sequence[Sequence[Turnback]], reallocated: bool) -> Verdict | None:
+        """None if there is nothing to decide yet. `reallocated` says that trips already take spare
+        trains, as they do under every policy."""
+        plain, best = self._play({}, _MIDDLING), Policy()
+        due = [any(self._is_due(at, plain) for at in side) for side in sides]
+        if reallocated and not any(due):
+            return None
+        waiting = self._fleet._replace(booked={})
+        self._nothing = [
+            self._play({}, number)
+            if reallocated
+            else Play(waiting, self._demand, case, {}, self._way_back).run(case.until_s)
+            for number, case in enumerate(self._cases)
+        ]
+        sides = [side for _, side in sorted(zip(due, sides, strict=True), key=lambda p: not p[0])]
         for rank in range(max(map(len, sides), default=0)):
             for side in (side for side in sides if rank < len(side)):
                 best = self._try(side, side[rank], best)
-        return best
+        saves_s = sum(case.chance * each_s for case, each_s in self._savings_s(best))
+        turns = self._play(best, _MIDDLING).turns
+        return Verdict(best, saves_s, turns) if self._cost_s(best) < 0 else None
 
-    def judge(self, policy: Policy, reallocating: bool = True) -> Verdict:
-        plays = [self._play(policy, reallocating, case) for case in range(len(self._ends_s[0]))]
-        chances = (chance for _, chance in self._ends_s[0])
-        cost_s = sum(chance * play.cost_s for chance, play in zip(chances, plays, strict=True))
-        return Verdict(policy, reallocating, cost_s, plays[1].turns)
+    def _savings_s(self, policy: Policy) -> Iterator[tuple[Case, float]]:
+        for number, (case, nothing) in enumerate(zip(self._cases, self._nothing, strict=True)):
+            yield case, nothing.riders.cost_s - self._play(policy, number).riders.cost_s
 
-    def _try(self, side: Sequence[Turnback], turnback: Turnback, best: Verdict) -> Verdict:
+    def _cost_s(self, policy: Policy) -> float:
+        savings_s = self._savings_s(policy)
+        return -sum(case.chance * min(each_s, _LOSS_WEIGHT * each_s) for case, each_s in savings_s)
+
+    def _is_due(self, at: Turnback, play: Play) -> bool:
+        """Whether a train will be at a turnback before the next proposal could turn it."""
+        traffic = self._fleet.traffic
+        standing = (traffic.next_event[traffic.live] - 1).tolist()
+        soon = (event for event, time_s in play.times_s.items() if time_s < self.commit_s)
+        return any(traffic.place[event] == at.platform for event in (*standing, *soon))
+
+    def _try(self, side: Sequence[Turnback], turnback: Turnback, best: Policy) -> Policy:
         """Doubles the count while that helps, and then tries leaving some trains out."""
-        kept = ((at, pattern) for at, pattern in best.policy if at.platform != turnback.platform)
-        others = tuple(entry for entry in kept if entry[0] not in side)
-        found: list[Verdict] = []
+        others = {
+            at: pattern
+            for at, pattern in best.items()
+            if at.platform != turnback.platform and at not in side
+        }
+        found = [(self._cost_s(best), best)]
 
         def helps(pattern: Pattern) -> bool:
-            if self._calls_left <= 0 or time.monotonic() > self._deadline:
+            if self._events_left <= 0 or time.monotonic() > self._deadline:
                 return False
-            found.append(self.judge((*others, (turnback, pattern))))
-            return all(found[-1].cost_s < other.cost_s for other in found[:-1])
+            policy = others | {turnback: pattern}
+            found.append((self._cost_s(policy), policy))
+            return all(found[-1][0] < cost_s for cost_s, _ in found[1:-1])
 
         count = 1
         while count < _MOST and helps(Pattern(count)):
@@ -132,34 +130,19 @@ class Search:
         count = max(count // 2, 1)
         helps(Pattern(count, let_by=1))
         helps(Pattern(max(count, 2), every=2))
-        return min((best, *found), key=lambda verdict: verdict.cost_s)
+        return min(found, key=lambda pair: pair[0])[1]
 
-    def _play(self, policy: Policy, reallocating: bool, case: int) -> _Play:
+    def _play(self, policy: Policy, case: int) -> Play:
         """Patterns that agree on every train that was asked give the same play."""
-        earlier = self._played.setdefault((case, reallocating, frozenset(dict(policy))), [])
+        earlier = self._played.setdefault((case, frozenset(policy)), [])
         for play in earlier:
             if all(
                 pattern.turns(number) == answer
-                for turnback, pattern in policy
-                for number, answer in enumerate(play.answers[turnback])
+                for turnback, pattern in policy.items()
+                for number, answer in enumerate(play.answers[turnback].values())
             ):
                 return play
-        fleet, shut = self._fleet, list[Shut]()
-        for obstacle, ends_s in zip(self._obstacles, self._ends_s, strict=True):
-            shut += obstacle.shut(max(ends_s[case][0], fleet.now_s + self._step_s))
-        clear_s = max(closure.until_s for closure in shut)
-        # Orders for a stalled train cannot lapse with its block, since it has none.
-        ordered_s = self.commit_s if any(o.stalled for o in self._obstacles) else clear_s
-        span_s = fleet.now_s + self._step_s, max(clear_s + self._step_s, ordered_s)
-        turners = {at.platform: _Turner(at, pattern, *span_s, fleet) for at, pattern in policy}
-        people = Crowding(fleet.track, self._demand, clear_s + AFTERMATH_S)
-        outcome = Circulation(fleet, shut, reallocating, people, turners).play(
-            clear_s + AFTERMATH_S
-        )
-        self._calls_left -= outcome.calls
-        answers = {turner.turnback: list(turner.asked.values()) for turner in turners.values()}
-        turns = sorted(
-            (t for turner in turners.values() for t in turner.turns), key=lambda t: t.time_s
-        )
-        earlier.append(_Play(answers, people.cost_s, turns))
-        return earlier[-1]
+        play = Play(self._fleet, self._demand, self._cases[case], policy, self._way_back)
+        earlier.append(play.run(self._cases[case].until_s))
+        self._events_left -= len(play.times_s)
+        return play

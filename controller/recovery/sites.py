@@ -1,7 +1,7 @@
 """What blocks a line, and the turnbacks on each side of it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,37 +12,25 @@ from metrompc.models.delays import Stoppage
 from metrompc.models.messages.plan import FeedState
 from metrompc.models.railway.turnbacks import turnback_stations
 from metrompc.models.scenario import Scenario
-from metrompc.models.working_day.circulation import Duty
 from metrompc.models.working_day.ordered import way_back
 
 _EACH_SIDE = 2
 """The nearest turnback serves the most people; the next lets trains wait beyond it."""
 
 
-@dataclass(frozen=True, eq=False)
-class Turnback:
-    scenario: Scenario
+class Turnback(NamedTuple):
     platform: int
     short_of: int
     """A station. Only trains that are bound for it are turned."""
-    _back: dict[int, int] = field(default_factory=dict)
 
-    def trip_back(self, duty: Duty) -> Duty | None:
-        """What a train that stands here would turn into, if it can turn."""
-        timetable = self.scenario.timetable
-        if (call := duty.call) not in self._back:
-            trip = timetable.trip.item(call)
-            route_id = timetable.network.trips[trip].route_id
-            turnbacks = self.scenario.settings.turnbacks
-            may = timetable.station[call] in turnback_stations(timetable, turnbacks, route_id)
-            may &= self.short_of in timetable.station[call + 1 : timetable.first_call[trip + 1]]
-            self._back[call] = (
-                way_back(timetable, call) if may and not timetable.is_first[call] else NONE
-            )
-        if (back := self._back[call]) == NONE or duty.turns_into is not None:
-            return None
-        last = timetable.first_call.item(timetable.trip[back] + 1) - 1
-        return Duty(f"{duty.run}-turned", back, last, spare_after=True)
+    def call_back(self, scenario: Scenario, call: int) -> int:
+        """The call from which a train that makes this one here would go back, or NONE."""
+        timetable, turnbacks = scenario.timetable, scenario.settings.turnbacks
+        trip = timetable.trip.item(call)
+        route_id = timetable.network.trips[trip].route_id
+        may = timetable.station[call] in turnback_stations(timetable, turnbacks, route_id)
+        may &= self.short_of in timetable.station[call + 1 : timetable.first_call[trip + 1]]
+        return way_back(timetable, call) if may and not timetable.is_first[call] else NONE
 
 
 def find_obstacles(tracked: Tracked, now_s: float) -> list[list[Obstacle]]:
@@ -98,12 +86,12 @@ def _sides_of(scenario: Scenario, obstacle: Obstacle) -> Iterator[list[Turnback]
         stations = turnback_stations(timetable, scenario.settings.turnbacks, route_id)
         calls, shut = timetable.calls_of(timetable.trip[call]), call + (not obstacle.to_arrive)
         yield [
-            Turnback(scenario, timetable.platform.item(before), timetable.station.item(shut))
+            Turnback(timetable.platform.item(before), timetable.station.item(shut))
             for before in reversed(range(calls.start + 1, shut))
             if timetable.station[before] in stations
         ]
         yield [
-            Turnback(scenario, platform, timetable.station.item(call))
+            Turnback(platform, timetable.station.item(call))
             for station in timetable.station[call + 1 : calls.stop - 1].tolist()
             if station in stations
             for platform in timetable.find_platforms(

@@ -5,11 +5,11 @@ from pydantic import TypeAdapter
 
 from metrompc.controller.regulation.situation import Situation
 from metrompc.controller.tracking.tracker import Tracked
-from metrompc.controller.tracking.window import PLATFORM, ROOM
-from metrompc.models.arrays import NONE, Bools, Floats, Ints, in_order_of
+from metrompc.models.arrays import NONE, Floats, Ints, in_order_of
 from metrompc.models.messages.plan import OBSERVE, Departure, HoldReason
 from metrompc.models.people.projection import Projection
 from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.track.resources import OPPOSING, OWN, PLATFORM
 from metrompc.models.working_day.edits import Schedule
 
 _DEPARTURES = TypeAdapter(list[Departure])
@@ -20,17 +20,19 @@ _CONNECTION_S = 30.0
 which covers the margin for a walk that is in doubt."""
 
 
-def write_departures(situation: Situation, times_s: Floats, tracked: Tracked) -> list[Departure]:
+def write_departures(
+    situation: Situation, times_s: Floats, flows: Projection, tracked: Tracked
+) -> list[Departure]:
     window, timetable, day = situation.window, situation.window.timetable, situation.scenario.day
-    flows = situation.flows(times_s)
     arrival_s, departure_s = times_s[ARRIVALS], times_s[DEPARTURES]
     needed_s = np.maximum(situation.boarding_time_s(flows), timetable.min_dwell_s[window.calls])
     hold_s = np.round(departure_s - np.maximum(arrival_s + needed_s, situation.now_s))
     hold_s[hold_s < _NOTICED_HOLD_S] = 0
-    reasons = _hold_reasons(situation, times_s, flows, hold_s)
+    reasons, awaited = _hold_reasons(situation, times_s, flows, hold_s)
     if situation.scenario.settings.control.controller == OBSERVE:
         reasons = [reason if reason is HoldReason.ORDER else None for reason in reasons]
         hold_s *= [reason is not None for reason in reasons]
+        awaited[:] = NONE
     due_s, stop_sequence = _as_published(tracked)
     stop_ids = [platform.stop_id for platform in timetable.platforms]
     calls = window.calls
@@ -55,6 +57,9 @@ def write_departures(situation: Situation, times_s: Floats, tracked: Tracked) ->
         "expected_left_behind": flows.left_behind.round().astype(int).tolist(),
         "hold_s": hold_s.tolist(),
         "hold_reason": reasons,
+        "waits_for": [
+            None if call == NONE else timetable.trip_id(call) for call in awaited.tolist()
+        ],
         "stale": tracked.stale[timetable.trip[calls]].tolist(),
     }
     rows, names = list(zip(*columns.values(), strict=True)), tuple(columns)
@@ -89,26 +94,37 @@ def _as_published(tracked: Tracked) -> tuple[Floats, Ints]:
 
 def _hold_reasons(
     situation: Situation, times_s: Floats, flows: Projection, hold_s: Floats
-) -> list[HoldReason | None]:
+) -> tuple[list[HoldReason | None], Ints]:
+    """By call: why it is held, and the call of the train that it is held for, or NONE."""
     window, timetable = situation.window, situation.window.timetable
     departure_s, held = times_s[DEPARTURES], hold_s > 0
-    others = [PLATFORM, ROOM]
-    spare_s = times_s - times_s[window.source[others]] - window.gap_s[others]
-    behind_train = spare_s.min(axis=0) <= _TIGHT_S
-    behind_train[ARRIVALS] |= window.kept_out
+    spare_s = times_s - times_s[window.source] - window.gap_s
+    spare_s[OWN] = np.inf
+    spare_s[PLATFORM, ARRIVALS][window.kept_out] = 0
+    # A train waits at its platform for whatever keeps it from leaving, or from its next platform.
+    onward_s = np.where(window.continues, np.roll(spare_s[:, ARRIVALS], -1, axis=1), np.inf)
+    spare_s = np.concatenate((spare_s[:, DEPARTURES], onward_s))
+    later, kind = np.divmod(spare_s.argmin(axis=0), len(window.source))
+    behind_train, index = spare_s.min(axis=0) <= _TIGHT_S, np.arange(len(held))
+    ahead = window.calls[window.source[kind, 2 * index + 1 + later * behind_train] // 2]
     reopened = times_s <= window.reopening_s(times_s)
-
-    def here_or_next(binds: Bools) -> Bools:
-        return binds[DEPARTURES] | (np.roll(binds[ARRIVALS], -1) & window.continues)
+    shut_ahead = np.roll(reopened[ARRIVALS], -1) & window.continues
 
     groups, platform = flows.groups, timetable.platform[window.calls]
-    counted = (groups.feeder != NONE) & (groups.size >= 1)
+    counted = np.flatnonzero((groups.feeder != NONE) & (groups.size >= 1))
     begun, over = (
-        np.sort(in_order_of(groups.platform, edge_s)[counted])
+        in_order_of(groups.platform, edge_s)[counted]
         for edge_s in (groups.start_s, groups.end_s + _CONNECTION_S)
     )
-    leaves = in_order_of(platform, departure_s)
-    connects = begun.searchsorted(leaves) > over.searchsorted(leaves, side="right")
+    leaves, by_start = in_order_of(platform, departure_s), np.argsort(begun)
+    coming = begun[by_start].searchsorted(leaves)
+    connects = coming > np.sort(over).searchsorted(leaves, side="right")
+    feeder = np.maximum(np.append(NONE, groups.feeder[counted[by_start]])[coming], NONE)
+    before, behind = (
+        window.find(timetable.succession.before[window.calls]),
+        np.full(len(held), NONE),
+    )
+    behind[before[before != NONE]] = window.calls[before != NONE]
 
     on_time = (departure_s <= window.scheduled_s[DEPARTURES]) & (
         (departure_s == window.scheduled_s[DEPARTURES])
@@ -116,14 +132,18 @@ def _hold_reasons(
     )
     # At a terminus, time is taken now so that the train need not wait for the timetable later.
     terminus = timetable.is_first[window.calls] | timetable.is_last[window.calls]
+    shut_out = (reopened & window.pending)[ARRIVALS] & ~window.follows_on
+    closed = reopened[DEPARTURES] | shut_out | (held & shut_ahead)
     causes = (
-        (HoldReason.ORDER, reopened[DEPARTURES] | (held & here_or_next(reopened))),
-        (HoldReason.OVERDUE, ~np.isnan(situation.overdue_until_s[DEPARTURES])),
-        (HoldReason.TIMETABLE, held & on_time),
-        (HoldReason.TRAIN_AHEAD, held & here_or_next(behind_train)),
-        (HoldReason.CONNECTION, held & connects),
-        (HoldReason.TIMETABLE, held & terminus),
-        (HoldReason.GAP_BEHIND, held),
+        (HoldReason.ORDER, closed, NONE),
+        (HoldReason.OVERDUE, ~np.isnan(situation.overdue_until_s[DEPARTURES]), NONE),
+        (HoldReason.TIMETABLE, held & on_time, NONE),
+        (HoldReason.SINGLE_TRACK, held & behind_train & (kind == OPPOSING), ahead),
+        (HoldReason.TRAIN_AHEAD, held & behind_train, ahead),
+        (HoldReason.CONNECTION, held & connects, feeder),
+        (HoldReason.TIMETABLE, held & terminus, NONE),
+        (HoldReason.GAP_BEHIND, held, behind),
     )
-    first = np.select([applies for _, applies in causes], range(len(causes)), NONE)
-    return [None if cause == NONE else causes[cause][0] for cause in first.tolist()]
+    reasons, applies, trains = zip(*causes, strict=True)
+    first = np.select(applies, range(len(causes)), NONE).tolist()
+    return [None if at == NONE else reasons[at] for at in first], np.select(applies, trains, NONE)

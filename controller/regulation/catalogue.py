@@ -12,8 +12,8 @@ _HOMES = {
     "timetable": "metrompc.controller.regulation.rules:timetable",
     "headway": "metrompc.controller.regulation.rules:headway",
     "observe": "metrompc.controller.regulation.rules:observe",
-    "sqp": "papers.liu2023.controllers:sqp",
-    "smilp": "papers.liu2023.controllers:smilp",
+    "sqp": "metrompc.papers.liu2023.controllers:sqp",
+    "smilp": "metrompc.papers.liu2023.controllers:smilp",
 }
 NAMES = tuple(_HOMES)
 

@@ -10,9 +10,10 @@ from metrompc.controller.regulation import rules
 from metrompc.controller.regulation.catalogue import find_controller
 from metrompc.controller.regulation.situation import Controller, Situation
 from metrompc.controller.solving.outcome import SolveError
-from metrompc.models.arrays import Floats
-from metrompc.models.messages.plan import OBSERVE, FallbackReason
-from metrompc.models.railway.checker import find_violations
+from metrompc.models.arrays import Bools, Floats
+from metrompc.models.messages.plan import OBSERVE, FallbackReason, PlanWarning, WarningCode
+from metrompc.models.people.projection import Projection
+from metrompc.models.railway.checker import CONFLICTS, Violation, find_idling, find_violations
 
 _RULES: dict[str, Controller] = {"timetable": rules.timetable, "headway": rules.headway}
 
@@ -24,12 +25,12 @@ def decide(
 ) -> tuple[Floats, SolveError | None]:
     """Checked times by event of the window, and why they are a fallback if they are.
 
-    `name` is the scenario's controller, and `modes` holds a dispatcher's choices by route.
+    `name` is the scenario's controller, and `modes` says which routes are under a rule.
     """
     controller = find_controller("journey" if name in _RULES else name)
     if not len(situation.window.calls):
         return np.empty(0), None
-    situation = _under_rules(situation, name if name in _RULES else "optimised", modes)
+    situation = _under_rules(situation, modes)
     try:
         if name == OBSERVE:  # Real trains break the limits, so a forecast of them may.
             return controller(situation), None
@@ -45,12 +46,12 @@ def decide(
     return _checked(situation, np.where(np.isnan(last_s), scheduled_s, last_s)), failure
 
 
-def _under_rules(situation: Situation, default: str, modes: Mapping[str, str]) -> Situation:
+def _under_rules(situation: Situation, modes: Mapping[str, str]) -> Situation:
     window, trips = situation.window, situation.scenario.network.trips
     trip = window.timetable.trip[window.calls].tolist()
-    mode = np.array([modes.get(trips[index].route_id, default) for index in trip])
+    mode = np.array([modes[trips[index].route_id] for index in trip])
     # To keep to a retimed timetable, `journey` too leaves whenever the section has room.
-    keeps_time = default == "optimised" and situation.scenario.retimed_from is not None
+    keeps_time = situation.scenario.retimed_from is not None
     queues = (mode == "timetable") | ((mode == "optimised") & keeps_time)
     situation = replace(situation, window=window.letting_queue(queues))
     ruled_s = situation.ruled_s
@@ -60,23 +61,42 @@ def _under_rules(situation: Situation, default: str, modes: Mapping[str, str]) -
     return replace(situation, ruled_s=ruled_s)
 
 
+def find_idle_trains(situation: Situation, times_s: Floats, flows: Projection) -> list[Violation]:
+    window, (day_s, _, not_before_s) = situation.window, _on_the_day(situation, times_s)
+    load = np.zeros(len(window.timetable))
+    load[window.calls] = flows.load
+    return find_idling(window.timetable, day_s, load, not_before_s)
+
+
+def warn_of_idle_trains(situation: Situation, times_s: Floats, flows: Projection) -> None:
+    """No plan should keep a loaded train standing with no cause. One that does must say so."""
+    timetable = situation.window.timetable
+    for idle in find_idle_trains(situation, times_s, flows):
+        station = timetable.network.stations[timetable.station[idle.call]].name
+        message = f"it is to stand for {idle.by // 60:.0f} min near {station}, with the way clear"
+        code, trip_id = WarningCode.TRAIN_IDLE, timetable.trip_id(idle.call)
+        situation.warnings.append(PlanWarning(code=code, message=message, trip_id=trip_id))
+
+
 def _checked(situation: Situation, wanted_s: Floats) -> Floats:
     window, timetable = situation.window, situation.window.timetable
     if not np.isfinite(wanted_s).all():
         raise SolveError(FallbackReason.REJECTED, "the controller left a time undefined")
     times_s = window.settle(situation.with_rules(wanted_s))
-    day_s = situation.known_s.copy()
-    day_s[window.events] = times_s
-    judged = np.zeros(len(day_s), bool)
-    judged[window.events] = window.pending
-    not_before_s = np.full(len(day_s), -np.inf)
-    not_before_s[window.events] = np.maximum(window.not_before_s, window.reopening_s(times_s))
-    if violations := find_violations(
-        timetable,
-        day_s,
-        judged,
-        not_before_s=not_before_s,
-        may_queue=window.calls[window.may_queue],
-    ):
+    day_s, judged, not_before_s = _on_the_day(situation, times_s)
+    violations = find_violations(timetable, day_s, judged, not_before_s=not_before_s)
+    if any(warning.code is WarningCode.TRACK_OVERFULL for warning in situation.warnings):
+        # The trains stand so that no order of them fits the track, and the plan says so.
+        violations = [each for each in violations if each.limit not in CONFLICTS]
+    if violations:
         raise SolveError(FallbackReason.REJECTED, violations[0].describe(timetable))
     return times_s
+
+
+def _on_the_day(situation: Situation, times_s: Floats) -> tuple[Floats, Bools, Floats]:
+    """For the checker, by event of the day: the times, which are planned, and their floors."""
+    window, day_s = situation.window, situation.known_s.copy()
+    judged, not_before_s = np.zeros(len(day_s), bool), np.full(len(day_s), -np.inf)
+    day_s[window.events], judged[window.events] = times_s, window.pending
+    not_before_s[window.events] = np.maximum(window.not_before_s, window.reopening_s(times_s))
+    return day_s, judged, not_before_s

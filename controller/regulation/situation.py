@@ -7,7 +7,6 @@ import numpy as np
 
 from metrompc.controller.solving.workers import Workers
 from metrompc.controller.state import Account
-from metrompc.controller.tracking.window import Window
 from metrompc.models.arrays import Floats
 from metrompc.models.messages.plan import PlanWarning
 from metrompc.models.people.nominal import nominal_flows
@@ -15,6 +14,7 @@ from metrompc.models.people.passengers import Passengers, boarding_time_s
 from metrompc.models.people.projection import Projection, project
 from metrompc.models.railway.events import ARRIVALS
 from metrompc.models.scenario import Scenario
+from metrompc.models.track.graph import Window
 
 
 @dataclass(frozen=True, eq=False)

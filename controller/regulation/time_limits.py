@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from metrompc.controller.solving.program import Builder
-from metrompc.controller.tracking.window import OWN, PLATFORM, ROOM, Window
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.models.track.graph import Window
+from metrompc.models.track.resources import OPPOSING, OWN, PLATFORM, ROOM
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +64,15 @@ def add_headway_limits(
     builder: Builder, window: Window, shifts: Shifts, ample_s: float = np.inf
 ) -> None:
     """arrival ≥ the departure ahead + headway, Liu 2023 (24); departures keep their order; and a
-    train enters a section only when there is room in it. Limits with `ample_s` to spare are left
-    for settling to keep."""
+    train enters a section only when there is room in it and no train comes the other way. Limits
+    between following trains with `ample_s` to spare are left for settling to keep."""
     implied = by_event(
         False, window.source[PLATFORM, ARRIVALS] == window.source[PLATFORM, DEPARTURES]
     )
     implied = implied.astype(bool) & np.repeat(np.isfinite(window.gap_s[PLATFORM, ARRIVALS]), 2)
     _add_least_gaps(builder, window, shifts, PLATFORM, ~implied, ample_s)
     _add_least_gaps(builder, window, shifts, ROOM, window.pending, ample_s)
+    _add_least_gaps(builder, window, shifts, OPPOSING, window.pending)
 
 
 def add_turnaround_limits(builder: Builder, window: Window, shifts: Shifts) -> None:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from metrompc.controller.tracking.window import OWN, Window
 from metrompc.models.arrays import Floats, Ints
 from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.track.graph import Window
 
 DAYS = 200
 """A slip that strikes one call in a hundred then strikes each call on two days."""
@@ -39,39 +39,24 @@ class Sampler:
         each_s = np.tile(quantiles_s.reshape(DAYS, -1).mean(axis=1), (len(window.calls), 1))
         self._slip_s = np.zeros((len(window.events), DAYS))
         self._slip_s[DEPARTURES] = np.random.default_rng(0).permuted(each_s, axis=1)
-        self._waves = _waves(window)
 
     def play(self, published_s: Floats, boarding_s: Floats) -> Days:
-        window, gap_s = self._window, self._window.gap_s.copy()
-        dwell_s = gap_s[OWN, DEPARTURES]
-        needed_s = np.maximum(dwell_s, np.minimum(boarding_s, window.longest_s[DEPARTURES]))
-        gap_s[OWN, DEPARTURES] = np.where(np.isfinite(dwell_s), needed_s, dwell_s)
-        times_s, kept_by = np.zeros_like(self._slip_s), np.zeros(self._slip_s.shape, np.int64)
-        for events in self._waves:
-            after_s = times_s[window.source[:, events]] + gap_s[:, events, None]
+        gap_s, kept_by = self._window.gaps_with(boarding_s), np.zeros(self._slip_s.shape, np.int64)
+
+        def happens(events: Ints, after_s: Floats) -> Floats:
             soonest_s, due_s = after_s.max(axis=0), published_s[events, None]
             kept_by[events] = np.where(soonest_s > due_s, after_s.argmax(axis=0), len(gap_s))
-            times_s[events] = np.maximum(soonest_s, due_s) + self._slip_s[events]
+            return np.maximum(soonest_s, due_s) + self._slip_s[events]
+
+        times_s = self._window.longest_paths(gap_s, happens, (DAYS,))
         return Days(times_s, times_s - self._slip_s, gap_s, kept_by)
 
     def with_knock_on(self, days: Days, cost: Floats) -> Floats:
         """To the cost of a second at each event, adds that at every event which it holds up."""
         total = cost.copy()
-        for events in reversed(self._waves):
+        for events in reversed(self._window.waves):
             for kind, source in enumerate(self._window.source[:, events]):
                 real = np.isfinite(days.gap_s[kind, events])
                 held = events[real]
                 np.add.at(total, source[real], total[held] * (days.kept_by[held] == kind))
         return total
-
-
-def _waves(window: Window) -> list[Ints]:
-    """The events in groups, each of which depends only on those before it."""
-    depth, depends = np.zeros(len(window.events), np.int64), np.isfinite(window.gap_s)
-    for _ in window.events:
-        deeper = np.where(depends, depth[window.source] + 1, 0).max(axis=0)
-        if np.array_equal(deeper, depth):
-            break
-        depth = deeper
-    order = np.argsort(depth, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(depth[order])) + 1)

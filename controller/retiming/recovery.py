@@ -14,9 +14,9 @@ from metrompc.controller.regulation.time_limits import Shifts
 from metrompc.controller.retiming.delays import Sampler
 from metrompc.controller.retiming.outlook import PUNCTUALITY, Outlook
 from metrompc.controller.solving.program import Builder
-from metrompc.controller.tracking.window import OWN
 from metrompc.models.arrays import NONE, Floats, Ints
 from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.models.track.resources import OWN
 
 _RUN_BREAKS = np.array([-np.inf, -0.05, 0, 0.05, np.inf])
 _OTHER_BREAKS = np.array([-np.inf, -0.2, 0, np.inf])

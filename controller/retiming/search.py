@@ -27,6 +27,7 @@ from metrompc.controller.solving.solve import solve
 from metrompc.models.arrays import Bools, Floats
 from metrompc.models.errors import InputError
 from metrompc.models.people.demand import Demand
+from metrompc.models.railway.checker import find_meetings
 from metrompc.models.retimed import with_times
 from metrompc.models.scenario import Scenario
 from metrompc.models.settings import Period
@@ -70,6 +71,11 @@ def retime(
             "limits: the timetable allows less than a platform or a section needs at "
             f'{len(tight):,} calls, first at "{scenario.timetable.stop_id(tight[0])}"; only one '
             "that can be kept can be retimed, so correct those times, or drop those limits"
+        )
+    if meetings := find_meetings(scenario.timetable):
+        raise InputError(
+            f"single_track: in the timetable, {meetings[0].describe(scenario.timetable)} s; only "
+            "one that can be kept can be retimed, so correct those times, or drop that stretch"
         )
     hours, period = hours or scenario.settings.period, period or scenario.settings.period
     forecast = scenario.forecast

@@ -7,7 +7,6 @@ import numpy as np
 
 from metrompc.controller.regulation.situation import Situation
 from metrompc.controller.state import Account
-from metrompc.controller.tracking.window import open_window
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.people.changing import ChangeTimes
 from metrompc.models.people.passengers import Passengers
@@ -16,6 +15,9 @@ from metrompc.models.railway.network import split_run
 from metrompc.models.railway.timetable import Timetable
 from metrompc.models.scenario import Scenario
 from metrompc.models.settings import Period
+from metrompc.models.track.graph import open_window
+from metrompc.models.track.signalling import Signalling
+from metrompc.models.track.traffic import Traffic
 
 MOST_SHIFT_S = 600.0
 """From the original timetable, so that a trip is still the one that its id meant."""
@@ -58,9 +60,11 @@ def open_stretch(scenario: Scenario, hours: Period, period: Period) -> Stretch:
     now_s = max(hours.start - _WARM_UP_S, scenario.forecast.edges_s[0])
     until_s = times_s[moves].max(initial=hours.end) + 2 * MOST_SHIFT_S
     calls = np.flatnonzero((timetable.departure_s >= now_s) & (timetable.arrival_s <= until_s))
-    unbound = replace(timetable, earliest_departure_s=np.full(len(timetable), -np.inf))
     soonest_s = np.full(len(first), now_s)
-    window = open_window(unbound, calls, timetable.next_events(now_s), times_s, soonest_s, ())
+    start = timetable.next_events(now_s), times_s, soonest_s
+    run = Signalling(Traffic(timetable, *start, times_s)).run(now_s, (2 * calls + 1).tolist())
+    unbound = replace(run.in_order(), earliest_departure_s=np.full(len(timetable), -np.inf))
+    window = open_window(unbound, calls, *start, ())
     unknown = np.full(len(window.events), np.nan)
     passengers = Passengers(scenario, scenario.forecast_inflow, now_s)
     passengers.change_times = ChangeTimes.unseen(len(timetable.platforms))

@@ -98,6 +98,9 @@ class _Problem(pulp.LpProblem):
     def variables(self) -> list[_Variable]:
         return self.columns
 
+    def _add_variables(self, variables: object) -> None:
+        pass
+
 
 def _variables(count: int) -> list[_Variable]:
     """A thread uses the same ones for each problem, since making them is a third of the work."""

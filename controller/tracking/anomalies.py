@@ -3,11 +3,11 @@
 import numpy as np
 
 from metrompc.controller.tracking.progress import Progress
-from metrompc.controller.tracking.window import Window
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.messages.plan import PlanWarning, WarningCode
-from metrompc.models.railway.events import DEPARTURES
+from metrompc.models.railway.events import DEPARTURES, by_event
 from metrompc.models.railway.timetable import Timetable
+from metrompc.models.track.graph import Window
 
 _STALLED_S = 300.0
 """On Boston's heavy rail, 99% of dwells are under 200 s."""
@@ -17,6 +17,8 @@ def find_kept(progress: Progress, window: Window, times_s: Floats, now_s: float)
     """By trip: an order or another train keeps it from its next move, so it is not overdue, and
     has not missed its start. `times_s` is what is expected, by event of the window."""
     kept_s = (times_s[window.source] + window.gap_s).max(axis=0, initial=-np.inf)
+    way_clear_s = np.roll(times_s - window.longest_s, -1)
+    kept_s = np.where(by_event(False, window.continues), np.fmax(kept_s, way_clear_s), kept_s)
     kept_s = np.fmax.reduce([kept_s, window.floor_s, window.reopening_s(window.floor_s)])
     trip = window.timetable.trip[window.events // 2]
     waits = (window.events == progress.next_event[trip]) & (kept_s > np.ceil(now_s))

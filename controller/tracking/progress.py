@@ -34,8 +34,6 @@ class Progress:
     """The time of the measurement that held that report."""
     due_s: Floats
     """For an overdue train, when it should have left its stop or come to its first; else NaN."""
-    restricted_until_s: Floats
-    """The end of the last order that restricts the trip, or minus infinity."""
     times_s: Floats
     """By event: what has happened, and the last plan. NaN where neither says."""
 
@@ -105,7 +103,6 @@ class Progress:
             seen=marks(self.seen_event, self.seen_event != NONE),
             seen_at_s=self.seen_at_s[kept],
             due_s=self.due_s[kept],
-            restricted_until_s=self.restricted_until_s[kept],
             run=(np.cumsum(kept) - 1)[trip],
             mark=marks_of(timetable, events),
             times_s=self.times_s[events],
@@ -131,7 +128,6 @@ def recall(
         seen_event=np.full(trips, NONE),
         seen_at_s=np.zeros(trips),
         due_s=np.full(trips, np.nan),
-        restricted_until_s=np.full(trips, -np.inf),
         times_s=np.where(timetable.times_s < then_s, timetable.times_s, np.nan),
     )
     if positions is not None and trips:
@@ -162,7 +158,6 @@ def _take_up(progress: Progress, positions: Positions) -> None:
     progress.seen_event[trip] = np.where(seen < progress.first[trip], NONE, seen)
     progress.seen_at_s[trip] = positions.seen_at_s[here]
     progress.due_s[trip] = positions.due_s[here]
-    progress.restricted_until_s[trip] = positions.restricted_until_s[here]
 
     progress.times_s[np.isin(timetable.trip, trip).repeat(2)] = np.nan
     wanted = (trip_of[positions.run] << _MARK_BITS) + positions.mark

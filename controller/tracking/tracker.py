@@ -9,25 +9,26 @@ from typing import NamedTuple
 import numpy as np
 
 from metrompc.controller.state import Memory, Positions
-from metrompc.controller.tracking import advancing, anomalies, outlook
+from metrompc.controller.tracking import advancing, anomalies
 from metrompc.controller.tracking.feed import health
 from metrompc.controller.tracking.feed.names import with_distinct_ids
 from metrompc.controller.tracking.feed.notices import Notices
 from metrompc.controller.tracking.orders.allocation import allocate, still_allocated
 from metrompc.controller.tracking.orders.restrictions import Restrictions, read_orders
 from metrompc.controller.tracking.orders.trips import TripOrders
+from metrompc.controller.tracking.outlook import Course, Outlook, predict, reach_s
 from metrompc.controller.tracking.progress import MEMORY_S, Progress, recall
 from metrompc.controller.tracking.reports import absences
 from metrompc.controller.tracking.reports.claims import Sighting, read_claims
 from metrompc.controller.tracking.reports.findings import Findings, examine_reports
 from metrompc.controller.tracking.reports.matching import Reserved
-from metrompc.controller.tracking.window import Window
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.messages.measurement import Measurement
 from metrompc.models.messages.orders import Order
 from metrompc.models.messages.plan import FeedState, PlanWarning, WarningCode
 from metrompc.models.railway.timetable import Timetable
 from metrompc.models.scenario import Scenario
+from metrompc.models.track.graph import Window
 from metrompc.models.working_day.day import WorkingDay
 from metrompc.models.working_day.edits import Assign, Edit, TakeOver, Withdraw
 
@@ -35,7 +36,10 @@ from metrompc.models.working_day.edits import Assign, Edit, TakeOver, Withdraw
 @dataclass(frozen=True, eq=False)
 class Tracked:
     progress: Progress
-    window: Window
+    outlook: Outlook
+    course: Course
+    expected_s: Floats
+    """By event of the window in which the last plan is carried on."""
     restrictions: Restrictions
     edits: tuple[Edit, ...]
     ordered: tuple[Edit, ...]
@@ -56,6 +60,18 @@ class Tracked:
     """Trips."""
     feed: FeedState
     warnings: list[PlanWarning]
+
+    @property
+    def window(self) -> Window:
+        return self.course.window
+
+    def following(self, course: Course, plan_s: Floats) -> "Tracked":
+        """With that course, and these times by event of its window in place of the last plan."""
+        progress, trip = self.progress, self.progress.timetable.trip.repeat(2)
+        made = np.arange(len(trip)) < progress.next_event[trip]
+        times_s = np.where(made, progress.times_s, np.nan)
+        times_s[course.window.events] = plan_s
+        return replace(self, progress=replace(progress, times_s=times_s), course=course)
 
     def remember(self, now_s: float, planned_s: Floats) -> tuple[Positions, tuple[Edit, ...]]:
         """With the edits that still matter. A trip that has left its published times or its train
@@ -103,36 +119,35 @@ def track(
 
     restrictions = replace(read_orders(progress.day, progress.scenario, orders, now_s), paced=paced)
     restrictions.cancelled.update(map(scenario.name_of, _noticed_off(progress.day)))
-    outlook.predict(progress, restrictions, ~reported & ~unstarted, were_at, then_s, now_s)
+    predict(progress, restrictions, ~reported & ~unstarted, were_at, expected_s, (then_s, now_s))
     progress, seen, ordered = allocate(progress, findings.day, roll.ordered, restrictions, now_s)
-    changed = set(ordered).symmetric_difference(memory.ordered if memory else ())
-    rehoused = _marked(progress, {e.run for e in changed if isinstance(e, TakeOver | Withdraw)})
-    outlook.replan(progress, restrictions, rehoused, now_s)
-    reach_s = outlook.reach_s(scenario, now_s)
-    window, expected_ahead_s = outlook.open_ahead(
-        progress, restrictions, progress.next_event, reported, (now_s, now_s), reach_s
-    )
+    until_s = reach_s(scenario, now_s)
+    outlook = Outlook(progress, restrictions, progress.next_event, reported, (now_s,) * 2, until_s)
+    # A rule has no plan to carry on, and takes its order from the timetable.
+    ruled = progress.on_routes(restrictions.ruled)[progress.timetable.trip].repeat(2)
+    plan_s = np.where(ruled, progress.timetable.times_s, progress.times_s)
+    window = (course := outlook.carried_on(plan_s)).window
+    expected_ahead_s = window.settle(progress.expected_s(window.events))
     kept = anomalies.find_kept(progress, window, expected_ahead_s, now_s)
     progress.due_s[kept] = np.nan
     free = reported & ~kept
     stalled, stalls = anomalies.find_stalls(progress, window.timetable, free, expected_s, now_s)
-    standing = progress.next_event[stalled]
-    next_step_s = now_s + scenario.settings.control.step_s
     if len(stalled):
-        window = window.behind(standing[standing % 2 == 1] // 2, next_step_s)
-        expected_ahead_s = window.settle(expected_ahead_s)
-    window = window.closing_up(expected_ahead_s)
+        outlook.note_stalls(stalled)
+        window = (course := outlook.course(plan_s)).window
+        expected_ahead_s = window.settle(progress.expected_s(window.events))
 
     timetable, stale = progress.timetable, progress.running & ~reported
     trip = timetable.trip[events // 2]
     pending = events >= progress.next_event[trip]
-    progress.times_s[pending & ~np.isin(events, window.events)] = np.nan
     feed = roll.feed
     if feed is FeedState.LIVE and stale.any() and not findings.sightings:
         feed = FeedState.EMPTY
-    return Tracked(
+    tracked = Tracked(
         progress=progress,
-        window=window,
+        outlook=outlook,
+        course=course,
+        expected_s=expected_ahead_s,
         restrictions=restrictions,
         edits=seen.edits,
         ordered=ordered,
@@ -153,6 +168,7 @@ def track(
             *_stale(timetable, stale, feed, findings.warnings),
         ],
     )
+    return tracked.following(course, progress.times_s[course.window.events])
 
 
 class _Roll(NamedTuple):
@@ -174,13 +190,13 @@ def _call_the_roll(
 ) -> _Roll:
     """Which trains work which trips. The day is laid out again after each kind of edit."""
     now_s = scenario.day.seconds(measurement.time)
-    known, reach_s = memory.positions if memory else None, outlook.reach_s(scenario, now_s)
+    known, until_s = memory.positions if memory else None, reach_s(scenario, now_s)
     trip_orders, ignored = TripOrders(memory, now_s, measurement.trains), list[PlanWarning]()
 
     def recalled(day: WorkingDay, *also: str) -> tuple[Progress, tuple[Edit, ...]]:
         ordered, ignored[:] = trip_orders.edits(day, orders)
         ordered = (*still_allocated(day, memory.ordered if memory else ()), *ordered)
-        return recall(day.edited(ordered), known, then_s, reach_s, also), ordered
+        return recall(day.edited(ordered), known, then_s, until_s, also), ordered
 
     day = WorkingDay(scenario, memory.edits if memory else ())
     measurement = with_distinct_ids(day, measurement)
@@ -194,7 +210,7 @@ def _call_the_roll(
     findings = examine_reports(day, progress, claims, reserved, now_s)
     findings.heard |= beyond
     unsure, feed = health.may_be_freezing(findings.sightings), FeedState.LIVE
-    if health.is_frozen(findings.day, findings.sightings):
+    if health.is_frozen(findings.day, progress, findings.sightings, now_s):
         findings, feed = (
             Findings(day, heard=findings.heard, warnings=findings.warnings),
             FeedState.STALE,

@@ -20,6 +20,7 @@ from metrompc.models.errors import InputError
 from metrompc.models.people.demand import Demand
 from metrompc.models.people.routing import Routing, build_routing
 from metrompc.models.phrases import counted, nearest, quoted
+from metrompc.models.railway.checker import find_meetings
 from metrompc.models.railway.clock import format_clock
 from metrompc.models.railway.network import Network
 from metrompc.models.railway.timetable import Timetable, build_timetable
@@ -52,13 +53,14 @@ def load_scenario(
     notebook = Notebook()
     network, labels = _build_network(path, folder, file, day or file.timetable.date, notebook)
     settings, section = file.settings, file.demand
-    timetable = build_timetable(network, settings.limits, settings.trains)
+    timetable = build_timetable(network, settings.limits, settings.trains, settings.single_track)
     try:
         _check_period(settings.period, timetable)
         if day is None and settings.incident is not None:
             _check_incident(settings.incident, timetable)
         if day is None:
             check_turnbacks(timetable, settings.turnbacks)
+            _check_single_track(file, timetable, notebook)
             for number, blockage in enumerate(settings.blockages):
                 entering(timetable, blockage, f"blockages[{number}]")
         if day is None and not file.timetable.routes:
@@ -189,6 +191,41 @@ def _check_period(period: Period, timetable: Timetable) -> None:
             f"{format_clock(period.end)} on {timetable.network.day.date}; choose a time with "
             f"service, which runs from {format_clock(departure_s.min())} to "
             f"{format_clock(departure_s.max())}"
+        )
+
+
+def _check_single_track(file: ScenarioFile, timetable: Timetable, notebook: Notebook) -> None:
+    network, taken = timetable.network, set[tuple[int, int]]()
+    for number, (entry, line) in enumerate(
+        zip(file.single_track, timetable.single_lines, strict=True)
+    ):
+        key, (start, end) = f"single_track[{number}].between", entry.between
+        if not line.ways and file.timetable.routes:
+            continue  # It may be on a route that is left out.
+        for name in (name for name in entry.between if network.station_of(name) is None):
+            ids = list(network.station_index)
+            raise InputError(
+                f'{key}: no station has the id "{name}"; give one such as '
+                f"{quoted(nearest(name, ids) or ids)}"
+            )
+        if not line.ways:
+            raise InputError(
+                f'{key}: no train runs from "{start}" to "{end}"; name two stations of one line'
+            )
+        if taken & line.ways.keys():
+            raise InputError(f"{key}: it overlaps an earlier stretch; name the two as one")
+        taken.update(line.ways)
+    stretches = [" to ".join(entry.between) for entry in file.single_track]
+    notebook.assumed(
+        f"Every line has a track each way, except from {', and '.join(stretches)}."
+        if stretches
+        else "Every line has a track each way. Name any stretch that has not in [[single_track]]."
+    )
+    if meetings := find_meetings(timetable):
+        notebook.assumed(
+            f"The timetable has {counted(len(meetings), 'train')} enter single track that another "
+            f"holds, first {timetable.trip_id(meetings[0].call)} at "
+            f"{timetable.stop_id(meetings[0].call)}. One of each pair will wait, and so be late."
         )
 
 

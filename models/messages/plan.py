@@ -21,6 +21,8 @@ class WarningCode(StrEnum):
     OVER_CAPACITY = "over_capacity"
     STALE_TRAIN = "stale_train"
     TRAIN_STALLED = "train_stalled"
+    TRACK_OVERFULL = "track_overfull"
+    TRAIN_IDLE = "train_idle"
     SLOW_ZONE = "slow_zone"
     TRIP_DROPPED = "trip_dropped"
     TRIP_CUT_SHORT = "trip_cut_short"
@@ -39,6 +41,7 @@ class HoldReason(StrEnum):
     GAP_BEHIND = "gap_behind"
     CONNECTION = "connection"
     TRAIN_AHEAD = "train_ahead"
+    SINGLE_TRACK = "single_track"
     TIMETABLE = "timetable"
     ORDER = "order"
     OVERDUE = "overdue"
@@ -75,6 +78,7 @@ class Departure(_Reply):
     expected_left_behind: int = 0
     hold_s: float = Field(default=0, description="How long the train stays once it could leave.")
     hold_reason: HoldReason | None = None
+    waits_for: str | None = Field(default=None, description="The trip that it is held for.")
     stale: bool = Field(default=False, description="The train is predicted, not reported.")
 
 

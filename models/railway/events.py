@@ -8,13 +8,13 @@ consecutive and in time order, and one array holds a whole schedule: `times_s[AR
 import numpy as np
 from numpy.typing import ArrayLike
 
-from metrompc.models.arrays import Floats, Ints
+from metrompc.models.arrays import Ints
 
 ARRIVALS = slice(0, None, 2)
 DEPARTURES = slice(1, None, 2)
 
 
-def by_event(at_arrival: ArrayLike, at_departure: ArrayLike) -> Floats:
+def by_event(at_arrival: ArrayLike, at_departure: ArrayLike) -> np.ndarray:
     """Interleave two arrays that are by call."""
     arrivals, departures = np.asarray(at_arrival), np.asarray(at_departure)
     events = np.empty(

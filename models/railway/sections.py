@@ -1,13 +1,16 @@
-"""The track between two platforms, and turnbacks: how many trains each holds, and when it is shut.
+"""The track between two platforms: how many trains it holds, whether they share it with trains
+that come the other way, and when it is shut."""
 
-Both are *passages*. A train enters one by a departure, and leaves it by its next arrival.
-"""
-
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
 
-from metrompc.models.arrays import NONE, Bools, Floats, Ints
+from metrompc.models.arrays import Bools, Floats, Ints
+from metrompc.models.railway.network import Network
+from metrompc.models.railway.platforms import Platform
+from metrompc.models.settings import SingleTrack
 
 
 class Closure(NamedTuple):
@@ -18,50 +21,53 @@ class Closure(NamedTuple):
     until_s: float
 
 
-class Passages(NamedTuple):
-    """Sorted by place. Within each, `enters` is in order of entering, and `leaves` of leaving."""
+class SingleLine(NamedTuple):
+    """A stretch of single track."""
 
-    place: Ints
-    enters: Ints
-    leaves: Ints
-
-    def making_room(self, holds: Ints) -> Ints:
-        """For each entry: the call whose arrival leaves fewer trains inside than `holds`."""
-        earlier = np.arange(len(self.place)) - holds
-        same = (earlier >= 0) & (self.place[np.maximum(earlier, 0)] == self.place)
-        return np.where(same, self.leaves[np.maximum(earlier, 0)], NONE)
-
-
-def through_sections(platform: Ints, is_first: Bools, order_s: Floats) -> Passages:
-    calls = np.flatnonzero(~is_first & ~np.isnan(order_s))
-    place = platform[calls - 1] * (platform.max(initial=0) + 1) + platform[calls]
-    entering = np.lexsort((np.nan_to_num(order_s[calls - 1], nan=-np.inf), place))
-    leaving = np.lexsort((order_s[calls], place))
-    return Passages(place[entering], calls[entering] - 1, calls[leaving])
-
-
-def through_turnbacks(platform: Ints, turned: Ints, turns_from: Ints, order_s: Floats) -> Passages:
-    """`turned` holds the first calls of the trips whose trains come from a turnback. Each way has
-    its own, or two trains could each stand at the platform that the other needs."""
-    calls = turned[~np.isnan(order_s[turned])]
-    entered_s = np.nan_to_num(order_s[turns_from[calls]], nan=-np.inf)
-    calls = calls[np.lexsort((entered_s, platform[calls]))]
-    return Passages(platform[calls], turns_from[calls], calls)
+    ways: Mapping[tuple[int, int], int]
+    """By the two platforms of a section: its direction, as 1 or -1. A platform within the stretch
+    stands as both."""
+    release_s: float
 
 
 def section_trains(
     platform: Ints, is_first: Bools, arrival_s: Floats, departure_s: Floats, least: int
 ) -> Ints:
-    """By call: how many trains fit in what follows it. That is `least`, or as many as the timetable
-    ever has there. After a last call it is one, which is what a turnback holds."""
-    sections = through_sections(platform, is_first, departure_s)
-    holds = np.full(len(sections.place), least)
-    while True:
-        room = sections.making_room(holds)
-        full = (room != NONE) & (arrival_s[room] > departure_s[sections.enters])
-        if not full.any():
-            break
-        holds += np.isin(sections.place, sections.place[full])
-    by_call = np.ones(len(platform), np.int64)
-    by_call[sections.enters] = holds
+    """By call: how many trains fit in the section that follows it. That is `least`, or as many as
+    the timetable ever has there."""
+    calls = np.flatnonzero(~is_first)
+    pairs = platform[calls - 1] * (platform.max(initial=0) + 1) + platform[calls]
+    section = np.unique(pairs, return_inverse=True)[1]
+    times_s = np.append(arrival_s[calls], departure_s[calls - 1])
+    order = np.lexsort((times_s, np.tile(section, 2)))
+    inside = np.cumsum(np.repeat([-1, 1], len(calls))[order])
+    most, by_call = np.full(len(calls), least), np.ones(len(platform), np.int64)
+    np.maximum.at(most, np.tile(section, 2)[order], inside)
+    by_call[calls - 1] = most[section]
     return by_call
+
+
+def find_single_line(
+    entry: SingleTrack,
+    network: Network,
+    platforms: Sequence[Platform],
+    patterns: Iterable[tuple[int, ...]],
+) -> SingleLine:
+    """`patterns` holds the platforms of each sequence of stops. The stretch has no `ways` if no
+    train runs from one of its stations to the other."""
+    start, end = map(network.station_of, entry.between)
+    stations = {pattern: [platforms[p].station for p in pattern] for pattern in patterns}
+    towards_end: set[tuple[int, int]] = set()
+    for called in stations.values():
+        ends = [at for at, station in enumerate(called) if station in (start, end)]
+        spans = [(a, b) for a, b in permutations(ends, 2) if (called[a], called[b]) == (start, end)]
+        if spans and start != end:
+            a, b = min(spans, key=lambda span: abs(span[0] - span[1]))
+            towards_end.update(pairwise(called[a : b + 1] if a < b else called[b : a + 1][::-1]))
+    ways: dict[tuple[int, int], int] = {}
+    for pattern, called in stations.items():
+        for section, pair in zip(pairwise(pattern), pairwise(called), strict=True):
+            if pair in towards_end or pair[::-1] in towards_end:
+                within = [(p, p) for p in section if platforms[p].station not in (start, end)]
+                ways |= dict.fromkeys((section, *within), 1 if pair in towards_end else -1)
+    return SingleLine(ways, entry.release_s)

@@ -6,6 +6,7 @@ is feasible, unless a platform or a section is stated to need longer.
 """
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain, pairwise
@@ -15,21 +16,23 @@ import numpy as np
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.errors import InputError
 from metrompc.models.railway.energy import fastest_run_s
-from metrompc.models.railway.events import by_event
+from metrompc.models.railway.events import DEPARTURES, by_event
 from metrompc.models.railway.network import Network
 from metrompc.models.railway.places import Places, trains_by_route
 from metrompc.models.railway.platforms import Platform, find_platforms
-from metrompc.models.railway.sections import section_trains, through_sections, through_turnbacks
-from metrompc.models.settings import ON_TIME_S, Limits, Trains
+from metrompc.models.railway.sections import SingleLine, find_single_line, section_trains
+from metrompc.models.settings import ON_TIME_S, Limits, SingleTrack, Trains
+
+Calls = Ints | int
 
 
 @dataclass(frozen=True, eq=False)
 class Succession:
-    """Who follows whom. Each array has an entry for every call of the day."""
+    """Who follows whom. Each array has an entry for every call of the day, unless it says not."""
 
-    order_s: Floats
-    """Each platform's departures come in the order of these times. NaN for a call that is not
-    made, or was made too long ago to matter."""
+    rank: Floats
+    """By event: trains take every resource in the order of these numbers. NaN for an event that is
+    not made, or was made too long ago to matter."""
     before: Ints
     """The previous departure from the platform."""
     spacing_s: Floats
@@ -82,6 +85,7 @@ class Timetable:
     section_trains: Ints
     """How many trains fit between the call and the next."""
     succession: Succession
+    single_lines: tuple[SingleLine, ...] = ()
 
     def __len__(self) -> int:
         return len(self.trip)
@@ -100,14 +104,50 @@ class Timetable:
         found = np.minimum(np.searchsorted(theirs, ours), len(theirs) - 1)
         return np.where(theirs[found] == ours, found, NONE)
 
-    def in_order(self, order_s: Floats, turns: tuple[np.ndarray, ...] = ()) -> "Timetable":
-        """With departures in the order of these times. `turns` replace the last three arrays of its
-        `Succession`."""
-        usual = self.succession
+    def in_order(self, rank: Floats, turns: tuple[np.ndarray, ...] = ()) -> "Timetable":
+        """With its events in this order. `turns` replace the last three arrays of its
+        `Succession`. At one instant, the train that has stood longest leaves first."""
+        tie_break = 1e-6 * (self.departure_s - self.arrival_s)
+        rank = rank + by_event(tie_break, -tie_break)
+        usual, platform = self.succession, self.platform
         turns = turns or (usual.turns_from, usual.turnaround_s, usual.turned)
-        times_s = self.arrival_s, self.departure_s
-        links = link_platforms(self.platform, *times_s, self.min_headway_s, order_s, self.on_slot)
-        return replace(self, succession=Succession(order_s, *links, *turns))
+        order = np.lexsort((rank[DEPARTURES], platform))
+        order, calls = order[~np.isnan(rank[DEPARTURES][order])], np.arange(len(self))
+        before = np.full(len(self), NONE)
+        before[order[1:]] = np.where(np.diff(platform[order]) == 0, order[:-1], NONE)
+        ahead, beside = before.copy(), calls
+        while len(beside := beside[self.side_by_side(beside, ahead[beside])]):
+            ahead[beside] = before[ahead[beside]]
+        spacing_s, headway_s = (
+            np.minimum(self.min_headway_s[platform], self.timetabled_gap_s(calls, other, due_s))
+            for other, due_s in ((before, self.departure_s), (ahead, self.arrival_s))
+        )
+        return replace(
+            self, succession=Succession(rank, before, spacing_s, ahead, headway_s, *turns)
+        )
+
+    def timetabled_gap_s(self, calls: Calls, others: Calls, due_s: Floats | float) -> Floats:
+        """From the departure of another call at the platform to an event of this one, which is due
+        at `due_s`. Two trains may be closer than the headway only if the timetable has the same two
+        so, in the same order; for any others the gap is infinite."""
+        left_s = self.departure_s[others]
+        alike = self._timetabled(calls, others) & (left_s <= self.departure_s[calls])
+        return np.where(alike, np.maximum(due_s - left_s, 0), np.inf)
+
+    def side_by_side(self, calls: Calls, others: Calls) -> Bools:
+        """Whether the timetable has both at the platform at once, which shows a second track."""
+        overlap = self.arrival_s[calls] < self.departure_s[others]
+        overlap &= self.arrival_s[others] < self.departure_s[calls]
+        return self._timetabled(calls, others) & overlap
+
+    def may_overtake(self, calls: Calls, others: Calls) -> Bools:
+        """Whether the timetable shows that a train can pass another on the way to these calls."""
+        follows = self.departure_s[others - 1] <= self.departure_s[calls - 1]
+        passes = follows & (self.arrival_s[calls] < self.departure_s[others])
+        return (self._timetabled(calls, others) & passes) | self.side_by_side(calls, others)
+
+    def _timetabled(self, calls: Calls, others: Calls) -> Bools:
+        return self.on_slot[calls] & self.on_slot[others] & (others != NONE)
 
     def trip_id(self, call: int) -> str:
         return self.network.trips[self.trip[call]].id
@@ -172,18 +212,6 @@ class Timetable:
         return self.station_of_platform[self.platform]
 
     @cached_property
-    def room(self) -> Ints:
-        """By call: the call whose arrival makes room for this one's train in the section or the
-        turnback that it enters, or NONE."""
-        order, room = self.succession, np.full(len(self), NONE)
-        for passages in (
-            through_sections(self.platform, self.is_first, order.order_s),
-            through_turnbacks(self.platform, order.turned, order.turns_from, order.order_s),
-        ):
-            room[passages.enters] = passages.making_room(self.section_trains[passages.enters])
-        return room
-
-    @cached_property
     def fingerprint(self) -> str:
         """Changes whenever an index of a call, trip, platform or station changes its meaning."""
         network = self.network
@@ -207,7 +235,9 @@ class Timetable:
         return found
 
 
-def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetable:
+def build_timetable(
+    network: Network, limits: Limits, trains: Trains, single_track: Sequence[SingleTrack] = ()
+) -> Timetable:
     """Every trip must have at least two stops."""
     trips = network.trips
     platforms, called = find_platforms(network)
@@ -252,8 +282,7 @@ def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetab
     early_s = min(limits.max_early_s, np.inf if limits.max_late_s is None else -ON_TIME_S[0])
 
     on_slot = np.ones(len(trip), bool)
-    links = link_platforms(platform, arrival, departure, headway, departure, on_slot)
-    return Timetable(
+    unlinked = Timetable(
         network=network,
         platforms=platforms,
         first_call=first_call,
@@ -280,43 +309,17 @@ def build_timetable(network: Network, limits: Limits, trains: Trains) -> Timetab
         section_trains=section_trains(
             platform, is_first, arrival, departure, limits.section_trains
         ),
-        succession=Succession(departure, *links, *turns),
+        succession=Succession(departure, trip, run, trip, run, *turns),
+        single_lines=tuple(
+            find_single_line(entry, network, platforms, called.values()) for entry in single_track
+        ),
     )
+    return unlinked.in_order(unlinked.times_s)
 
 
 def _route_numbers(network: Network) -> Ints:
     number = {route.id: index for index, route in enumerate(network.routes)}
     return np.array([number[trip.route_id] for trip in network.trips], np.int64)
-
-
-def link_platforms(
-    platform: Ints,
-    arrival_s: Floats,
-    departure_s: Floats,
-    min_headway_s: Floats,
-    order_s: Floats,
-    on_slot: Bools,
-) -> tuple[Ints, Floats, Ints, Floats]:
-    """`before`, `spacing_s`, `ahead` and `headway_s` for calls that leave in `order_s`.
-
-    Each platform has its own order, so a timetable's overtaking is kept and cannot deadlock. Two
-    trains may be closer than the headway only if they are as the timetable has them.
-    """
-    order = np.lexsort((arrival_s, departure_s, order_s, platform))
-    order = order[~np.isnan(order_s[order])]
-    before = np.full(len(platform), NONE)
-    before[order[1:]] = np.where(np.diff(platform[order]) == 0, order[:-1], NONE)
-
-    def timetabled_gap_s(other: Ints, times_s: Floats) -> Floats:
-        alike = (other != NONE) & on_slot & on_slot[other] & (departure_s[other] <= departure_s)
-        return np.where(alike, times_s - departure_s[other], np.inf)
-
-    ahead = before.copy()
-    while (overlaps := timetabled_gap_s(ahead, arrival_s) < 0).any():
-        ahead[overlaps] = before[ahead[overlaps]]
-    spacing = np.minimum(min_headway_s[platform], timetabled_gap_s(before, departure_s))
-    headway = np.minimum(min_headway_s[platform], timetabled_gap_s(ahead, arrival_s))
-    return before, spacing, ahead, headway
 
 
 def _widest_gap_s(service: Ints, departure_s: Floats) -> Floats:

@@ -12,7 +12,7 @@ from metrompc.models.settings import Blockage, Turnbacks
 def turnback_stations(timetable: Timetable, turnbacks: Turnbacks, route_id: str) -> set[int]:
     """Those that are listed for a route, if it calls there on this day."""
     listed = map(timetable.network.station_of, turnbacks.stations.get(route_id, ()))
-    return {station for station in listed if station in stations_of(timetable, route_id)}
+    return stations_of(timetable, route_id).intersection(listed)
 
 
 def stations_of(timetable: Timetable, route_id: str) -> set[int]:

@@ -8,6 +8,7 @@ call, which is its `source`.
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -115,16 +116,19 @@ def _is_withdrawn(day: WorkingDay, run: str) -> bool:
 
 
 def _stops_made(day: WorkingDay, run: str, trip: Trip) -> range:
-    """To pass a trip's first or last stop is to begin later or end sooner."""
+    """To pass a trip's first or last stop is to begin later or end sooner. But a train that turns
+    short stops at its turnback, even if that station is closed."""
     if run not in day.by_run:
         return range(len(trip.stop_ids))
     begin, cut = day.edit_of(run, BeginAt), day.edit_of(run, CutShort)
+    turned = (handed := day.edit_of(run, TakeOver)) is not None and handed.turn_s is not None
+    turns_at = [edit.stop_sequence for edit in (cut, begin if turned else None) if edit]
     served = [
         at
         for at, sequence in enumerate(trip.stop_sequences)
         if (begin is None or sequence >= begin.stop_sequence)
         and (cut is None or sequence <= cut.stop_sequence)
-        and Pass(run, sequence) not in day.by_run[run]
+        and (sequence in turns_at or Pass(run, sequence) not in day.by_run[run])
     ]
     return range(served[0], served[-1] + 1) if served else range(0)
 
@@ -135,7 +139,8 @@ def _named(day: WorkingDay, run: str, trip: Trip) -> Trip:
     name = assigned.trip_id or day.scenario.name_of(run)
     if name == trip.id == split_run(run)[0] and run not in day.by_run:
         return trip
-    return replace(trip, id=name, run=run, vehicle_id=assigned.vehicle_id)
+    names: dict[str, Any] = {"id": name, "run": run, "vehicle_id": assigned.vehicle_id}
+    return Trip(**vars(trip) | names)  # As `replace` would, in a third of the time.
 
 
 def _gather(
@@ -248,6 +253,6 @@ def _link_trains(day: WorkingDay, timetable: Timetable) -> tuple[Ints, Floats, I
 def _derived(
     scenario: Scenario, timetable: Timetable, turns: tuple[np.ndarray, ...], **changes: object
 ) -> Scenario:
-    order_s = np.where(timetable.withdrawn[timetable.trip], np.nan, timetable.departure_s)
-    linked = timetable.in_order(order_s, turns)
+    rank = np.where(timetable.withdrawn[timetable.trip].repeat(2), np.nan, timetable.times_s)
+    linked = timetable.in_order(rank, turns)
     return replace(scenario, timetable=linked, published=scenario.origin, **changes)  # type: ignore[arg-type]

@@ -63,11 +63,14 @@ def _timetable(scenario: Scenario, trains: int, stations: int) -> Timetable:
     settings = scenario.settings
     cut = build_timetable(replace(scenario.network, trips=trips), settings.limits, settings.trains)
     run_s, order = np.tile(np.append(min_run_s()[: stations - 1], 0), trains), cut.succession
-    before = np.where(cut.is_last, NONE, order.before)
+    before, final = np.where(cut.is_last, NONE, order.before), cut.platform[cut.is_last]
     return replace(
         cut,
         min_run_s=run_s,
         max_run_s=_SLOWEST * run_s,
         earliest_departure_s=np.full(len(cut), -np.inf),
+        min_headway_s=np.where(
+            np.isin(range(len(cut.platforms)), final), -np.inf, cut.min_headway_s
+        ),
         succession=replace(order, before=before, ahead=before),
     )

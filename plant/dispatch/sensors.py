@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from metrompc.models.messages.measurement import Measurement, PlatformReport, TrainReport
-from metrompc.plant.railway import Railway
+from metrompc.models.track.railway import Railway
 from metrompc.plant.trouble.disturbances import Draws
 
 

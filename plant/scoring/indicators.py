@@ -13,6 +13,7 @@ from metrompc.models.messages.plan import OBSERVE
 from metrompc.models.people.passengers import Flows
 from metrompc.models.railway.checker import (
     find_bad_turns,
+    find_idling,
     find_overloads,
     find_trespasses,
     find_violations,
@@ -21,7 +22,7 @@ from metrompc.models.railway.energy import run_energy_kwh
 from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 from metrompc.models.railway.timetable import Timetable
 from metrompc.models.scenario import Scenario
-from metrompc.plant.railway import Railway
+from metrompc.models.track.railway import Railway
 from metrompc.plant.scoring.journeys import sample_journeys
 from metrompc.plant.scoring.punctuality import missed_connections, on_time, regular
 from metrompc.plant.scoring.results import StepOutcome
@@ -30,10 +31,14 @@ _NOTICED_CHANGE_S = 15.0
 
 
 def summarise(scenario: Scenario, model: EventModel) -> dict[str, Any]:
-    """The journeys and the energy, from the event-driven model."""
+    """The journeys and the energy, from the event-driven model. Whoever is stranded counts until
+    the run ends."""
     timetable, inflow, totals = model.timetable, model.passengers.inflow, model.passengers.totals
     walking_s, people = totals.walking_s + inflow.walk_in_s, inflow.total or 1.0
-    ran = counted_runs(scenario, timetable, model.times_s)
+    ran, riding_s = (
+        counted_runs(scenario, timetable, model.times_s),
+        model.riding_s + model.aboard_s(),
+    )
 
     # Time beyond the slowest run is spent standing at a signal, which saves nothing.
     moving_s = np.minimum(_runs_s(model.times_s), timetable.max_run_s)[ran]
@@ -48,15 +53,15 @@ def summarise(scenario: Scenario, model: EventModel) -> dict[str, Any]:
     return {
         "passengers": round(inflow.total, 2),
         "stranded": round(max(inflow.total - totals.delivered, 0.0), 2) + 0.0,
-        "mean_journey_s": (totals.waiting_s + model.riding_s + walking_s) / people,
+        "mean_journey_s": (totals.waiting_s + riding_s + walking_s) / people,
         "p95_journey_s": float(np.percentile(journeys_s, 95)) if len(journeys_s) else 0.0,
         "mean_wait_s": totals.waiting_s / people,
-        "mean_on_board_s": model.riding_s / people,
+        "mean_on_board_s": riding_s / people,
         "mean_walk_s": walking_s / people,
         "mean_stopped_s": mean_stopped_s(timetable, model.times_s, model.flows, people),
         "journey_parts_s": {
             "waiting": first_wait_s,
-            "riding": model.riding_s / people,
+            "riding": riding_s / people,
             "changing": (totals.waiting_s + totals.changing_s) / people - first_wait_s,
         },
         "missed_connections": round(missed_connections(model), 2),
@@ -82,6 +87,7 @@ def score_running(
     flows: Flows,
     steps: list[StepOutcome],
     advice_changes_s: list[float],
+    excused_s: Floats,
     resolution_s: float,
 ) -> dict[str, Any]:
     """What any simulator's record of its calls shows. A limit that is missed by no more than
@@ -98,6 +104,8 @@ def score_running(
         times_s >= settings.period.start,
         upper_limits=False,
     )
+    if advised:
+        violations += find_idling(timetable, times_s, flows.load, excused_s)
     violations += find_trespasses(model.closures, times_s)
     violations = [v for v in violations if v.by > resolution_s or v.limit == "missing_time"]
     violations += find_bad_turns(timetable, settings.turnbacks)

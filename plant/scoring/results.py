@@ -14,8 +14,8 @@ from metrompc.models.people.passengers import Flows
 from metrompc.models.railway.events import ARRIVALS, DEPARTURES
 from metrompc.models.railway.timetable import Timetable
 from metrompc.models.scenario import Scenario
+from metrompc.models.track.railway import Railway
 from metrompc.plant.dispatch.sensors import vehicle_id
-from metrompc.plant.railway import Railway
 
 _PLACE, _TRAIN = ("trip_id", "stop_sequence", "stop_id"), ("vehicle_id", "route_id", "direction_id")
 COUNTED = ("arrival", "departure", "boarded", "alighted", "load", "left_behind")

@@ -9,7 +9,6 @@ import libsumo
 
 from metrompc.models.errors import InputError
 from metrompc.models.people.demand import Demand
-from metrompc.models.railway.events import DEPARTURES
 from metrompc.models.scenario import Scenario
 from metrompc.plant.bench import Ask, Bench, Conditions
 from metrompc.plant.dispatch.dispatcher import Desk
@@ -53,7 +52,7 @@ def run_sumo(
         written = outputs.read_outputs(folder)
     flows = read_calls(model, written, scale)
     scores = summarise(scenario, model, flows, written, travellers, inflow, scale)
-    as_run = model.timetable.in_order(model.times_s[DEPARTURES])
+    as_run = model.timetable.in_order(model.times_s)
     run = bench.finish(model, as_run, flows, scores, resolution_s=2 * STEP_S)
     run.summary["sumo"] = describe_sumo(written, scale)
     return run

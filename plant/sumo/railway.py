@@ -5,17 +5,14 @@ gets anywhere, and who is on it, is read back from SUMO.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import libsumo
 import numpy as np
 
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
-from metrompc.models.railway.events import DEPARTURES
-from metrompc.models.railway.sections import Closure
 from metrompc.models.scenario import Scenario
-from metrompc.models.working_day.log import TrainLog, carried
-from metrompc.plant.sumo.signaller import Signaller
+from metrompc.models.track.railway import Railway, carried
 from metrompc.plant.sumo.tracks import STEP_S, Tracks, least_stop_s, type_of
 from metrompc.plant.sumo.vehicle import Vehicle, bound_for, cruising_speed, waiting_at
 
@@ -35,7 +32,7 @@ def warm_up_s(scenario: Scenario) -> float:
     return math.floor(first_s - 2 * _ENTERING_S)
 
 
-class SumoRailway(TrainLog):
+class SumoRailway(Railway):
     """SUMO's clock reads zero at `warm_up_s`. Each trip is a vehicle of its own."""
 
     def __init__(
@@ -44,11 +41,10 @@ class SumoRailway(TrainLog):
         self._scenario, self._tracks, self._scale, self._slip_s = scenario, tracks, scale, slip_s
         self._least_stop_s = least_stop_s(scenario.settings.trains, scale)
         timetable, self.zero_s = scenario.timetable, warm_up_s(scenario)
-        self.now_s = self.zero_s - STEP_S
         upcoming = timetable.next_events(scenario.settings.period.start)
         reached = np.maximum((upcoming - 1) // 2, timetable.first_call[:-1])
         over = upcoming == 2 * timetable.first_call[1:]
-        super().__init__(timetable, np.where(over, upcoming, 2 * reached))
+        super().__init__(timetable, np.where(over, upcoming, 2 * reached), self.zero_s - STEP_S)
         self.left_behind, self.run_kwh = np.zeros((2, len(timetable)))
         """By call."""
         self.stops_left: dict[str, list[tuple[int, int]]] = {}
@@ -58,8 +54,6 @@ class SumoRailway(TrainLog):
         """By trip."""
         self._vehicles: dict[str, Vehicle] = {}
         """By id, with those that are going out of service."""
-        self.shut(())
-        self._held_s: dict[int, float] = {}
         self._aside = _overlapping(scenario.origin)
         self._entering: list[tuple[float, int]] = []
         self._list_entries()
@@ -78,42 +72,32 @@ class SumoRailway(TrainLog):
     def alighting(self) -> bool:
         return any(train.standing and train.brought for train in self._trains.values())
 
-    def reorder(self, wanted_s: Floats) -> None:
-        """In SUMO, the train that gets to a platform first takes it."""
-
-    def shut(self, closures: Sequence[Closure]) -> None:
-        self.closures, self._signaller = closures, Signaller(self.timetable, closures)
+    def reorder(self, wanted_s: Floats, until_s: float = math.inf) -> None:
+        super().reorder(wanted_s, until_s)
+        self._drive_all()
 
     def rework(self, scenario: Scenario, slip_s: Callable[[int], float]) -> None:
         old, next_calls = self.timetable, self.next_event // 2
         was, now_at = self._take_up(scenario.timetable), old.calls_in(scenario.timetable)
-        self._scenario, self._slip_s, self._held_s = scenario, slip_s, {}
+        self._scenario, self._slip_s = scenario, slip_s
         self.left_behind = carried(self.left_behind, was, 0)
         self.run_kwh = carried(self.run_kwh, was, 0)
         for stops in self.stops_left.values():
             stops[:] = [(NONE if call == NONE else now_at.item(call), at) for call, at in stops]
-        self.shut(())
         for trip, train in list(self._trains.items()):
             call, event = now_at[next_calls[trip]], self.next_event[trip]
             if call == event // 2 and event + 2 * train.passing < self._end_event[trip]:
                 self._set_stops(train)
             else:
                 self._retire(trip)
-        self._list_entries()
 
     def advise(self, events: Ints, times_s: Floats) -> None:
         self.advice_s[events] = times_s
         self._drive_all()
 
-    def hold(self, until_s: dict[int, float]) -> None:
-        self._held_s = until_s
-
     def withdraw(self, trip: int) -> None:
-        event, end = self.next_event.item(trip), self._end_event.item(trip)
-        self.withdrawn[event // 2 : end // 2] = True
-        self.next_event[trip] = end
         self._retire(trip)
-        self._list_entries()
+        super().withdraw(trip)
 
     def run_until(self, time_s: float) -> None:
         simulation = libsumo.simulation
@@ -132,13 +116,12 @@ class SumoRailway(TrainLog):
             for train in self._trains.values():
                 if train.passing:
                     self._watch_passing(train)
-                elif train.leaves_s <= self.now_s + STEP_S:
+                elif train.leaves_s <= self.now_s + 2 * STEP_S:
                     self._watch_signal(train)
 
     def _drive_all(self) -> None:
         for trip, train in list(self._trains.items()):
-            put_back = self.advice_s[self.next_event[trip]] > self.now_s + _GLANCE_S
-            if put_back and train.is_queued():
+            if train.is_queued() and self._due_s(self.next_event[trip]) > self.now_s + _GLANCE_S:
                 self._retire(trip)
             else:
                 self._drive(train)
@@ -146,16 +129,17 @@ class SumoRailway(TrainLog):
 
     def _list_entries(self) -> None:
         """When each trip that has no vehicle yet is to get one, the soonest last."""
-        order, trips = self.timetable.succession, np.flatnonzero(self.next_event < self._end_event)
-        trips = trips[~np.isin(trips, list(self._trains))]
-        calls = self.next_event[trips] // 2
-        last = order.turns_from[calls]
-        turned_s = self.times_s[DEPARTURES][last] + order.turnaround_s[calls]
-        turns = (last != NONE) & ~self.withdrawn[last]
-        due_s = np.maximum(self.advice_s[2 * calls], np.where(turns, turned_s, -np.inf))
-        soon = due_s < self.now_s + 2 * _GLANCE_S
-        entries = zip(due_s[soon].tolist(), trips[soon].tolist(), strict=True)
-        self._entering = sorted(entries, reverse=True)
+        trips, soon_s = (
+            np.flatnonzero(self.next_event < self._end_event),
+            self.now_s + 2 * _GLANCE_S,
+        )
+        advised = trips[self.advice_s[self.next_event[trips]] < soon_s].tolist()
+        entries = ((self._due_s(self.next_event[t]), t) for t in advised if t not in self._trains)
+        self._entering = sorted((entry for entry in entries if entry[0] < soon_s), reverse=True)
+
+    def _due_s(self, event: int) -> float:
+        """Infinite while the signals wait for another train."""
+        return self.signal(event, self.advice_s.item(event))[0]
 
     def _enter(self, trip: int) -> None:
         published, call = self._scenario.origin.timetable, self.next_event.item(trip) // 2
@@ -216,14 +200,18 @@ class SumoRailway(TrainLog):
                 train.leaves_s = leaves_s
                 train.stand_for(max(leaves_s - self.now_s - STEP_S / 2, self._least_stop_s))
         elif train.top_speed:
-            passed, due_s = call - train.passing, self.advice_s[2 * call]
+            passed, due_s = call - train.passing, self.advice_s.item(2 * call)
             slowest_s = self.times_s[2 * passed - 1] + timetable.max_run_s[passed - 1 : call].sum()
+            if at_red := not train.passing and (due_s := self._due_s(2 * call)) == math.inf:
+                due_s = max(
+                    self.advice_s[2 * call], self.now_s + timetable.succession.headway_s[call]
+                )
             # SUMO takes a train to have stopped a step after it gets there.
-            train.aim(due_s - self.now_s - STEP_S, kept_out=due_s > slowest_s + _GLANCE_S)
+            train.aim(due_s - self.now_s - STEP_S, due_s > slowest_s + _GLANCE_S, at_red)
 
     def _watch_signal(self, train: Vehicle) -> None:
-        call = self._stopping_call(train)
-        if not self._signaller.clears(call, self.now_s + STEP_S, self.times_s, self.withdrawn):
+        leaves_s = self.now_s + STEP_S
+        if self.signal(2 * self._stopping_call(train) + 1, leaves_s)[0] > leaves_s + STEP_S:
             train.stand_for(self._least_stop_s)
 
     def _watch_passing(self, train: Vehicle) -> None:

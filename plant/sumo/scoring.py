@@ -45,8 +45,8 @@ def summarise(
     inflow: Inflow,
     scale: float,
 ) -> dict[str, Any]:
-    """The means are over those who got home."""
-    parts_s = _parts_s(written, travellers, inflow.walk_in_s / (inflow.total or 1))
+    """Whoever is stranded or was teleported counts as waiting until the run ends."""
+    parts_s = _parts_s(written, travellers, inflow.walk_in_s / (inflow.total or 1), model.now_s)
     first_wait_s, later_wait_s, on_board_s, getting_off_s, between_s, street_s = parts_s.mean(0)
     journeys_s, people = parts_s.sum(axis=1), len(travellers) / scale
     ran = counted_runs(scenario, model.timetable, model.times_s)
@@ -79,11 +79,14 @@ def describe_sumo(written: Outputs, scale: float) -> dict[str, Any]:
     }
 
 
-def _parts_s(written: Outputs, travellers: list[Traveller], walk_in_s: float) -> Floats:
+def _parts_s(
+    written: Outputs, travellers: list[Traveller], walk_in_s: float, end_s: float
+) -> Floats:
     """By journey: the first wait, later waits, riding, getting off to change, walking between
     trains, and walking from and to the street. With no journeys, one row of zeros."""
     arrivals_s = {name: [stop.arrival_s for stop in stops] for name, stops in written.stops.items()}
-    rows = []
+    stranded = (each for n, each in enumerate(travellers) if n not in written.journeys)
+    rows = [(end_s - each.enters_s, 0.0, 0.0, 0.0, 0.0, walk_in_s) for each in stranded]
     for person, legs in written.journeys.items():
         first_s, *later_s = (leg.departure_s - leg.reached_s for leg in legs)
         getting_off_s = between_s = 0.0

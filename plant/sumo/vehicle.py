@@ -82,16 +82,18 @@ class Vehicle:
     def stand_for(self, duration_s: float) -> None:
         libsumo.vehicle.setStopParameter(self.id, 0, "duration", f"{duration_s:.3f}")
 
-    def aim(self, time_s: float, kept_out: bool) -> None:
+    def aim(self, time_s: float, kept_out: bool, at_red: bool) -> None:
         """To reach the next stop in this time. A train that is about to brake is let be, and one
-        that is `kept_out` for longer than any run takes draws up short of the platform."""
+        that is `kept_out` for longer than any run takes draws up short of the platform. It
+        goes no further than that while the platform's signal is `at_red`."""
         # One that is still leaving a second track has no speed and no position, only negatives.
         speed = max(libsumo.vehicle.getSpeed(self.id), 0)
         distance_m = libsumo.vehicle.getDrivingDistance(self.id, self._next_edge, STOP_M)
         if distance_m > speed**2 / (2 * self.kind.braking_m_s2) + 4 * STEP_S * speed:
             wanted = cruising_speed(self.kind, distance_m, time_s, speed)
-            if kept_out:
-                wanted = max(wanted, (distance_m - _DRAWN_UP_M) / _DRAWING_UP_S)
+            drawing_up = max(distance_m - _DRAWN_UP_M, 0) / _DRAWING_UP_S
+            wanted = max(wanted, drawing_up) if kept_out else wanted
+            wanted = min(wanted, 2 * drawing_up) if at_red else wanted
             libsumo.vehicle.setSpeed(self.id, min(wanted, self.top_speed))
 
     def stop_at(self, later: list[int], duration_s: float) -> None:

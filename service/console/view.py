@@ -70,7 +70,12 @@ def _step(snapshot: Snapshot) -> Json:
 
 
 def _warnings(plan: Plan) -> list[str]:
-    grave = WarningCode.PART_FELL_BACK, WarningCode.SLOW_ZONE
+    grave = (
+        WarningCode.PART_FELL_BACK,
+        WarningCode.SLOW_ZONE,
+        WarningCode.TRACK_OVERFULL,
+        WarningCode.TRAIN_IDLE,
+    )
     gravest = sorted(plan.warnings, key=lambda w: w.code not in grave)
     return [
         f"{warning.trip_id}: {warning.message}" if warning.trip_id else warning.message
@@ -128,7 +133,9 @@ def _departures(snapshot: Snapshot, lines: list[Line], coming: _Coming) -> list[
         key=lambda pair: (pair[0].hold_reason not in ("order", "overdue"), pair[0].departure)
     )
     return [
-        entry.model_dump(include={"trip_id", "delay_s", "hold_s", "hold_reason", "stale"})
+        entry.model_dump(
+            include={"trip_id", "delay_s", "hold_s", "hold_reason", "waits_for", "stale"}
+        )
         | {
             "leaves": snapshot.clock(scenario.day.seconds(entry.departure)),
             "station": snapshot.station(entry.stop_id).name,

@@ -25,6 +25,7 @@ class Train(BaseModel):
     delay_s: int
     hold_s: int = 0
     hold_reason: HoldReason | None = None
+    waits_for: str | None = None
     stale: bool = False
     stalled: bool = False
 
@@ -67,6 +68,7 @@ def trains_of(view: NetworkView) -> Trains:
                     delay_s=round(call.delay_s),
                     hold_s=round(call.hold_s),
                     hold_reason=call.hold_reason,
+                    waits_for=call.waits_for,
                     stale=call.stale,
                     stalled=trip.id in stalled,
                 )

@@ -55,7 +55,7 @@ def test_the_commands_run_the_loop_and_run_it_again_on_the_kept_store(tmp_path):
     def start(name):
         service = SERVICES[name]
         words = shlex.split(interpolated(service["command"]))
-        assert (words[0], local(words)[1]) == ("metrompc", str(BEIJING_BLOCKED))
+        assert (words[0], local(words)[1]) == ("metrompc", str(BEIJING_BLOCKED.resolve()))
         variables = {key: interpolated(value) for key, value in service["environment"].items()}
         process = subprocess.Popen([*METROMPC, *local(words)], env=environment(**variables))
         stack.enter_context(process)

@@ -124,7 +124,6 @@ def test_a_wheel_built_from_the_sdist_is_whole_and_runs_the_demo(from_sdist, hom
     assert all(summary["violations"] == summary["unanswered_steps"] == 0 for summary in summaries)
 
 
-@pytest.mark.xfail(strict=True, reason="the catalogue looks for sqp and smilp in plain `papers`")
 def test_every_controller_is_found_once_installed(from_sdist, home):
     program = (
         "from metrompc.controller.regulation.catalogue import NAMES, find_controller;"

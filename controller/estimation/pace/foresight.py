@@ -8,11 +8,12 @@ from metrompc.controller.estimation.pace.learning import Lesson
 from metrompc.controller.estimation.pace.spans import spread_s
 from metrompc.controller.estimation.pace.usual import of_legs, with_least
 from metrompc.controller.tracking.tracker import Tracked
-from metrompc.controller.tracking.window import PLATFORM, ROOM, WAY_AHEAD, open_window
 from metrompc.models.arrays import NONE, Floats
 from metrompc.models.railway.events import DEPARTURES
-from metrompc.models.railway.timetable import Timetable
-from metrompc.models.working_day.sequence import in_sequence
+from metrompc.models.track.graph import open_window
+from metrompc.models.track.resources import PLATFORM
+from metrompc.models.track.signalling import Signalling
+from metrompc.models.track.traffic import Traffic
 
 _WAITS_BELOW = 0.02
 """Where a smaller share of trains leave early, the railway waits for its timetable."""
@@ -51,21 +52,18 @@ def foresee(tracked: Tracked, lesson: Lesson, now_s: float) -> Floats:
     under_way = trips[coming > progress.first[trips] + 1]
     real = np.isin(timetable.trip[tracked.window.events // 2], under_way)
 
-    def run_through(timetable: Timetable, alone: bool) -> Floats:
-        window = open_window(
-            timetable, calls, progress.next_event, times_s, soonest_s, tracked.restrictions.closures
-        )
-        window.gap_s[[WAY_AHEAD, ROOM]] = -np.inf
-        # A train that may never come is in nobody's way.
-        window.gap_s[PLATFORM, alone | (real & ~real[window.source[PLATFORM]])] = -np.inf
-        starts = window.pending & timetable.is_first[calls].repeat(2)
-        return window.settle(window.floor_s, None, np.where(starts, window.scheduled_s, -np.inf))
-
     # At a junction the first to come goes first, whatever the timetable says.
-    wanted_s = np.full(len(timetable), np.inf)
-    wanted_s[calls] = run_through(timetable, alone=True)[DEPARTURES]
-    timetable = in_sequence(timetable, progress.next_event, times_s, wanted_s, now_s)
-    return run_through(timetable, alone=False)
+    due_s = np.where(timetable.is_first.repeat(2), timetable.times_s, -np.inf)
+    timetable = replace(timetable, section_trains=np.full(len(timetable), len(timetable)))
+    start, closures = (progress.next_event, times_s, soonest_s), tracked.restrictions.closures
+    traffic = Traffic(timetable, *start, due_s, patience_s=0, due_by_s=now_s)
+    timetable = Signalling(traffic, closures).run(now_s, (2 * calls + 1).tolist()).in_order()
+    window = open_window(timetable, calls, *start, closures).letting_queue(calls >= 0)
+    # A train that may never come is in nobody's way.
+    window.gap_s[PLATFORM, real & ~real[window.source[PLATFORM]]] = -np.inf
+    return window.settle(
+        window.floor_s, None, np.where(window.pending, due_s[window.events], -np.inf)
+    )
 
 
 def _still_to_take_s(over_s: Floats, scale_s: Floats) -> Floats:

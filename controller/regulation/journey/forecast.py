@@ -16,7 +16,7 @@ _CROWD_MARGIN = 0.1
 _UNMOVED_S = 3.0
 """If boarding moves the times by less than this on average, the flows are not worked out again."""
 _MOST_CHOSEN_LATENESS_S = 720.0
-"""Lateness beyond this, that nothing forces any longer, is dropped and not worked off."""
+"""No train is planned later than this beyond what is forced, however much that would save."""
 
 
 @dataclass(frozen=True, eq=False)

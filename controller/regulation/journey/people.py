@@ -10,9 +10,9 @@ from metrompc.controller.regulation.journey.forecast import Forecast
 from metrompc.controller.regulation.journey.streams import Connections, Gaps
 from metrompc.controller.regulation.time_limits import own_gap_room_s
 from metrompc.controller.solving.program import Builder
-from metrompc.controller.tracking.window import Window
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.railway.events import ARRIVALS, DEPARTURES
+from metrompc.models.track.graph import Window
 
 GapCurve = tuple[Floats, Floats]
 """The kinks and the slopes that stand for ½δ², where δ is the change to a gap."""

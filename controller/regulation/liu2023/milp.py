@@ -20,9 +20,9 @@ from metrompc.controller.regulation.time_limits import (
     add_turnaround_limits,
 )
 from metrompc.controller.solving.program import Builder, Program
-from metrompc.controller.tracking.window import Window
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event
+from metrompc.models.track.graph import Window
 
 
 @dataclass(frozen=True, eq=False)

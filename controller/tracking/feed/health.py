@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from metrompc.controller.state import marks_of
 from metrompc.controller.tracking.progress import Progress
 from metrompc.controller.tracking.reports.absences import GRACE_S, unfinished
 from metrompc.controller.tracking.reports.claims import Sighting
@@ -26,7 +27,9 @@ def may_be_freezing(sightings: Sequence[Sighting]) -> bool:
     return _all_still(sightings, GRACE_S)
 
 
-def is_frozen(day: WorkingDay, sightings: Sequence[Sighting]) -> bool:
+def is_frozen(
+    day: WorkingDay, progress: Progress, sightings: Sequence[Sighting], now_s: float
+) -> bool:
     """No train has moved for minutes, and one is long overdue at its next stop."""
 
     def longest_run_s(sighting: Sighting) -> float:
@@ -36,23 +39,24 @@ def is_frozen(day: WorkingDay, sightings: Sequence[Sighting]) -> bool:
         return slowest * (trip.arrivals_s[at + 1] - trip.departures_s[at])
 
     return _all_still(sightings, _FROZEN_S) and any(
-        s.mark > 0 and s.mark % 2 and s.still_s > longest_run_s(s) for s in sightings
+        s.mark > 0
+        and s.mark % 2
+        and s.still_s > longest_run_s(s)
+        and _is_overdue(progress, s, now_s)
+        for s in sightings
     )
 
 
 def is_at_a_standstill(progress: Progress, sightings: Sequence[Sighting], now_s: float) -> bool:
-    """No train has moved for minutes, and neither layovers nor an order explain it. That may be
-    true, so the trains are planned where they stand."""
+    """No train has moved for minutes, and neither layovers nor the last plan explain it. That
+    may be true, so the trains are planned where they stand."""
 
     def stands_midway(sighting: Sighting) -> bool:
         midway = progress.day.whole_trip(sighting.run).stop_sequences[1:-1]
         return sighting.mark % 2 == 0 and sighting.mark // 2 in midway
 
-    return (
-        _all_still(sightings, _FROZEN_S)
-        and sum(map(stands_midway, sightings)) > 1
-        and not (progress.restricted_until_s > now_s).any()
-    )
+    overdue = (s for s in sightings if stands_midway(s) and _is_overdue(progress, s, now_s))
+    return _all_still(sightings, _FROZEN_S) and len(list(overdue)) > 1
 
 
 def find_losses(progress: Progress, heard: Bools, now_s: float) -> tuple[bool, Bools]:
@@ -127,6 +131,16 @@ def _came_after(progress: Progress, match: Match, other: Match, there: int) -> b
     )
     follows = due_later or was_behind or given_up
     return bool(follows and not passed and came_s > match.claim.seen_s)
+
+
+def _is_overdue(progress: Progress, sighting: Sighting, now_s: float) -> bool:
+    """Whether the last plan had the train move on by now. One that was told to wait, or is queuing,
+    says nothing about the feed."""
+    if (trip := progress.scenario.network.run_index.get(sighting.run)) is None:
+        return True
+    events = np.arange(progress.first[trip], progress.end[trip])
+    coming = events[marks_of(progress.timetable, events) > sighting.mark]
+    return not (progress.times_s[coming[:1]] >= now_s).any()
 
 
 def _all_still(sightings: Sequence[Sighting], for_s: float) -> bool:

@@ -1,19 +1,23 @@
 """Which train works which trip, once short turns or a long stoppage have broken the usual links.
 
-A trip keeps its own train if that is there. Otherwise it takes the spare train that has waited
-longest at its first station, and it lapses if none can start it in time. So no train is invented or
-lost, and the timetable's own links come back by themselves.
+`Circulation` has the rule. No train is invented or lost, and the timetable's own links come back
+by themselves.
 """
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from metrompc.controller.tracking.orders.restrictions import Restrictions, expected_end_s
-from metrompc.controller.tracking.progress import Progress
-from metrompc.models.arrays import NONE
-from metrompc.models.working_day.circulation import Circulation, Duty, Fleet, Idle, track_of
+from metrompc.controller.tracking.orders.restrictions import Restrictions, read_orders
+from metrompc.controller.tracking.outlook import reach_s
+from metrompc.controller.tracking.progress import Progress, recall
+from metrompc.models.arrays import NONE, Bools
+from metrompc.models.people.nominal import nominal_boarding_s
+from metrompc.models.track.circulation import Circulation, Fleet, Vehicle
+from metrompc.models.track.resources import group_of_trips
+from metrompc.models.track.traffic import Traffic
 from metrompc.models.working_day.day import WorkingDay
 from metrompc.models.working_day.edits import (
     LAPSE_S,
@@ -71,14 +75,10 @@ def allocate(
     }
     progress.restart(np.array([run in lapsed for run in runs], bool))
     if routes:
-        fleet = find_fleet(progress, day, earlier, routes, now_s, until_s=-np.inf)
-        shut = [
-            closure
-            for obstacle in restrictions.obstacles
-            for closure in obstacle.shut(expected_end_s(obstacle.stoppage, day.scenario, now_s))
-        ]
-        outcome = Circulation(fleet, shut, reallocating=True).play()
-        edits += [TakeOver(run, after) for run, after in outcome.trains.items()]
+        until_s = reach_s(day.scenario, now_s)
+        survey = Survey(progress, day, earlier, restrictions, routes, (now_s, until_s))
+        outcome = Circulation(survey.fleet(), survey.restrictions.closures).run()
+        edits += [TakeOver(run, after) for run, after in outcome.handed.items()]
         edits += [Withdraw(run, lapsed=True) for run in outcome.lapsed]
         edits += [Withdraw(run, lapsed=True) for run in _never_came(progress, day, routes, now_s)]
         edits += map(Spare, outcome.spare)
@@ -99,32 +99,31 @@ def _never_came(
     ]
 
 
-def find_fleet(
-    progress: Progress,
-    day: WorkingDay,
-    allocated: Sequence[Edit],
-    routes: Collection[str],
-    now_s: float,
-    until_s: float,
-) -> Fleet:
-    """The trains of some routes, and their trips: those laid out, and any more that start by
-    `until_s`. Of the edits that `day` lacks, `allocated` says which trains are spare."""
-    return _Census(progress, day, allocated, routes, now_s).fleet(until_s)
+class Survey:
+    """The trains of some routes and of those that share their track, with their trips for a span
+    of time from now. Of the edits that `day` lacks, `allocated` says which trains are spare."""
 
-
-class _Census:
     def __init__(
         self,
         progress: Progress,
         day: WorkingDay,
         allocated: Sequence[Edit],
+        restrictions: Restrictions,
         routes: Collection[str],
-        now_s: float,
+        span_s: tuple[float, float],
     ) -> None:
-        self._progress, self._day, self._routes, self._now_s = progress, day, routes, now_s
-        self._published = published = day.scenario.timetable
-        self._track, self._index = track_of(day.scenario), progress.scenario.network.run_index
-        self._first, self._end = progress.first.tolist(), progress.end.tolist()
+        self._day, self._routes, self._now_s = day, routes, span_s[0]
+        known = progress.remember(self._now_s, progress.scenario.network.run_index)
+        self.progress = progress = recall(day, known, *span_s)
+        self._index = progress.scenario.network.run_index
+        lapsed = {edit.run for edit in allocated if isinstance(edit, Withdraw)}
+        progress.restart(np.array([run in lapsed for run in self._index], bool))
+        orders = read_orders(day, progress.scenario, restrictions.orders, self._now_s)
+        self.restrictions = replace(orders, paced=restrictions.paced)
+        group = group_of_trips(progress.scenario)
+        self.played: Bools = np.isin(group, group[progress.on_routes(routes)])
+        """By trip."""
+        published = day.scenario.timetable
         runs, turns_from = published.network.runs, published.succession.turns_from
         self._after = {
             runs[published.trip[call]]: runs[published.trip[turns_from[call]]]
@@ -137,76 +136,55 @@ class _Census:
             for e in allocated
             if not isinstance(e, Withdraw)
         }
-        self._lapsed = {edit.run for edit in allocated if isinstance(edit, Withdraw)}
 
-    def fleet(self, until_s: float) -> Fleet:
-        progress, published = self._progress, self._published
-        duties: dict[str, Duty] = {}
-        idle: list[Idle] = []
-        for run, index in self._index.items():
-            route_id = progress.scenario.network.trips[index].route_id
-            if route_id not in self._routes or self._is_withdrawn(run):
-                continue
-            if run in self._lapsed or progress.next_event[index] < self._end[index]:
-                duties[run] = self._duty(run, index)
-            elif run not in self._taken and not self._day.edit_of(run, CutShort):
-                idle += self._idle(run, index)
-        starts_s = published.departure_s[published.first_call[:-1]]
-        for trip in np.flatnonzero((starts_s > self._now_s) & (starts_s <= until_s)).tolist():
-            run, calls = published.network.runs[trip], published.calls_of(trip)
-            if run not in self._index and published.network.trips[trip].route_id in self._routes:
-                duties[run] = Duty(run, calls[0], calls[-1])
-        self._link(duties, {train.run for train in idle})
-        left_s = dict(enumerate(progress.last_left_s().tolist()))
-        return Fleet(self._track, self._now_s, list(duties.values()), idle, left_s)
+    def fleet(self) -> Fleet:
+        progress, day = self.progress, self._day
+        ours = progress.on_routes(self._routes) & ~progress.timetable.withdrawn
+        trips = {run: trip for run, trip in self._index.items() if ours[trip]}
+        live = {run: trips[run] for run in compress(self._index, ours & progress.live)}
+        idle = [
+            self._vehicle(run, trip)
+            for run, trip in trips.items()
+            if run not in live and run not in self._taken and not day.edit_of(run, CutShort)
+            if run in self._spare or self._waits(self._then.get(run, ""))
+        ]
+        coming = live.keys() | {vehicle.run for vehicle in idle}
+        booked = {
+            trip: after
+            for run, trip in live.items()
+            if not self._has_begun(run) and not day.edit_of(run, Schedule)
+            if (after := self._after.get(run, "")) in coming or self._is_lost(after)
+        }
+        needed = {trip for run, trip in self._index.items() if not self._is_spare_after(run)}
+        needed.update(np.flatnonzero(~ours).tolist())
+        return Fleet(self._traffic(), self._now_s, booked, needed, idle)
 
-    def _duty(self, run: str, index: int) -> Duty:
-        progress, timetable, track = self._progress, self._progress.timetable, self._track
-        schedule, model = self._day.edit_of(run, Schedule), self._day.model_of(run) or 0
-        sequences = self._published.network.trips[model].stop_sequences
-        first, end = self._first[index], self._end[index]
-        event = first if run in self._lapsed else progress.next_event.item(index)
-        call = self._published.first_call.item(model)
-        call += sequences.index(timetable.stop_sequence[event // 2])
-        duty = Duty(
-            run, call, call + end // 2 - 1 - event // 2, schedule.shift_s if schedule else 0
+    def _traffic(self) -> Traffic:
+        """Late trains make up time at half the rate that the limits allow, and stand for as long as
+        their usual passengers need."""
+        progress, timetable = self.progress, self.progress.timetable
+        boarding_s = nominal_boarding_s(progress.scenario)[timetable.source] * ~timetable.passes
+        timetable = replace(
+            timetable,
+            min_run_s=(timetable.min_run_s + timetable.run_s) / 2,
+            min_dwell_s=np.clip(boarding_s, timetable.min_dwell_s, timetable.max_dwell_s),
         )
-        duty.spare_after = self._is_spare_after(run)
-        if event > first:
-            duty.stands, since_s = event % 2 == 1, progress.times_s.item(event - 1)
-            duty.passage = None if duty.stands else (track.platform[call - 1], track.platform[call])
-            duty.ready_s = since_s + (track.dwell_s[call] if duty.stands else track.run_s[call - 1])
-            if duty.stands and call != duty.last:
-                duty.ready_s = max(duty.ready_s, track.departure_s[call] + duty.shift_s)
-            duty.ready_s = float(np.fmax(duty.ready_s, self._now_s))
-        return duty
+        timetable = self.restrictions.applied(timetable, progress.times_s)
+        next_event = np.where(self.played, progress.next_event, progress.end)
+        now_s = np.full(len(next_event), self._now_s)
+        return Traffic(
+            timetable, next_event, progress.times_s, now_s, timetable.times_s, due_by_s=self._now_s
+        )
 
-    def _idle(self, run: str, index: int) -> list[Idle]:
-        """No train, if it has gone on to its next trip or to the depot."""
-        then = self._then.get(run, "")
-        waits = then in self._index and (self._is_withdrawn(then) or not self._has_begun(then))
-        if not waits and run not in self._spare:
-            return []
-        last = self._end[index] - 1
-        turnaround_s = self._track.turnaround_s[self._progress.timetable.source.item(last // 2)]
-        ready_s = np.fmin(self._progress.times_s[last], self._now_s) + turnaround_s
-        station = self._progress.timetable.station.item(last // 2)
-        return [Idle(run, station, float(ready_s), self._is_spare_after(run))]
+    def _vehicle(self, run: str, trip: int) -> Vehicle:
+        timetable, last = self.progress.timetable, self.progress.end.item(trip) - 1
+        ready_s = np.fmin(self.progress.times_s[last], self._now_s)
+        ready_s += timetable.min_turnaround_s[timetable.platform[last // 2]]
+        return Vehicle(run, timetable.station.item(last // 2), ready_s, self._is_spare_after(run))
 
-    def _link(self, duties: dict[str, Duty], idle: Collection[str]) -> None:
-        for run, duty in list(duties.items()):
-            handed, after = self._day.edit_of(run, TakeOver), self._after.get(run, "")
-            if duty.ready_s is not None:
-                continue
-            if handed and handed.turn_s is not None and handed.after in duties:
-                duties[handed.after].turns_into = duties.pop(run)
-            elif handed and handed.turn_s is not None:
-                duty.passage = self._track.platform[duty.call]
-                duty.ready_s = max(self._track.departure_s[duty.call] + duty.shift_s, self._now_s)
-            elif not self._day.edit_of(run, Schedule) and (
-                after in duties or after in idle or self._is_lost(after)
-            ):
-                duty.after = after
+    def _waits(self, then: str) -> bool:
+        """Whether the train that was to work a trip has not gone on to it."""
+        return then in self._index and (self._is_withdrawn(then) or not self._has_begun(then))
 
     def _is_lost(self, run: str) -> bool:
         """Whether the train that was to end a trip will not be there for the next."""
@@ -216,14 +194,13 @@ class _Census:
 
     def _is_spare_after(self, run: str) -> bool:
         if (then := self._then.get(run)) is None:
-            return run not in self._published.network.run_index
+            return run not in self._day.scenario.network.run_index
         return self._is_withdrawn(then) or self._has_begun(then) or run in self._spare
 
     def _is_withdrawn(self, run: str) -> bool:
         return self._day.edit_of(run, Withdraw) is not None
 
     def _has_begun(self, run: str) -> bool:
-        index = self._index.get(run)
-        if index is None or run in self._lapsed:
-            return False
-        return self._progress.next_event.item(index) > self._first[index]
+        trip = self._index.get(run)
+        first_call = self.progress.timetable.first_call
+        return trip is not None and self.progress.next_event.item(trip) > 2 * first_call.item(trip)

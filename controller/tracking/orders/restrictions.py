@@ -28,11 +28,11 @@ from metrompc.models.railway.events import DEPARTURES, events_of
 from metrompc.models.railway.sections import Closure
 from metrompc.models.railway.timetable import Timetable
 from metrompc.models.scenario import Scenario
-from metrompc.models.working_day.circulation import Shut
 from metrompc.models.working_day.day import WorkingDay
 from metrompc.models.working_day.edits import TakeOver
 from metrompc.models.working_day.layout import lay_out
 
+RULES = ("timetable", "headway")
 _MAY_MOVE_S = 180.0
 """A run expected this close to a speed restriction may be moved into it, so it is restricted."""
 
@@ -56,40 +56,41 @@ class Obstacle(NamedTuple):
     stalled: str | None = None
     """The id of a trip, if it is that trip's train."""
 
-    def shut(self, until_s: float) -> list[Shut]:
-        ways = (False, True) if self.to_arrive else (False,)
-        return [Shut(self.platform, way, self.stoppage.start_s, until_s) for way in ways]
+    from_s: float = -np.inf
+    """When it begins to stop trains."""
+
+    def closure(self, timetable: Timetable, until_s: float) -> Closure:
+        calls = np.flatnonzero(timetable.platform == self.platform)
+        events = events_of(calls) if self.to_arrive else 2 * calls[~timetable.is_last[calls]] + 1
+        return Closure(events, self.from_s, until_s)
 
 
 @dataclass(frozen=True, eq=False)
 class Restrictions:
+    orders: Sequence[Order] = ()
     obstacles: list[Obstacle] = field(default_factory=list)
     reallocated: set[str] = field(default_factory=set)
     """The routes whose trips may take spare trains."""
+    holds: list[Closure] = field(default_factory=list)
     closures: list[Closure] = field(default_factory=list)
+    """The holds, and the obstacles until they are expected to clear."""
     slow_runs: list[SlowRuns] = field(default_factory=list)
     cancelled: set[str] = field(default_factory=set)
     """Trip ids."""
     surges: list[Group] = field(default_factory=list)
     modes: dict[str, str] = field(default_factory=dict)
-    """By route. The latest order wins."""
+    """For every route: `optimised`, or the rule that it is under. The latest order wins."""
     warnings: list[PlanWarning] = field(default_factory=list)
     paced: Callable[[Timetable], Timetable] = lambda timetable: timetable
     """Gives a timetable the least runs and dwells that trains have been seen to need."""
 
-    def blocked(self, timetable: Timetable, now_s: float) -> set[str]:
-        """The routes."""
-        standing = (o for o in self.obstacles if o.stoppage.likely_end_s(now_s) > now_s)
-        return {route for o in standing for route, _ in timetable.platforms[o.platform].lines}
+    @property
+    def ruled(self) -> set[str]:
+        """The routes that are under a rule."""
+        return {route_id for route_id, mode in self.modes.items() if mode in RULES}
 
-    def until_s(self, timetable: Timetable) -> Floats:
-        """By trip: the end of the last closure or speed restriction on its way."""
-        until_s = np.full(len(timetable.network.trips), -np.inf)
-        for closure in self.closures:
-            np.maximum.at(until_s, timetable.trip[closure.events // 2], closure.until_s)
-        for slow in self.slow_runs:
-            np.maximum.at(until_s, timetable.trip[slow.calls], slow.until_s)
-        return until_s
+    def applied(self, timetable: Timetable, times_s: Floats) -> Timetable:
+        return self.slowed(self.paced(timetable), times_s)
 
     def slowed(self, timetable: Timetable, times_s: Floats) -> Timetable:
         """With the least run times that the speed restrictions allow."""
@@ -118,13 +119,19 @@ def read_orders(
     """`scenario` is the day laid out."""
     turned = (e.run for e in day.edits if isinstance(e, TakeOver) and e.turn_s is not None)
     routes = {day.whole_trip(run).route_id for run in turned if day.model_of(run) is not None}
-    restrictions = Restrictions(reallocated=routes)
+    name = scenario.settings.control.controller
+    modes = dict.fromkeys(day.scenario.network.lines, name if name in RULES else "optimised")
+    restrictions = Restrictions(orders, reallocated=routes, modes=modes)
     for order in orders:
         try:
             _apply(restrictions, day, scenario, order, now_s)
         except InputError as error:
             if not (isinstance(order, Hold) and scenario.day.seconds(order.until) <= now_s):
                 restrictions.warnings.append(ignored(order, error))
+    restrictions.closures.extend(restrictions.holds)
+    for obstacle in restrictions.obstacles:
+        reopens_s = expected_end_s(obstacle.stoppage, scenario, now_s)
+        restrictions.closures.append(obstacle.closure(scenario.timetable, reopens_s))
     return restrictions
 
 
@@ -136,7 +143,7 @@ def _apply(
         case Hold():
             departures = 2 * _held_calls(day, timetable, order, now_s) + 1
             until_s = scenario.day.seconds(order.until)
-            restrictions.closures.append(Closure(departures, -np.inf, until_s))
+            restrictions.holds.append(Closure(departures, -np.inf, until_s))
         case Block():
             _block(restrictions, scenario, order, now_s)
         case SpeedRestriction():
@@ -159,19 +166,14 @@ def _apply(
 
 
 def _block(restrictions: Restrictions, scenario: Scenario, order: Block, now_s: float) -> None:
-    timetable, whole = scenario.timetable, order.place == "platform"
-    platforms, calls = _place(scenario, order)
     start_s, until_s, guess_s = (
         None if moment is None else scenario.day.seconds(moment)
         for moment in (order.start, order.until, order.expected_until)
     )
     stoppage = Stoppage(now_s if start_s is None else start_s, until_s, guess_s)
-    restrictions.obstacles.extend(Obstacle(platform, whole, stoppage) for platform in platforms)
-    events = events_of(calls) if whole else 2 * calls[~timetable.is_last[calls]] + 1
-    reopens_s = expected_end_s(stoppage, scenario, now_s)
-    restrictions.closures.append(
-        Closure(events, -np.inf if start_s is None else start_s, reopens_s)
-    )
+    whole, from_s = order.place == "platform", -np.inf if start_s is None else start_s
+    for platform in _place(scenario, order)[0]:
+        restrictions.obstacles.append(Obstacle(platform, whole, stoppage, from_s=from_s))
 
 
 def expected_end_s(stoppage: Stoppage, scenario: Scenario, now_s: float) -> float:

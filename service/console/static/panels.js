@@ -7,6 +7,7 @@ const REASONS = {
   gap_behind: "for the gap behind",
   connection: "for a connection",
   train_ahead: "for the train ahead",
+  single_track: "for a train on the single track",
   timetable: "for the timetable",
   order: "by order",
   overdue: "overdue here",
@@ -31,7 +32,7 @@ export function showPanels(view) {
 }
 
 function departureRow(entry, heading, advises) {
-  const { trip_id, delay_s, hold_s, hold_reason, load_share, left_behind } = entry;
+  const { trip_id, delay_s, hold_s, hold_reason, waits_for, load_share, left_behind } = entry;
   const lateness = `${duration(delay_s)} ${delay_s > 0 ? "late" : "early"}`;
   const holds = hold_s > 0 && hold_reason !== "overdue";
   const advice = holds ? `Hold ${duration(hold_s)}` : hold_reason ? "Go when able" : "Go when ready";
@@ -47,7 +48,7 @@ function departureRow(entry, heading, advises) {
       make("span", { className: "place", title: `${entry.station}, ${trip_id}` }, entry.station),
       small([entry.stale && "not reported", ...about].filter(Boolean).join(" · ")),
     ),
-    cell((advises || Boolean(hold_reason)) && make(routine ? "span" : "b", {}, advice), small(REASONS[hold_reason])),
+    cell((advises || Boolean(hold_reason)) && make(routine ? "span" : "b", {}, advice), small(REASONS[hold_reason] && REASONS[hold_reason] + (waits_for ? ` (${waits_for})` : ""))),
     make(
       "td",
       { className: "number" },

@@ -5,6 +5,7 @@ import pytest
 
 from metrompc.cli.simulating.trials import COMPARED, paired
 from metrompc.formats.examples import BEIJING
+from tests.formats.metro import with_demand
 
 
 def test_run_writes_the_events_the_summary_and_a_report(command, tmp_path):
@@ -24,6 +25,17 @@ def test_run_writes_the_events_the_summary_and_a_report(command, tmp_path):
     assert set(summary["step_time_s"]) == {"mean", "p95", "max"}
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert f"journey took {summary['mean_journey_s']:,.0f} s" in report
+
+
+def test_the_stranded_come_first_and_count_until_the_run_ends(command, tmp_path):
+    # The last train leaves A at 10:00, and people come evenly from 10:01 to 10:29.
+    keys = '[period]\nstart = "09:30"\nend = "10:30"'
+    path = with_demand(tmp_path, "start,end,origin,destination,count\n10:01,10:29,A,D,100", keys)
+    _, out, _ = command("run", path, "--controller", "timetable", "--out", tmp_path / "out")
+    assert out.startswith("Under timetable, 100 people never got home.")
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    # From 10:15, on average, until two hours after the period.
+    assert (summary["stranded"], summary["mean_journey_s"]) == pytest.approx((100, 8100))
 
 
 def test_compare_pairs_controllers_on_the_same_seeds(command, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 
 from metrompc.controller.regulation import decision
 from metrompc.controller.step import step
-from metrompc.controller.tracking.window import Window
+from metrompc.models.track.graph import Window
 from tests.networks import at, crossing, stopped
 
 ANSWER = 'for last; do :; done; printf "%s\\n" "$TEXT" > "$last"'

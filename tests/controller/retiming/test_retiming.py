@@ -7,6 +7,7 @@ from metrompc.cli.planning.better_timetable import retimed
 from metrompc.controller.retiming.delays import Sampler
 from metrompc.controller.retiming.search import retime
 from metrompc.controller.retiming.stretch import open_stretch
+from metrompc.models.errors import InputError
 from metrompc.models.railway.checker import find_violations
 from tests.networks import call, closed_loop, crossing, random_scenario, scenario_of, service
 
@@ -57,6 +58,23 @@ def test_every_limit_train_and_earlier_time_is_kept(seed, part_calls):
         was, now = (t.departure_s[(t.platform == platform) & ~t.is_last] for t in (old, new))
         assert abs(period.holds(now).sum() - period.holds(was).sum()) <= 1
         assert now.max(initial=0) == was.max(initial=0)
+
+
+def test_opposing_trains_stay_apart_on_single_track():
+    # A train from B reaches A 10 s before the next leaves it, and slow runs would save energy.
+    trips = service("ABC", 12) + service("CBA", 12, first=150, direction=1)
+    sections = {"period": (300, 3000), "control": {"energy_price": 1e4}}
+    single = [{"between": ["A", "B"]}]
+    scenario = scenario_of(trips, {"AC": 0.1, "CA": 0.1}, single_track=single, **sections)
+
+    def meetings(new):
+        found = find_violations(scenario.timetable, new.times_s, np.isfinite(new.times_s))
+        return [violation for violation in found if violation.limit == "single_track"]
+
+    assert not meetings(retimed(scenario).timetable)
+    assert meetings(retimed(scenario_of(trips, {"AC": 0.1, "CA": 0.1}, **sections)).timetable)
+    with pytest.raises(InputError, match="single_track: in the timetable"):
+        retimed(scenario_of(trips, single_track=[{"between": ["A", "C"]}], **sections))
 
 
 def test_a_route_with_no_blocks_needs_no_more_trains_at_once():

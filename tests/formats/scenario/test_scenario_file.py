@@ -56,6 +56,12 @@ def test_the_bundled_example_loads_with_its_times_untouched():
             'splits[0].destination: no station has the id "Z"',
         ),
         (LINE, "give either a feed"),
+        ('[[single_track]]\nbetween = ["B", "c"]', 'between: no station has the id "c"; give one'),
+        ('[[single_track]]\nbetween = ["B", "B"]', 'no train runs from "B" to "B"'),
+        (
+            '[[single_track]]\nbetween = ["A", "C"]\n[[single_track]]\nbetween = ["D", "B"]',
+            "single_track[1].between: it overlaps an earlier stretch",
+        ),
     ],
 )
 def test_a_fault_is_one_line_with_the_file_and_the_key(tmp_path, rest, words):
@@ -63,6 +69,16 @@ def test_a_fault_is_one_line_with_the_file_and_the_key(tmp_path, rest, words):
     message = refusal(path)
     assert message.startswith(str(path)) and "\n" not in message
     assert words in message
+
+
+def test_single_track_is_noted_with_the_first_train_that_would_meet_another_there(tmp_path):
+    def assumed(rest):
+        return notes(load_scenario(write_scenario(tmp_path, rest)), "assumed")
+
+    assert "Every line has a track each way. Name any stretch" in assumed("")
+    # Trains leave both ends together, so they pass between B and C.
+    said = assumed('[[single_track]]\nbetween = ["B", "C"]')
+    assert "except from B to C" in said and "49 trains enter single track" in said
 
 
 def test_a_newer_format_is_refused_before_its_keys_are_judged(tmp_path):

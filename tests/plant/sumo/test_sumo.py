@@ -121,13 +121,14 @@ def test_slower_walks_miss_the_train():
     assert missed["missed_connections"] == pytest.approx(1200 * 30 / 120, rel=0.15)
 
 
-def test_a_full_train_leaves_people_and_those_with_no_train_are_not_journeys():
+def test_a_full_train_leaves_people_and_those_with_no_train_wait_until_the_run_ends():
     trips = service("AB", 2, first=300)
     run = in_sumo(scenario_of(trips, {"AB": 1}, trains={"capacity": 200}))
     assert run.made.left_behind.tolist() == pytest.approx([100, 0, 200, 0], abs=1)
     assert run.summary["stranded"] == 200
-    # The first 200 wait 200 s on average, and the next 200 wait 300 s.
-    assert run.summary["mean_wait_s"] == pytest.approx(250, abs=1)
+    # The first 200 wait 200 s on average, the next 300 s, and the last enter at 500 s on average.
+    end_s = run.steps[-1].time_s + 120
+    assert run.summary["mean_wait_s"] == pytest.approx((200 + 300 + end_s - 500) / 3, abs=1)
 
 
 def test_each_route_has_its_own_train():
@@ -178,7 +179,31 @@ def test_the_incident_keeps_a_train_and_the_next_cannot_run_through_it():
     assert 240 + 480 <= made(run, "L0", 2, "departure") < made(run, "L1", 2, "arrival")
     # Two trains fill the section, so the fourth waits at A until one of them is out of it.
     assert made(run, "L3", 1, "departure") == pytest.approx(made(run, "L1", 2, "arrival"), abs=2)
-    assert "min_headway" in run.summary["first_violations"][0]
+    assert made(run, "L1", 2, "arrival") >= made(run, "L0", 2, "departure") + 60 - 1
+    assert run.summary["first_violations"] == []
+
+
+def test_trains_take_a_merge_and_a_single_track_in_turn():
+    # L0 is kept at A until just before M0 leaves B, so both make for C at once.
+    incident = {"route": "L", "direction": 0, "station": "A", "at": "00:01", "duration_s": 200}
+    trips = service("ACDE", 3, every=600) + service("BCDE", 3, first=305, every=600, route="M")
+    trips += service("EDCA", 3, first=250, every=600, direction=1)
+    sections = {"incident": incident, "single_track": [{"between": ["C", "D"]}]}
+    run = in_sumo(
+        scenario_of(trips, {"AE": 0.1, "BE": 0.1}, **sections), disturbance=Disturbance.INCIDENT
+    )
+    assert abs(made(run, "L0", 2, "arrival") - made(run, "M0", 2, "arrival")) >= 20 + 60 - 1
+    for trip_id in ("L0", "M0"):
+        enters_s, leaves_s = made(run, trip_id, 2, "departure"), made(run, trip_id, 3, "arrival")
+        assert leaves_s <= made(run, "L0r", 2, "departure") or enters_s >= made(
+            run, "L0r", 3, "arrival"
+        )
+    summary = run.summary
+    assert (summary["first_violations"], summary["stranded"], summary["sumo"]["warnings"]) == (
+        [],
+        0,
+        0,
+    )
 
 
 def test_recorded_runs_and_dwells_are_the_least_that_a_train_takes():

@@ -1,10 +1,10 @@
-"""The calls that a step plans, the least gaps between their events, and how to settle times.
+"""The event graph of the calls that a step plans, and its longest paths.
 
 Every array here is by event or call of the window, not of the day. Times that are still to come
 are whole seconds, so each least gap is rounded up and each longest one down.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,18 +14,7 @@ from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.railway.events import ARRIVALS, DEPARTURES, by_event, events_of
 from metrompc.models.railway.sections import Closure
 from metrompc.models.railway.timetable import Timetable
-
-OWN, PLATFORM, WAY_AHEAD, ROOM = range(4)
-"""The events that an event can depend on: the same train's last one (across a turnaround too), and
-the previous train's departure. A departure also depends on the same train's next arrival, which
-makes it wait at the platform when the way ahead is not clear, and on the arrival that makes room
-for it in the section."""
-
-_USUAL_SWEEPS = 600
-
-
-class DeadlockError(Exception):
-    """The order of trains contradicts itself."""
+from metrompc.models.track.resources import OWN, Arcs, arcs_of, own_gaps_s
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +30,17 @@ class Window:
     """That, raised by the limits that depend on nothing still to come."""
     source: Ints
     gap_s: Floats
-    """By kind of dependence and event: an event is at least `gap_s` after its `source`."""
+    """By kind of arc and event: an event is at least `gap_s` after its `source`. The gap is minus
+    infinity where there is no arc."""
+    waves: list[Ints]
+    """The events in topological order, in groups that depend only on the groups before them."""
     longest_s: Floats
     """The longest dwell or run that ends at each event."""
     last_made_s: Floats
     """For a train's first pending event, when it made the one before; otherwise NaN."""
     closures: Sequence[Closure]
     may_queue: Bools
-    """By call: the train may be planned to wait in the section that follows."""
+    """By call: the train leaves once the section has room, even if it must then stop in it."""
     kept_out: Bools
     """By call: a stalled train stands at its platform."""
 
@@ -80,19 +72,7 @@ class Window:
         return _find(self.calls, calls)
 
     def letting_queue(self, calls: Bools) -> "Window":
-        """The same window, but trains may leave these calls when the way ahead is not clear."""
-        gap_s = self.gap_s.copy()
-        gap_s[WAY_AHEAD, by_event(False, calls).astype(bool)] = -np.inf
-        return replace(self, gap_s=gap_s, may_queue=self.may_queue | calls)
-
-    def closing_up(self, times_s: Floats) -> "Window":
-        """The same window, but a train that waits at a platform for the way ahead may move up into
-        the tunnel if it keeps the next one out. A queue with one train to a station would reach
-        much further back, and stop platforms that could still be served."""
-        bound = times_s <= times_s[self.source] + self.gap_s
-        in_the_way = np.zeros(len(times_s), bool)
-        in_the_way[self.source[PLATFORM, ARRIVALS][bound[PLATFORM, ARRIVALS]]] = True
-        return self.letting_queue((in_the_way & bound[WAY_AHEAD])[DEPARTURES])
+        return replace(self, may_queue=self.may_queue | calls)
 
     def behind(self, stalled: Ints, until_s: float) -> "Window":
         """The same window, but the trains at these calls are taken to stay until then by whoever
@@ -116,6 +96,27 @@ class Window:
             reopens_s[caught] = np.maximum(reopens_s[caught], np.ceil(until_s))
         return reopens_s
 
+    def longest_paths(
+        self, gap_s: Floats, happens: Callable[[Ints, Floats], Floats], days: tuple[int, ...] = ()
+    ) -> Floats:
+        """The time of each event, in one pass, for one day or for many along a last axis.
+
+        `happens` gives the times of some events, from the earliest that each kind of arc allows.
+        """
+        times_s = np.zeros((len(self.pending), *days))
+        gap_s = gap_s.reshape(gap_s.shape + (1,) * len(days))
+        for events in self.waves:
+            after_s = times_s.take(self.source.take(events, 1), 0) + gap_s.take(events, 1)
+            times_s[events] = happens(events, after_s)
+        return times_s
+
+    def gaps_with(self, dwell_s: Floats) -> Floats:
+        """`gap_s`, with these dwells by call as far as the longest ones allow."""
+        gap_s = self.gap_s.copy()
+        own_s, dwell_s = gap_s[OWN, DEPARTURES], np.minimum(dwell_s, self.longest_s[DEPARTURES])
+        own_s[:] = np.where(np.isfinite(own_s), np.maximum(own_s, dwell_s), own_s)
+        return gap_s
+
     def settle(
         self,
         wanted_s: Floats,
@@ -127,44 +128,44 @@ class Window:
 
         `dwell_s` (by call) and `not_before_s` ask for more than the limits do.
         """
-        if dwell_s is None:
-            return self._settle(wanted_s, None, not_before_s, 2 * len(wanted_s) + 2)
-        try:
-            return self._settle(wanted_s, dwell_s, not_before_s, _USUAL_SWEEPS)
-        except DeadlockError:
-            # Where the timetable overtakes, longer dwells can leave two trains each waiting at its
-            # platform for the other. The dwells then give way.
-            loose = self.letting_queue(np.ones(len(self.calls), bool))
-            wanted_s = loose._settle(wanted_s, dwell_s, not_before_s, 2 * len(wanted_s) + 2)
-            return self.settle(wanted_s, None, not_before_s)
-
-    def _settle(
-        self, wanted_s: Floats, dwell_s: Floats | None, not_before_s: Floats | None, sweeps: int
-    ) -> Floats:
         wanted_s = np.where(self.pending, np.round(wanted_s), -np.inf)
-        times_s, gap_s = self.floor_s, self.gap_s
+        floor_s, gap_s = self.floor_s, self.gap_s
         if not_before_s is not None:
-            times_s = np.fmax(times_s, np.ceil(not_before_s))
+            floor_s = np.fmax(floor_s, np.ceil(not_before_s))
         if dwell_s is not None:
             dwell_s = np.minimum(dwell_s, self.longest_s[DEPARTURES])
-            gap_s = gap_s.copy()
-            own_s = gap_s[OWN, DEPARTURES]
-            own_s[:] = np.where(np.isfinite(own_s), np.maximum(own_s, np.round(dwell_s)), own_s)
+            gap_s = self.gaps_with(np.round(dwell_s))
             ready_s = by_event(np.nan, np.round(self.last_made_s[DEPARTURES] + dwell_s))
-            times_s = np.fmax(times_s, ready_s)
-        fixed_cap_s = np.nan_to_num(np.floor(self.last_made_s + self.longest_s), nan=np.inf)
+            floor_s = np.fmax(floor_s, ready_s)
         chained = by_event(self.follows_on, self.pending[ARRIVALS])
-        for _ in range(sweeps):
-            earliest_s = times_s[self.source] + gap_s
-            cap_s = np.where(chained, times_s[self.source[OWN]] + self.longest_s, fixed_cap_s)
-            later_s = np.maximum(earliest_s.max(axis=0), np.minimum(wanted_s, cap_s))
-            later_s = np.maximum(later_s, times_s)
-            if self.closures:
-                later_s = np.maximum(later_s, self.reopening_s(later_s))
-            if np.array_equal(later_s, times_s):
-                return times_s
-            times_s = later_s
-        raise DeadlockError
+        unchained_s = np.fmin(wanted_s, np.floor(self.last_made_s + self.longest_s))
+        floor_s = np.where(chained, floor_s, np.maximum(floor_s, unchained_s))
+        slack_s = np.where(chained, self.longest_s - np.where(chained, gap_s[OWN], 0), 0)
+        shut = [
+            (np.isin(np.arange(len(floor_s)), events), start_s, np.ceil(until_s))
+            for events, start_s, until_s in sorted(self.closures, key=lambda c: c.start_s)
+            if len(events)
+        ]
+
+        def happens(events: Ints, after_s: Floats) -> Floats:
+            waited_s = np.minimum(wanted_s[events], after_s[OWN] + slack_s[events])
+            times_s = np.maximum(np.maximum(after_s.max(axis=0), waited_s), floor_s[events])
+            for closed, start_s, until_s in shut:
+                times_s[closed[events] & (times_s >= start_s) & (times_s < until_s)] = until_s
+            return times_s
+
+        return self._waiting_at_platforms(self.longest_paths(gap_s, happens))
+
+    def _waiting_at_platforms(self, times_s: Floats) -> Floats:
+        """A train whose way is not clear waits at its platform, and not in the tunnel, for as long
+        as that delays nobody. A queue with one train to a station would reach much further back."""
+        leaves_s = np.roll(times_s - self.longest_s, -1)
+        waits = by_event(False, self.continues & ~self.may_queue) & (leaves_s > times_s)
+        if not waits.any():
+            return times_s
+        arcs = np.isfinite(self.gap_s)
+        np.minimum.at(leaves_s, self.source[arcs], (times_s - self.gap_s)[arcs])
+        return np.where(waits & (self.reopening_s(leaves_s) <= leaves_s), leaves_s, times_s)
 
 
 def open_window(
@@ -174,67 +175,51 @@ def open_window(
     times_s: Floats,
     soonest_s: Floats,
     closures: Sequence[Closure],
+    arcs: Arcs | None = None,
 ) -> Window:
-    """`times_s` is by event of the day and gives what has happened. `soonest_s` is by trip: how
-    soon its next event can be."""
-    order, events = timetable.succession, events_of(calls)
+    """The timetable must be in an order that `Signalling` found. `times_s` is by event of the day
+    and gives what has happened. `soonest_s` is by trip: how soon its next event can be."""
+    events, arcs = events_of(calls), arcs or arcs_of(timetable)
     trip = timetable.trip[events // 2]
     pending = events >= next_event[trip]
-    first, room = timetable.is_first[calls], timetable.room[calls]
-
-    def departure_of(others: Ints) -> Ints:
-        return np.where(others[calls] == NONE, NONE, 2 * others[calls] + 1)
-
-    # A train that is passed before its next stop must leave, or the other could not get by.
-    passer = order.ahead[np.minimum(calls + 1, len(timetable) - 1)]
-    passed = (passer != NONE) & ~timetable.is_first[passer] & ~timetable.is_last[calls]
-    passed &= timetable.platform[passer - 1] == timetable.platform[calls]
-    passed &= order.order_s[passer - 1] > order.order_s[calls]
-    least_run_s = np.where(first, order.turnaround_s[calls], timetable.min_run_s[calls - 1])
-    longest_run_s = np.where(first, np.inf, timetable.max_run_s[calls - 1])
-    sources = np.array(
-        [
-            by_event(np.where(first, departure_of(order.turns_from), 2 * calls - 1), 2 * calls),
-            by_event(departure_of(order.ahead), departure_of(order.before)),
-            by_event(NONE, np.where(timetable.is_last[calls] | passed, NONE, 2 * calls + 2)),
-            by_event(NONE, np.where(room == NONE, NONE, 2 * room)),
-        ],
-        np.int64,
-    )
-    gaps_s = np.array(
-        [
-            by_event(least_run_s, timetable.min_dwell_s[calls]),
-            by_event(order.headway_s[calls], order.spacing_s[calls]),
-            by_event(0, -timetable.max_run_s[calls]),
-            np.zeros(len(events)),
-        ]
-    )
+    sources, gaps_s = arcs.source[:, events], arcs.gap_s[:, events]
     applies = (sources != NONE) & pending
     made = applies & (sources < next_event[timetable.trip[sources // 2]])
-    source = _find(events, sources)
-    inside = applies & ~made & (source != NONE)
+    place = np.full(len(times_s) + 1, NONE)
+    place[events] = np.arange(len(events))
+    source = np.where(applies & ~made, place[sources], NONE)
 
     not_before_s = np.where(pending, np.ceil(soonest_s[trip]), times_s[events])
     from_past_s = np.fmax.reduce(np.where(made, times_s[sources] + gaps_s, -np.inf))
     earliest_s = by_event(-np.inf, timetable.earliest_departure_s[calls])
     floor_s = np.fmax(not_before_s, np.ceil(np.fmax(from_past_s, earliest_s) - 1e-6))
+    within_trip = by_event(~timetable.is_first[calls], True)
     return Window(
         timetable=timetable,
         calls=calls,
         pending=pending,
         not_before_s=not_before_s,
         floor_s=floor_s,
-        source=np.where(inside, source, 0),
-        gap_s=np.where(inside, np.ceil(gaps_s - 1e-6), -np.inf),
-        longest_s=np.floor(by_event(longest_run_s, timetable.max_dwell_s[calls]) + 1e-6),
-        last_made_s=np.where(made[OWN] & by_event(~first, True), times_s[events - 1], np.nan),
+        source=np.maximum(source, 0),
+        gap_s=np.where(source == NONE, -np.inf, np.ceil(gaps_s - 1e-6)),
+        waves=_waves(source, timetable.succession.rank[events]),
+        longest_s=np.floor(own_gaps_s(timetable)[1][events] + 1e-6),
+        last_made_s=np.where(made[OWN] & within_trip, times_s[events - 1], np.nan),
         closures=[
             closure._replace(events=np.flatnonzero(np.isin(events, closure.events) & pending))
             for closure in closures
         ],
-        may_queue=passed,
+        may_queue=np.zeros(len(calls), bool),
         kept_out=np.zeros(len(calls), bool),
     )
+
+
+def _waves(source: Ints, rank: Floats) -> list[Ints]:
+    order, depth = np.argsort(rank, kind="stable"), [0] * (len(rank) + 1)
+    for event, a, b, c, d in zip(order.tolist(), *source[:, order].tolist(), strict=True):
+        depth[event] = 1 + max(depth[a], depth[b], depth[c], depth[d])
+    order = np.argsort(depth[:-1], kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(np.take(depth, order))) + 1)
 
 
 def _find(ascending: Ints, wanted: Ints) -> Ints:
