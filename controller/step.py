@@ -21,6 +21,7 @@ from metrompc.controller.estimation.pace.foresight import foresee
 from metrompc.controller.estimation.pace.learning import Lesson, learn
 from metrompc.controller.estimation.pace.usual import recall_pace
 from metrompc.controller.recovery.proposals import propose
+from metrompc.controller.recovery.sites import find_obstacles, routes_at
 from metrompc.controller.regulation.advice import write_departures
 from metrompc.controller.regulation.decision import decide, warn_of_idle_trains
 from metrompc.controller.regulation.ordering import choose_order
@@ -133,6 +134,8 @@ class Observation:
         trip = window.timetable.trip[window.events // 2]
         overstay_s = self.now_s - progress.due_s[trip]
         overdue = (window.events == progress.next_event[trip]) & (overstay_s > _OVERDUE_S)
+        restrictions = self.tracked.restrictions
+        blocks = (each for group in find_obstacles(self.tracked, self.now_s) for each in group)
         return Situation(
             scenario=progress.scenario,
             now_s=self.now_s,
@@ -146,6 +149,7 @@ class Observation:
             allowed_s=allowed_s,
             deadline=deadline,
             unadvised_s=lambda: foresee(self.tracked, self.lesson, self.now_s),
+            disrupted=restrictions.reallocated | routes_at(progress.scenario, blocks),
             warnings=[
                 *self.tracked.warnings,
                 *self.tracked.course.warnings,

@@ -245,6 +245,8 @@ class Blockage(Section):
     duration_s: Annotated[float, Field(gt=0, le=86_400)]
     announced_s: Annotated[float, Field(gt=0, le=86_400)] | None = None
     """The control room's guess at the whole duration."""
+    single_track: tuple[Name, Name] | None = None
+    """The stations between which the dispatcher then works the open track both ways."""
 
 
 class Spread(Measured):

@@ -13,6 +13,7 @@ from metrompc.models.working_day.edits import (
     Schedule,
     TakeOver,
     Withdraw,
+    WrongTrack,
 )
 from metrompc.models.working_day.layout import lay_out
 from metrompc.models.working_day.ordered import carried_out
@@ -71,6 +72,10 @@ class Workings:
         if change.ends_at in sequence:
             yield CutShort(run, sequence[change.ends_at])
         yield from (Pass(run, sequence[stop]) for stop in change.passes if stop in sequence)
+        for start, end in (ends for ends in change.wrong_track if set(ends) <= sequence.keys()):
+            first = trip.stop_ids.index(start)
+            last = first + (*trip.stop_ids[first:], end).index(end)
+            yield from (WrongTrack(run, sequence[start], n) for n in trip.stop_sequences[last:][:1])
         if run in made:
             return
         if change.lapsed:

@@ -6,7 +6,7 @@ affect each other, so they are settled one after the other. Work is limited by a
 """
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -24,9 +24,6 @@ _COMMIT_STEPS = 3
 cannot wait for the next proposal, and one more allows for a train that is early."""
 _MOST = 24
 _MIDDLING = 1
-_LOSS_WEIGHT = 3.0
-"""Where a policy does harm under some duration, that counts this many times over. A guess at the
-duration is often too long, and waiting it out is always a safe choice."""
 
 
 class Verdict(NamedTuple):
@@ -89,17 +86,15 @@ class Search:
         for rank in range(max(map(len, sides), default=0)):
             for side in (side for side in sides if rank < len(side)):
                 best = self._try(side, side[rank], best)
-        saves_s = sum(case.chance * each_s for case, each_s in self._savings_s(best))
-        turns = self._play(best, _MIDDLING).turns
-        return Verdict(best, saves_s, turns) if self._cost_s(best) < 0 else None
-
-    def _savings_s(self, policy: Policy) -> Iterator[tuple[Case, float]]:
-        for number, (case, nothing) in enumerate(zip(self._cases, self._nothing, strict=True)):
-            yield case, nothing.riders.cost_s - self._play(policy, number).riders.cost_s
+        saves_s, turns = -self._cost_s(best), self._play(best, _MIDDLING).turns
+        return Verdict(best, saves_s, turns) if saves_s > 0 else None
 
     def _cost_s(self, policy: Policy) -> float:
-        savings_s = self._savings_s(policy)
-        return -sum(case.chance * min(each_s, _LOSS_WEIGHT * each_s) for case, each_s in savings_s)
+        """Expected, against doing nothing more."""
+        return sum(
+            case.chance * (self._play(policy, number).riders.cost_s - nothing.riders.cost_s)
+            for number, (case, nothing) in enumerate(zip(self._cases, self._nothing, strict=True))
+        )
 
     def _is_due(self, at: Turnback, play: Play) -> bool:
         """Whether a train will be at a turnback before the next proposal could turn it."""

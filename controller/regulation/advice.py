@@ -39,7 +39,7 @@ def write_departures(
     trips = [timetable.network.trips[trip] for trip in timetable.trip[calls].tolist()]
     run_s = np.where(window.continues, np.roll(arrival_s, -1) - departure_s, timetable.run_s[calls])
     served = np.flatnonzero(~timetable.passes[calls])
-    runs_on = window.continues[served[:-1]]
+    runs_on = np.diff(timetable.trip[calls[served]]) == 0
     run_s[served[:-1][runs_on]] = (arrival_s[served[1:]] - departure_s[served[:-1]])[runs_on]
     moments = {time_s: day.moment(time_s) for time_s in np.unique(times_s).tolist()}
     columns = {

@@ -1,7 +1,7 @@
 """Chooses the order of trains, and the times from which the optimiser sets out.
 
 An ordinary step carries the last plan on. For a horizon after a train has fallen behind its plan or
-the orders have changed, that is set against two fresh starts, and each group of lines keeps the one
+the orders have changed, that is set against fresh starts, and each group of lines keeps the one
 that is forecast to be best. So neither a mistake nor a delay that nothing forces any more lives on.
 """
 
@@ -33,6 +33,9 @@ _IDLE_COST_S = 1e9
 """An order that keeps a loaded train standing with the way clear loses to any that does not."""
 _LONGEST_LEG_S = 300.0
 """Forecasts are compared until this long before their windows end, where they may differ."""
+_FLIGHTS_S = (300.0, 900.0)
+"""Trains may go through single track in groups, of those due up to this long after the train that
+waits at the far end."""
 _CHANGE_COST_S = 1.0
 """What a fresh start must save each person who boards, so that advice does not flap."""
 
@@ -43,6 +46,7 @@ class _Candidate(NamedTuple):
     afresh: Bools
     """It starts again from the timetable."""
     patience_s: Floats
+    flight_s: Floats
 
 
 def choose_order(
@@ -68,10 +72,13 @@ def choose_order(
 def _best(tracked: Tracked, late: Bools, situation_of: Callable[[Tracked], Situation]) -> Tracked:
     group = group_of_trips(tracked.progress.scenario)
     disturbed, usual_s = np.isin(group, group[late]), np.full(len(group), PATIENCE_S)
+    in_turn_s = np.zeros(len(group))
+    flights_s = _FLIGHTS_S if tracked.window.timetable.single_lines else ()
     candidates = [
-        _Candidate(np.zeros_like(late), usual_s),
-        _Candidate(late, usual_s * ~disturbed),  # First come, first served.
-        _Candidate(disturbed, usual_s),  # The `timetable` rule.
+        _Candidate(np.zeros_like(late), usual_s, in_turn_s),
+        _Candidate(late, usual_s * ~disturbed, in_turn_s),  # First come, first served.
+        _Candidate(disturbed, usual_s, in_turn_s),  # The `timetable` rule.
+        *(_Candidate(late, usual_s * ~disturbed, in_turn_s + each_s) for each_s in flights_s),
     ]
     courses = [tracked, *(_started(tracked, candidate) for candidate in candidates[1:])]
     costs = []
@@ -91,7 +98,7 @@ def _started(tracked: Tracked, candidate: _Candidate) -> Tracked:
     ruled = progress.on_routes(tracked.restrictions.ruled)
     afresh = (candidate.afresh | ruled)[timetable.trip].repeat(2)
     plan_s = np.where(afresh, timetable.times_s, progress.times_s)
-    course = tracked.outlook.course(plan_s, candidate.patience_s)
+    course = tracked.outlook.course(plan_s, candidate.patience_s, flight_s=candidate.flight_s)
     events, pending = course.window.events, course.window.pending
     return tracked.following(course, np.where(pending, plan_s[events], progress.times_s[events]))
 
@@ -107,7 +114,9 @@ def _cost(expected: Forecast, group: Ints, changed: bool) -> Floats:
     cost = flows.boarded * (changed * _CHANGE_COST_S - weights.waiting * to_end_s)
     before = window.find(timetable.succession.before[calls])
     next_gap_s = (to_end_s[before] - to_end_s) * (before != NONE)
-    cost += (weights.left_behind - weights.waiting) * flows.left_behind[before] * next_gap_s
+    cost += (
+        (situation.left_behind_weight - weights.waiting) * flows.left_behind[before] * next_gap_s
+    )
 
     staying = flows.load - flows.boarded
     from_s = np.where(np.isnan(window.last_made_s), np.roll(times_s, 1), situation.now_s)

@@ -1,6 +1,6 @@
 """What a controller is given, and what it is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,6 +15,9 @@ from metrompc.models.people.projection import Projection, project
 from metrompc.models.railway.events import ARRIVALS
 from metrompc.models.scenario import Scenario
 from metrompc.models.track.graph import Window
+
+_LEAST_LEFT_BEHIND = 1.5
+"""Times the other weights. Any lower, and a plan could gain by leaving people who would fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,18 @@ class Situation:
     workers: Workers | None = None
     """Where the parts of a large problem are solved; absent, one after another, here."""
     warnings: list[PlanWarning] = field(default_factory=list)
+    disrupted: Set[str] = frozenset()
+    """The routes that are blocked, or are finding their way back to the timetable."""
+
+    @property
+    def left_behind_weight(self) -> Floats:
+        """By call. On a disrupted line people are left behind whatever the plan, and a high weight
+        would only move their wait into the trains that bring them."""
+        weights, network = self.scenario.settings.control.weights, self.scenario.network
+        least = _LEAST_LEFT_BEHIND * max(weights.waiting, weights.on_board, weights.transfer)
+        lowered = np.array([route.id in self.disrupted for route in network.routes])
+        by_route = np.where(lowered, min(least, weights.left_behind), weights.left_behind)
+        return by_route[self.window.timetable.route[self.window.calls]]
 
     @property
     def latest_chosen_s(self) -> Floats:

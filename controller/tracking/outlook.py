@@ -95,7 +95,11 @@ class Outlook:
         return self.course(plan_s) if (late_s[judged] > PATIENCE_S).any() else Course(window, [])
 
     def course(
-        self, plan_s: Floats, patience_s: Floats | float = PATIENCE_S, turn_s: Floats | None = None
+        self,
+        plan_s: Floats,
+        patience_s: Floats | float = PATIENCE_S,
+        turn_s: Floats | None = None,
+        flight_s: Floats | float = 0.0,
     ) -> Course:
         """`plan_s` is by event of the day. Events that it leaves NaN are wanted at the timetable's
         times, and take their turns after the others, unless `turn_s` gives the turns."""
@@ -103,7 +107,7 @@ class Outlook:
         wanted_s = np.where(new, timetable.times_s, plan_s)
         turn_s = wanted_s + FAR_S * new if turn_s is None else turn_s
         start = self._were_at, self._progress.times_s, self._likely_s
-        traffic = Traffic(timetable, *start, wanted_s, turn_s, patience_s, self._then_s)
+        traffic = Traffic(timetable, *start, wanted_s, turn_s, patience_s, self._then_s, flight_s)
         run = Signalling(traffic, self._closures).run(self._until_s, self._needed.tolist())
         timetable, events = run.in_order(), np.fromiter(run.times_s, np.int64)
         soon = np.array([*run.times_s.values()]) <= np.where(events % 2, self._until_s, self.now_s)

@@ -79,6 +79,18 @@ class _Writer:
             stop.schedule_relationship = _STOP.SKIPPED if call is None else kind
             if call is not None:
                 stop.arrival.time, stop.departure.time = times[call]
+                if (assigned := self._opposite_stop(call, trip)) not in (None, stop.stop_id):
+                    stop.stop_time_properties.assigned_stop_id = assigned
+                    stop.ClearField("stop_id")
+
+    def _opposite_stop(self, call: int, trip: Trip) -> str | None:
+        """Where a train on the wrong track calls."""
+        timetable = self._timetable
+        if not timetable.wrong_track[2 * call]:
+            return None
+        station = timetable.network.stations[timetable.station[call]].id
+        platforms = timetable.find_platforms(station, trip.route_id, 1 - trip.direction_id)
+        return timetable.platforms[platforms[0]].stop_id if platforms else None
 
     def _rising(self, calls: list[int]) -> dict[int, tuple[int, int]]:
         """Unix times by call. Those of stops that were passed unseen are guesses, and give way."""

@@ -24,7 +24,7 @@ from metrompc.models.railway.checker import find_meetings
 from metrompc.models.railway.clock import format_clock
 from metrompc.models.railway.network import Network
 from metrompc.models.railway.timetable import Timetable, build_timetable
-from metrompc.models.railway.turnbacks import check_turnbacks, entering
+from metrompc.models.railway.turnbacks import check_turnbacks, entering, require_stretch
 from metrompc.models.retimed import with_times_of
 from metrompc.models.scenario import Note, Scenario
 from metrompc.models.settings import Incident, Period
@@ -62,7 +62,9 @@ def load_scenario(
             check_turnbacks(timetable, settings.turnbacks)
             _check_single_track(file, timetable, notebook)
             for number, blockage in enumerate(settings.blockages):
-                entering(timetable, blockage, f"blockages[{number}]")
+                entering(timetable, blockage, key := f"blockages[{number}]")
+                if ends := blockage.single_track:
+                    require_stretch(timetable, blockage.route, ends, f"{key}.single_track")
         if day is None and not file.timetable.routes:
             timetable.places.check(settings)
         routing = build_routing(timetable, settings)

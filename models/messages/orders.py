@@ -123,8 +123,27 @@ class Reallocate(Message):
     until: Moment
 
 
+class SingleTrackWorking(_ForATime):
+    """Work both directions over one track between two stations. If the other is blocked, its trains
+    cross over at the first station and back at the second."""
+
+    kind: Literal["single_track"] = "single_track"
+    route_id: Id
+    between: tuple[Id, Id] = Field(description="Two stops or stations, in either order.")
+
+
 Order = Annotated[
-    Hold | Block | SpeedRestriction | Cancel | Surge | Mode | ShortTurn | Skip | Extra | Reallocate,
+    Hold
+    | Block
+    | SpeedRestriction
+    | Cancel
+    | Surge
+    | Mode
+    | ShortTurn
+    | Skip
+    | Extra
+    | Reallocate
+    | SingleTrackWorking,
     Field(discriminator="kind"),
 ]
 

@@ -97,6 +97,9 @@ class TripChange(_Reply):
     begins_at: str | None = Field(default=None, description="A stop.")
     ends_at: str | None = Field(default=None, description="The stop at which it turns short.")
     passes: list[str] = Field(default=[], description="The stops that it runs through.")
+    wrong_track: list[tuple[str, str]] = Field(
+        default=[], description="The stops between which it takes the other direction's track."
+    )
     after_trip_id: str | None = Field(default=None, description="It gets the train of this trip.")
     lapsed: bool = Field(default=False, description="No train can start it in time.")
 

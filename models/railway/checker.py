@@ -95,6 +95,7 @@ class _Occupancy:
         goes_to[links.turns_from[links.turned]] = links.turned
         comes_from = np.where(timetable.is_last, platform[goes_to], platform)
         self.section = np.where(goes_to == NONE, NONE, self._pair(comes_from, platform[goes_to]))
+        self.section += timetable.wrong_track[DEPARTURES] * len(timetable.platforms) ** 2
         """By call: the section or the turnback that follows it."""
         calls = calls[goes_to[calls] != NONE]
         self.sections = _Stays(self.section[calls], 2 * calls + 1, 2 * goes_to[calls], times_s)
@@ -106,10 +107,11 @@ class _Occupancy:
     def _on_single_line(self, line: SingleLine) -> tuple[Ints, _Stays]:
         """By event, the direction in which its train then holds the stretch; and those spans."""
         platform = self.timetable.platform
-        onward = np.where(self.timetable.is_last, NONE, self.section)
+        onward = np.where(self.timetable.is_last, NONE, self._pair(platform, np.roll(platform, -1)))
         pairs, way = by_event(self._pair(platform, platform), onward), np.zeros(2 * len(platform))
         for ends, direction in line.ways.items():
             way[pairs == self._pair(*ends)] = direction
+        way[(way == 1) & line.temporary & ~self.timetable.wrong_track] = 0
         enter = np.flatnonzero(way)
         return way.astype(np.int64), _Stays(0 * enter, enter, enter + 1, self.times_s)
 

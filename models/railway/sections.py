@@ -28,6 +28,8 @@ class SingleLine(NamedTuple):
     """By the two platforms of a section: its direction, as 1 or -1. A platform within the stretch
     stands as both."""
     release_s: float
+    temporary: bool = False
+    """There is a second track, and of direction 1 only the wrong-track trains use this one."""
 
 
 def section_trains(

@@ -67,6 +67,8 @@ class Timetable:
     is_last: Bools
     passes: Bools
     """The train runs through without stopping."""
+    wrong_track: Bools
+    """By event: the platform or section that it takes is that of the other direction."""
     on_slot: Bools
     """The call is at a published time, so its gaps to other such calls are known to be workable."""
     withdrawn: Bools
@@ -132,13 +134,15 @@ class Timetable:
         so, in the same order; for any others the gap is infinite."""
         left_s = self.departure_s[others]
         alike = self._timetabled(calls, others) & (left_s <= self.departure_s[calls])
-        return np.where(alike, np.maximum(due_s - left_s, 0), np.inf)
+        gap_s = np.where(alike, np.maximum(due_s - left_s, 0), np.inf)
+        return np.where(self._on_other_tracks(calls, others), 0, gap_s)
 
     def side_by_side(self, calls: Calls, others: Calls) -> Bools:
-        """Whether the timetable has both at the platform at once, which shows a second track."""
+        """Whether both can be at the platform at once: the timetable has them so, which shows a
+        second track, or one of them is on the wrong track."""
         overlap = self.arrival_s[calls] < self.departure_s[others]
         overlap &= self.arrival_s[others] < self.departure_s[calls]
-        return self._timetabled(calls, others) & overlap
+        return (self._timetabled(calls, others) & overlap) | self._on_other_tracks(calls, others)
 
     def may_overtake(self, calls: Calls, others: Calls) -> Bools:
         """Whether the timetable shows that a train can pass another on the way to these calls."""
@@ -148,6 +152,19 @@ class Timetable:
 
     def _timetabled(self, calls: Calls, others: Calls) -> Bools:
         return self.on_slot[calls] & self.on_slot[others] & (others != NONE)
+
+    def _on_other_tracks(self, calls: Calls, others: Calls) -> Bools:
+        return (self.wrong_track[2 * calls] != self.wrong_track[2 * others]) & (others != NONE)
+
+    def single_line(self, between: tuple[str, str]) -> SingleLine:
+        """The track from one station to another, as it is worked when one of two is out of use."""
+        ends = pairwise(self.first_call.tolist())
+        stops = {trip.stop_ids: end for trip, end in zip(self.network.trips, ends, strict=True)}
+        patterns = [tuple(self.platform[first:end].tolist()) for first, end in stops.values()]
+        line = find_single_line(
+            SingleTrack(between=between), self.network, self.platforms, patterns
+        )
+        return line._replace(temporary=True)
 
     def trip_id(self, call: int) -> str:
         return self.network.trips[self.trip[call]].id
@@ -295,6 +312,7 @@ def build_timetable(
         is_first=is_first,
         is_last=is_last,
         passes=~on_slot,
+        wrong_track=np.zeros(2 * len(trip), bool),
         on_slot=on_slot,
         withdrawn=np.zeros(len(trips), bool),
         distance_m=distance,

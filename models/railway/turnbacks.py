@@ -1,10 +1,11 @@
-"""Where trains can turn, and the places that a scenario's blockages shut."""
+"""Where trains can turn or cross over, and the places that a scenario's blockages shut."""
 
 import numpy as np
 
 from metrompc.models.arrays import Bools, Ints
 from metrompc.models.errors import InputError
 from metrompc.models.phrases import nearest, quoted
+from metrompc.models.railway.sections import SingleLine
 from metrompc.models.railway.timetable import Timetable
 from metrompc.models.settings import Blockage, Turnbacks
 
@@ -47,6 +48,23 @@ def entering(timetable: Timetable, blockage: Blockage, key: str) -> dict[int, In
             )
         found[direction] = np.flatnonzero(crosses & np.isin(timetable.platform, platforms))
     return found
+
+
+def require_stretch(
+    timetable: Timetable, route_id: str, between: tuple[str, str], key: str = "between"
+) -> SingleLine:
+    """The two tracks between these stations, of which one is to be worked both ways."""
+    for place in between:
+        _require_station(timetable, route_id, place, key)
+    line, (start, end) = timetable.single_line(between), between
+    if set(line.ways.values()) != {1, -1}:
+        raise InputError(
+            f'{key}: trains do not run both ways between "{start}" and "{end}"; name two stations '
+            "of one line"
+        )
+    if any(line.ways.keys() & other.ways.keys() for other in timetable.single_lines):
+        raise InputError(f'{key}: there is only one track on part of "{start}" to "{end}"')
+    return line
 
 
 def _require_station(timetable: Timetable, route_id: str, place: str, key: str) -> int:

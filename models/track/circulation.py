@@ -113,7 +113,7 @@ class Circulation(Signalling):
             super()._finish(train, time_s, turnaround_s)
             return
         run, spare = self._name(train), bool(train.shift_s) or train.trip not in self._fleet.needed
-        time_s += self._timetable.min_turnaround_s.item(self.traffic.place[train.last - 1])
+        time_s += self._timetable.min_turnaround_s.item(self._timetable.platform[train.last // 2])
         self._at(time_s, self._stand_by, Vehicle(run, self._station(train), time_s, spare))
 
     def _stand_by(self, vehicle: Vehicle, time_s: float) -> None:

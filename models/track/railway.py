@@ -87,6 +87,7 @@ class Railway(ABC):
         where they are. It must be called again before `until_s`."""
         now_s = np.full(len(self.next_event), self.now_s)
         traffic = Traffic(self.timetable, self.next_event, self.times_s, now_s, wanted_s)
+        traffic.longest_s = [math.inf] * len(wanted_s)  # Advice may hold a train for long.
         self.timetable = Signalling(traffic).run(until_s).in_order()
         self.arcs = arcs_of(self.timetable)
         self.arcs.source[self.withdrawn.repeat(2)[self.arcs.source]] = NONE

@@ -27,16 +27,18 @@ leave a stretch of single track."""
 
 @dataclass(frozen=True, eq=False)
 class Resources:
-    """The places are the platforms, a turnback that leads to each of them, and the sections."""
+    """The places are the platforms, a turnback that leads to each of them, and the sections. If any
+    train takes the wrong track, they all come again, as that track is for such trains."""
 
     place: Ints
     """By event: the place that it takes, or NONE for a layover track."""
     left_by: Ints
     """By event: the one that gives that place up, or NONE."""
     capacity: Ints
-    stretch: Ints
-    """By place: the number of its stretch of single track, counted from one and negative for one
-    of the two directions; or zero. Both have a last entry for the layover tracks."""
+    release_s: Floats
+    ways: Ints
+    """By stretch of single track, and place: the direction in which a train there holds that
+    stretch, as 1 or -1; or zero. The last place stands for the layover tracks."""
 
 
 def resources_of(timetable: Timetable) -> Resources:
@@ -47,15 +49,23 @@ def resources_of(timetable: Timetable) -> Resources:
     left_by[DEPARTURES][timetable.is_last] = NONE
     place[2 * runs + 1] = 2 * count + section
     place[2 * turns + 1], left_by[2 * turns + 1] = count + platform[order.turned], 2 * order.turned
-    capacity = np.append(np.ones(2 * count + len(pairs), np.int64), len(timetable))
+    places, copies = 2 * count + len(pairs), 1 + timetable.wrong_track.any()
+    place += places * (timetable.wrong_track & (place != NONE))
+    capacity, release_s = np.ones(places, np.int64), np.zeros(places)
     capacity[2 * count + section] = timetable.section_trains[runs]
-    stretch = np.zeros(len(capacity), np.int64)
-    for number, line in enumerate(timetable.single_lines, 1):
+    release_s[:count] = timetable.min_headway_s
+    ways = np.zeros((len(timetable.single_lines), 2 * places + 1), np.int64)
+    for by_place, line in zip(ways, timetable.single_lines, strict=True):
         for (a, b), way in line.ways.items():
-            stretch[a if a == b else 2 * count + np.flatnonzero(pairs == a * count + b)] = (
-                way * number
-            )
-    return Resources(place, left_by, capacity, stretch)
+            at = a if a == b else 2 * count + np.flatnonzero(pairs == a * count + b)
+            by_place[at + places * (line.temporary and way == 1)] = way
+    return Resources(
+        place,
+        left_by,
+        np.append(np.tile(capacity, copies), len(timetable)),
+        np.append(np.tile(release_s, copies), 0),
+        ways[:, [*range(copies * places), NONE]],
+    )
 
 
 def own_gaps_s(timetable: Timetable) -> tuple[Floats, Floats]:
@@ -93,8 +103,7 @@ def arcs_of(timetable: Timetable) -> Arcs:
     passes = timetable.may_overtake(first_in, first_out) | timetable.may_overtake(
         first_out, first_in
     )
-    for number, line in enumerate(timetable.single_lines, 1):
-        way = np.sign(stretch := resources.stretch[resources.place]) * (abs(stretch) == number)
+    for way, line in zip(resources.ways[:, resources.place], timetable.single_lines, strict=True):
         _link_stretch(way, order.rank, line.release_s, source[OPPOSING], gap_s[OPPOSING])
     after = order.rank[source] - order.rank
     against = (source != NONE) & ((after > 0) | ((after == 0) & (source > events)))
@@ -126,11 +135,14 @@ def _link_stretch(way: Ints, rank: Floats, release_s: float, source: Ints, gap_s
     leaves = np.flatnonzero(changes & (np.roll(way, 1) != 0))
     enters, leaves = (events[~np.isnan(rank[leaves])] for events in (enters, leaves))
     in_order = leaves[np.argsort(rank[leaves], kind="stable")]
-    source[in_order[1:]] = in_order[:-1]
+    source[in_order[1:]] = np.where(
+        source[in_order[1:]] == NONE, in_order[:-1], source[in_order[1:]]
+    )
     last = {1: NONE, -1: NONE}
     for at in np.argsort(np.nan_to_num(rank[enters], nan=-np.inf), kind="stable").tolist():
         enter, leave, own = enters[at], leaves[at], way.item(enters[at])
-        if last[-own] not in (NONE, enter):
+        later = source[enter] == NONE or rank[last[-own]] > rank[source[enter]]
+        if last[-own] not in (NONE, enter) and later:
             source[enter], gap_s[enter] = last[-own], release_s
         if last[own] == NONE or rank[leave] > rank[last[own]]:
             last[own] = leave

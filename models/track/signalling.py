@@ -134,29 +134,27 @@ class Signalling:
 
     def _lay_track(self, limits: Sequence[tuple[set[int], int]]) -> None:
         traffic, timetable = self.traffic, self._timetable
-        self._places = list(map(Resource, traffic.resources.capacity.tolist()))
+        places = traffic.resources
+        self._places = list(map(Resource, places.capacity.tolist(), places.release_s.tolist()))
         self._areas: list[Resource] = []
         departures = np.arange(1, len(traffic.place), 2)
         left = departures[departures < traffic.next_event[timetable.trip]]
         left = left[np.argsort(np.nan_to_num(traffic.times_s[left], nan=-inf))]
-        last_left = np.full(len(timetable.platforms), NONE)
-        last_left[timetable.platform[left // 2]] = left
-        for platform, event, headway_s in zip(
-            self._places, last_left.tolist(), timetable.min_headway_s.tolist(), strict=False
-        ):
-            platform.release_s = headway_s
-            if event != NONE and traffic.times_s[event] > -inf:
+        last_left = np.full(len(self._places), NONE)
+        last_left[places.place[left - 1]] = left
+        for event in last_left[last_left != NONE].tolist():
+            if traffic.times_s[event] > -inf:
+                platform = self._places[traffic.place[event - 1]]
                 platform.left_s, platform.left_by = traffic.times_s.item(event), event
 
-        def area(places: Iterable[int], capacity: float, release_s: float = 0.0) -> Resource:
+        def area(parts: Iterable[int], capacity: float, release_s: float = 0.0) -> Resource:
             self._areas.append(Resource(capacity, release_s))
-            for place in places:
+            for place in parts:
                 self._places[place].within += (self._areas[-1],)
             return self._areas[-1]
 
-        for number, line in enumerate(timetable.single_lines, 1):
-            ways = (np.flatnonzero(traffic.resources.stretch == n) for n in (number, -number))
-            up, down = (area(places, inf, line.release_s) for places in ways)
+        for ways, line in zip(places.ways, timetable.single_lines, strict=True):
+            up, down = (area(np.flatnonzero(ways == way), inf, line.release_s) for way in (1, -1))
             up.opposite, down.opposite = down, up
         for limit in limits:
             area(*limit)
@@ -264,9 +262,16 @@ class Signalling:
             if train not in area.trains:
                 if area.opposite and any(other is not train for other in area.opposite.trains):
                     return area.opposite
-                if len(area.trains) >= area.capacity or (area.opposite and area.waiting):
+                if len(area.trains) >= area.capacity or (
+                    area.opposite and any(self._is_kept_too_long(w, train) for w in area.waiting)
+                ):
                     return area
         return None
+
+    def _is_kept_too_long(self, waiting: Train, follower: Train) -> bool:
+        """Whether a train that waits for single track must go before another follows onto it."""
+        turn_s, flight_s = self.traffic.turn_s, self.traffic.flight_s.item(follower.trip)
+        return bool(turn_s[waiting.event] + flight_s < turn_s[follower.event])
 
     def _clear_s(self, train: Train, place: Resource, time_s: float) -> float:
         """When a train with nobody in its way may move, or should ask again."""

@@ -9,7 +9,7 @@ from typing import TypeVar
 from metrompc.models.railway.clock import DAY_S
 from metrompc.models.railway.network import Trip, split_run
 from metrompc.models.scenario import Scenario
-from metrompc.models.working_day.edits import Assign, Edit, Pass, Schedule
+from metrompc.models.working_day.edits import Assign, Edit, Pass, Schedule, WrongTrack
 
 OVER_S = 3 * 3600
 """This long after a trip's scheduled end, its id means its next run."""
@@ -27,9 +27,9 @@ class WorkingDay:
 
     def edited(self, edits: Iterable[Edit]) -> "WorkingDay":
         """An edit replaces an earlier one of its kind for the same trip, except that a trip may
-        pass many stops."""
+        pass many stops, and take the wrong track more than once."""
         latest = {
-            edit if isinstance(edit, Pass) else (type(edit), edit.run): edit
+            edit if isinstance(edit, Pass | WrongTrack) else (type(edit), edit.run): edit
             for edit in (*self.edits, *edits)
         }
         return replace(self, edits=tuple(latest.values()))
@@ -64,6 +64,12 @@ class WorkingDay:
             raise KeyError(run)
         trip = self.scenario.network.trips[model]
         return trip.shifted(schedule.shift_s) if schedule else trip
+
+    def crossovers(self, edit: WrongTrack) -> tuple[str, str]:
+        """The stops at which a train leaves its own track, and comes back to it."""
+        trip = self.whole_trip(edit.run)
+        stop_at = dict(zip(trip.stop_sequences, trip.stop_ids, strict=True))
+        return stop_at[edit.stop_sequence], stop_at[edit.to_sequence]
 
     def new_run(self, stem: str) -> str:
         """A run for a trip that is to be added, with an id that no other has."""

@@ -60,6 +60,15 @@ class Pass:
 
 
 @dataclass(frozen=True)
+class WrongTrack:
+    """The train takes the other direction's track on leaving one stop, until it reaches another."""
+
+    run: str
+    stop_sequence: int
+    to_sequence: int
+
+
+@dataclass(frozen=True)
 class TakeOver:
     """The trip goes to the train that ends another, which the timetable's next trip then loses."""
 
@@ -87,7 +96,7 @@ class Assign:
     """As reported. It tells the trains of one trip in frequencies.txt apart."""
 
 
-Edit = Schedule | Withdraw | CutShort | BeginAt | Pass | TakeOver | Spare | Assign
+Edit = Schedule | Withdraw | CutShort | BeginAt | Pass | WrongTrack | TakeOver | Spare | Assign
 
 _KINDS = {kind.__name__: kind for kind in get_args(Edit)}
 

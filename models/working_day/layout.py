@@ -14,6 +14,7 @@ import numpy as np
 
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.people.routing import reroute
+from metrompc.models.railway.events import events_of
 from metrompc.models.railway.network import Trip, split_run
 from metrompc.models.railway.timetable import Timetable, link_blocks
 from metrompc.models.scenario import Scenario
@@ -28,6 +29,7 @@ from metrompc.models.working_day.edits import (
     Spare,
     TakeOver,
     Withdraw,
+    WrongTrack,
 )
 
 
@@ -62,6 +64,7 @@ def lay_out(
 
     timetable, routed = _gather(scenario, trips, rows, np.array(on_slot, bool))
     timetable = _passing(day, replace(timetable, withdrawn=np.array(withdrawn, bool)))
+    timetable = _crossing_over(day, timetable)
     ends_early = timetable.is_last & ~published.is_last[routed]
     routing = reroute(scenario.routing, timetable, routed, ends_early)
     return _derived(scenario, timetable, _link_trains(day, timetable), routing=routing)
@@ -173,6 +176,7 @@ def _gather(
         is_first=is_first,
         is_last=is_last,
         passes=np.zeros(len(trip), bool),
+        wrong_track=np.zeros(2 * len(trip), bool),
         on_slot=on_slot[trip],
         withdrawn=np.zeros(len(trips), bool),
         distance_m=like.distance_m[rows] * ~is_last,
@@ -202,6 +206,20 @@ def _passing(day: WorkingDay, timetable: Timetable) -> Timetable:
         min_dwell_s=np.where(passes, 0, timetable.min_dwell_s),
         earliest_departure_s=np.where(passes, -np.inf, timetable.earliest_departure_s),
     )
+
+
+def _crossing_over(day: WorkingDay, timetable: Timetable) -> Timetable:
+    """Wherever a train takes the wrong track, that track is a single line for it."""
+    network, wrong = timetable.network, timetable.wrong_track.copy()
+    stretches: dict[tuple[str, str], None] = {}
+    for edit in day.edits:
+        if isinstance(edit, WrongTrack) and edit.run in network.run_index:
+            events = events_of(np.array(timetable.calls_of(network.run_index[edit.run])))
+            marks = 2 * timetable.stop_sequence[events // 2] + events % 2
+            wrong[events] |= (marks > 2 * edit.stop_sequence) & (marks < 2 * edit.to_sequence)
+            stretches[day.crossovers(edit)] = None
+    lines = (*timetable.single_lines, *map(day.scenario.timetable.single_line, stretches))
+    return replace(timetable, wrong_track=wrong, single_lines=lines)
 
 
 def _link_trains(day: WorkingDay, timetable: Timetable) -> tuple[Ints, Floats, Ints]:

@@ -16,6 +16,7 @@ from metrompc.models.working_day.edits import (
     Spare,
     TakeOver,
     Withdraw,
+    WrongTrack,
 )
 
 _NEARBY_S = 3600.0
@@ -67,6 +68,8 @@ def carried_out(
                 return False
             case CutShort():
                 return has_turned(edit.run)
+            case WrongTrack():
+                return has_left(edit.run, edit.stop_sequence)
             case Withdraw():
                 return edit.lapsed and day.whole_trip(edit.run).departures_s[0] + LAPSE_S < now_s
             case Pass():

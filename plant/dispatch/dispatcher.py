@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from metrompc.models.errors import InputError
-from metrompc.models.messages.orders import Block, Order
+from metrompc.models.messages.orders import Block, Order, SingleTrackWorking
 from metrompc.models.messages.plan import Plan
 from metrompc.models.railway.sections import Closure
 from metrompc.models.railway.turnbacks import entering
@@ -29,16 +29,20 @@ class Desk(Protocol):
 
 
 def closures_of(scenario: Scenario) -> list[Closure]:
-    """What the blockages shut, by event of this scenario's timetable."""
+    """What the blockages shut, by event of this scenario's timetable. A train on the wrong track
+    gets by, unless that one is blocked too."""
     if not scenario.settings.blockages:
         raise InputError(
             "the blockage disturbance needs a [[blockages]] section in the scenario, "
             "with route, between, at and duration_s"
         )
+    timetable = scenario.timetable
     return [
-        Closure(2 * calls + 1, blockage.at, blockage.at + blockage.duration_s)
+        Closure(events, blockage.at, blockage.at + blockage.duration_s)
         for number, blockage in enumerate(scenario.settings.blockages)
-        for calls in entering(scenario.timetable, blockage, f"blockages[{number}]").values()
+        for calls in entering(timetable, blockage, f"blockages[{number}]").values()
+        for gets_by in [timetable.wrong_track[2 * calls + 1] & (len(blockage.directions) == 1)]
+        for events in [2 * calls[~gets_by] + 1]
     ]
 
 
@@ -67,9 +71,9 @@ class Dispatcher:
                 self._desk.accept(proposal.id)
 
 
-def _orders_for(scenario: Scenario, blockage: Blockage) -> list[Block]:
+def _orders_for(scenario: Scenario, blockage: Blockage) -> list[Order]:
     timetable, moment, guess_s = scenario.timetable, scenario.day.moment, blockage.announced_s
-    return [
+    orders: list[Order] = [
         Block(
             route_id=blockage.route,
             direction_id=direction,
@@ -81,3 +85,6 @@ def _orders_for(scenario: Scenario, blockage: Blockage) -> list[Block]:
         for direction, calls in entering(timetable, blockage, "blockages").items()
         for platform in np.unique(timetable.platform[calls]).tolist()
     ]
+    if blockage.single_track:
+        orders.append(SingleTrackWorking(route_id=blockage.route, between=blockage.single_track))
+    return orders

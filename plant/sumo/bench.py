@@ -18,6 +18,7 @@ from metrompc.plant.sumo.railway import SumoRailway, warm_up_s
 from metrompc.plant.sumo.scoring import describe_sumo, read_calls, summarise
 from metrompc.plant.sumo.tracks import STEP_S, Tracks, kinds_of
 from metrompc.plant.sumo.travellers import draw_travellers, write_travellers
+from metrompc.plant.trouble.disturbances import Disturbance
 from metrompc.plant.trouble.untidiness import TrueDay
 
 _FEWEST_PLACES = 10
@@ -35,6 +36,9 @@ def run_sumo(
 ) -> Run:
     """As `run_bench`. SUMO gets this share of the people, and of the places on a train."""
     check_scale(scenario, scale)
+    blockages = scenario.settings.blockages * (conditions.disturbance is Disturbance.BLOCKAGE)
+    if any(blockage.single_track for blockage in blockages):
+        raise InputError("blockages.single_track: SUMO's tracks have no crossovers; leave it out")
     bench = Bench(scenario, actual, conditions, truth)
     scenario, inflow = bench.scenario, bench.inflow
     travellers = draw_travellers(scenario, inflow, scale, conditions.walk_factor, conditions.seed)

@@ -15,6 +15,7 @@ from metrompc.models.messages.orders import (
     Order,
     Reallocate,
     ShortTurn,
+    SingleTrackWorking,
     Skip,
     SpeedRestriction,
     Surge,
@@ -53,6 +54,9 @@ def describe(snapshot: Snapshot, order: Order) -> str:
         case Reallocate():
             line = names.get(order.route_id, order.route_id)
             return f"Reallocate the trains of line {line} until {_clock(snapshot, order.until)}"
+        case SingleTrackWorking():
+            ends = " and ".join(map(station, order.between))
+            return f"Work one track both ways between {ends} {_when(snapshot, order)}"
         case Surge():
             place = f"at {station(order.stop_id)} {_when(snapshot, order)}"
             return f"Expect {order.passengers:,.0f} more people {place}"
@@ -71,7 +75,9 @@ def _clock(snapshot: Snapshot, moment: datetime) -> str:
     return snapshot.clock(snapshot.scenario.day.seconds(moment))
 
 
-def _when(snapshot: Snapshot, order: Block | SpeedRestriction | Surge | Skip) -> str:
+def _when(
+    snapshot: Snapshot, order: Block | SpeedRestriction | Surge | Skip | SingleTrackWorking
+) -> str:
     until = f"until {_clock(snapshot, order.until) if order.until else 'revoked'}"
     if order.start is not None and order.start > snapshot.plan.time:
         return f"from {_clock(snapshot, order.start)} {until}"

@@ -43,7 +43,8 @@ def preview_of(snapshot: Snapshot, route_id: str, prediction: WhatIf) -> Json:
         "summary": f"Over the next {prediction.horizon_s / 60:.0f} min, on the whole network, it "
         f"moves {counted(len(moved) + len(added), 'train')} by {_NOTICED_S} s or more."
         + " A fallback rule made this prediction."
-        * any(o.plan.reason is not None for o in outcomes),
+        * any(o.plan.reason is not None for o in outcomes)
+        + "".join(f" {warning}" for warning in prediction.warnings),
         "rows": [
             [label, *(f"{getattr(outcome, key) / unit:,.0f}" for outcome in outcomes)]
             for label, key, unit in _ROWS

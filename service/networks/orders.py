@@ -1,13 +1,16 @@
 """A network's standing orders. They run out by the measurements' clock, not the machine's."""
 
+import math
 import secrets
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
 from fastapi import HTTPException
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
+from metrompc.controller.tracking.orders.effects import Bearing, bearing_of
 from metrompc.controller.tracking.orders.restrictions import check_order
+from metrompc.controller.tracking.progress import as_left
 from metrompc.models.errors import InputError
 from metrompc.models.messages.orders import (
     Block,
@@ -26,6 +29,8 @@ from metrompc.service.store import Change, Store
 from metrompc.service.store.records import OrderList, StoredOrder
 
 MAX_ORDERS = 200
+AHEAD_S = 2 * 3600.0
+"""Past the longest window, so that every trip of a plan is laid out."""
 _ANOTHER_RUN = timedelta(hours=16)
 """A hold that runs out further off than this is for the trip's run on another day."""
 _AFTERMATH = timedelta(hours=1)
@@ -75,7 +80,7 @@ def for_controller(orders: Sequence[StoredOrder], moment: datetime) -> list[Orde
 
 
 def admit(network: Network, order: Order) -> StoredOrder:
-    """The order as it would be stored. Raises InputError if it could have no effect.
+    """The order as it would be stored. Raises InputError if it cannot be carried out.
 
     The network must have been found with its `state`.
     """
@@ -92,6 +97,20 @@ def admit(network: Network, order: Order) -> StoredOrder:
         date = day.scenario.day.date
         raise InputError(f"until: the trip's run of {date} is nowhere near that time")
     return kept
+
+
+def bearing(network: Network, order: Order) -> Bearing:
+    """Of an order that has been admitted. The network must have been found with its `state`."""
+    if (memory := network.memory(network.scenario)) is None:
+        return Bearing(-math.inf)
+    progress, now_s = as_left(network.scenario, memory, AHEAD_S), memory.time_s
+    return bearing_of(order, progress, (now_s, now_s + AHEAD_S))
+
+
+def warnings_of(found: Bearing) -> list[str]:
+    return [f"This order is not expected to have any effect: {found.none_because}."] * bool(
+        found.none_because
+    )
 
 
 def with_order(orders: Sequence[StoredOrder], new: StoredOrder) -> list[StoredOrder]:
@@ -124,21 +143,28 @@ class _Offer(BaseModel):
     proposals: list[Proposal] = []
 
 
+class IdleOrder(StoredOrder):
+    warnings: list[str] = Field(description="Why, by the last plan, it will have no effect.")
+
+
 class OrderBook:
     def __init__(self, networks: Networks, store: Store) -> None:
         self._networks, self._store = networks, store
 
-    def add(self, network_id: str, order: Order) -> StoredOrder:
+    def add(self, network_id: str, order: Order) -> IdleOrder | StoredOrder:
         """An order that is already in force is not added again, so a request may be repeated."""
+        warnings: list[str] = []
 
         def added(network: Network) -> list[StoredOrder]:
-            standing = in_force(network)
-            if any(kept.order == order for kept in standing):
+            if any(kept.order == order for kept in in_force(network)):
                 return stored_orders(network)
             _refuse_if_full(network)
-            return with_order(stored_orders(network), admit(network, order))
+            new = admit(network, order)
+            warnings[:] = warnings_of(bearing(network, order))
+            return with_order(stored_orders(network), new)
 
-        return [kept for kept in self._edit(network_id, added) if kept.order == order][-1]
+        kept = [kept for kept in self._edit(network_id, added) if kept.order == order][-1]
+        return IdleOrder(**dict(kept), warnings=warnings) if warnings else kept
 
     def accept(self, network_id: str, proposal_id: str) -> list[StoredOrder]:
         """Its orders, which are the same however often it is accepted."""

@@ -10,15 +10,13 @@ from metrompc.controller.state import Memory
 from metrompc.controller.tracking.progress import Progress, as_left
 from metrompc.models.messages.measurement import Measurement
 from metrompc.models.messages.plan import Plan
-from metrompc.service.networks.orders import in_force
+from metrompc.service.networks.orders import AHEAD_S, in_force
 from metrompc.service.networks.registry import Network
 from metrompc.service.store import Store
 from metrompc.service.store.records import StepRecord, StoredOrder, measurement_of, read_history
 
 VIEWED = ("state", "plan", "orders")
 """The values with which a view's network must have been found."""
-_AHEAD_S = 2 * 3600.0
-"""Past the longest window, so that every trip of a plan is laid out."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class NetworkView:
 
     @cached_property
     def progress(self) -> Progress:
-        return as_left(self.network.scenario, self.memory, _AHEAD_S)
+        return as_left(self.network.scenario, self.memory, AHEAD_S)
 
     @cached_property
     def orders(self) -> list[StoredOrder]:

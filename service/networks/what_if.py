@@ -10,16 +10,20 @@ from pydantic import BaseModel, Field
 
 from metrompc.controller.state import State
 from metrompc.controller.step import regulate, take_stock
+from metrompc.models.errors import InputError
 from metrompc.models.messages.measurement import Measurement
 from metrompc.models.messages.orders import Order
 from metrompc.models.messages.plan import Plan
+from metrompc.models.railway.clock import DAY_S, format_clock
 from metrompc.models.railway.events import DEPARTURES
 from metrompc.models.scenario import Scenario
 from metrompc.service.networks.orders import (
     admit,
+    bearing,
     bearing_on,
     for_controller,
     stored_orders,
+    warnings_of,
     with_order,
 )
 from metrompc.service.networks.view import NetworkView
@@ -44,6 +48,7 @@ class WhatIf(BaseModel):
     without_order: Outcome
     with_order: Outcome
     change: Effect = Field(description="With the order, less without it.")
+    warnings: list[str] = Field(description="Why the order will have no effect.")
 
 
 def what_if(view: NetworkView, new: Sequence[Order]) -> WhatIf:
@@ -56,13 +61,22 @@ def what_if(view: NetworkView, new: Sequence[Order]) -> WhatIf:
     scenario = network.scenario
     standing = bearing_on(stored_orders(network), network.working_day(scenario), measurement.time)
     amended = reduce(with_order, [admit(network, order) for order in new], standing)
+    bearings, horizon_s = [bearing(network, o) for o in new], scenario.settings.control.horizon_s
+    from_s = min(each.from_s for each in bearings)
+    warnings = [warning for each in bearings for warning in warnings_of(each)]
+    if not warnings and from_s > scenario.day.seconds(measurement.time) + horizon_s:
+        raise InputError(
+            f"the order would first act at {format_clock(from_s % DAY_S)}, beyond the horizon of "
+            f"{horizon_s / 60:.0f} min, so its effect cannot be predicted yet"
+        )
     before, after = (
         _predict(scenario, state, measurement, for_controller(orders, measurement.time))
         for orders in (standing, amended)
     )
     change = {key: getattr(after, key) - getattr(before, key) for key in Effect.model_fields}
     return WhatIf(
-        horizon_s=scenario.settings.control.horizon_s,
+        horizon_s=horizon_s,
+        warnings=warnings,
         without_order=before,
         with_order=after,
         change=Effect(**{key: round(value, 1) for key, value in change.items()}),

@@ -64,7 +64,7 @@ def _formulate_part(
     punctuality.add_end_condition(builder, forecast, shifts)
     punctuality.add_straying(builder, forecast, shifts)
     stuck = (whole.overdue_s[DEPARTURES][part] > _STUCK_S).any()
-    curve = people.FINE_CURVE if stuck else people.STEADY_CURVE
+    curve = people.FINE_CURVE if stuck or situation.disrupted else people.STEADY_CURVE
     load = add_passengers(builder, whole, part, shifts, moves, streams, choices, curve)
     people.add_dwells(builder, forecast, moves, load)
     return builder.build(), carried

@@ -85,9 +85,8 @@ def add_loads(
     Being left behind costs the next gap. Returns the load's columns, which a call has only on the
     way to one where a train may fill.
     """
-    flows, settings = forecast.flows, forecast.situation.scenario.settings
+    flows, window = forecast.flows, forecast.situation.window
     leaves = np.append(moves[DEPARTURES], NONE)
-    window = forecast.situation.window
     capacity = forecast.situation.scenario.trains(window.calls).capacity
     may_fill = part & (flows.load > _CROWDED * capacity) & (flows.crowd > 1)
     # A transfer group grows and shrinks with its feeder's load, so a line can ease a crowded one.
@@ -102,7 +101,8 @@ def add_loads(
     left = builder.columns_where(may_fill, -flows.left_behind, np.inf)
 
     is_last = gaps.next_call == NONE
-    weight = settings.control.weights.left_behind * gaps.share
+    per_person = forecast.situation.left_behind_weight[gaps.later]
+    weight = per_person * gaps.share
     builder.add_cost(
         left[gaps.later], weight * gaps.next_gap_s * np.where(is_last, _QUEUE_AT_END, 1)
     )
@@ -110,7 +110,7 @@ def add_loads(
     waiting_on = weight * flows.left_behind[gaps.later] * (leaves[gaps.next_call] != NONE)
     builder.add_cost(leaves[gaps.next_call], waiting_on)
     # Those who were on the platform anyway gain nothing if the train that leaves them is later.
-    there = settings.control.weights.left_behind * (gaps.queued + gaps.joining)
+    there = per_person * (gaps.queued + gaps.joining)
     builder.add_cost(leaves[gaps.later], -np.maximum(waiting_on - there, 0))
 
     rows = np.full(len(load) + 1, NONE)

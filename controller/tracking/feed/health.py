@@ -14,6 +14,7 @@ from metrompc.controller.tracking.reports.claims import Sighting
 from metrompc.controller.tracking.reports.matching import Match
 from metrompc.models.arrays import NONE, Bools
 from metrompc.models.working_day.day import WorkingDay
+from metrompc.models.working_day.edits import WrongTrack
 
 _FROZEN_S = 300.0
 _SEVERAL = 3
@@ -85,9 +86,14 @@ def find_dead_radios(
     """By run: a train that has since reached the place where this one was last measured.
 
     Feeds do not refresh a standing train's position, so only that shows it to be out of date. At a
-    terminus, or off its timetabled platform, a train may be passed where it stands.
+    terminus, off its timetabled platform or under single-track working, a train may be passed where
+    it stands.
     """
     network, dead = progress.scenario.network, {}
+
+    def crosses(match: Match) -> bool:
+        return progress.day.edit_of(match.run, WrongTrack) is not None
+
     for match in matches:
         claim, at, stops = match.claim, (match.place + 1) // 2, match.trip.stop_ids
         if now_s - claim.seen_s <= _SILENT_S or match.place <= 0:
@@ -96,6 +102,8 @@ def find_dead_radios(
         if claim.stands and (at == len(stops) - 1 or not its_own):
             continue
         for other in (other for other in matches if not other.claim.report.inferred):
+            if crosses(other) != crosses(match):
+                continue
             if any(_came_after(progress, match, other, there) for there in _reached(match, other)):
                 dead[match.run] = other
                 break

@@ -1,6 +1,6 @@
 """Turns a dispatcher's orders into limits on the working day's times."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from metrompc.models.messages.orders import (
     Mode,
     Order,
     Reallocate,
+    SingleTrackWorking,
     SpeedRestriction,
     Surge,
 )
@@ -61,6 +62,7 @@ class Obstacle(NamedTuple):
 
     def closure(self, timetable: Timetable, until_s: float) -> Closure:
         calls = np.flatnonzero(timetable.platform == self.platform)
+        calls = calls[~timetable.wrong_track[2 * calls + (not self.to_arrive)]]
         events = events_of(calls) if self.to_arrive else 2 * calls[~timetable.is_last[calls]] + 1
         return Closure(events, self.from_s, until_s)
 
@@ -128,6 +130,8 @@ def read_orders(
         except InputError as error:
             if not (isinstance(order, Hold) and scenario.day.seconds(order.until) <= now_s):
                 restrictions.warnings.append(ignored(order, error))
+    if restrictions.obstacles:
+        restrictions.holds.extend(_not_before_it_starts(scenario, orders))
     restrictions.closures.extend(restrictions.holds)
     for obstacle in restrictions.obstacles:
         reopens_s = expected_end_s(obstacle.stoppage, scenario, now_s)
@@ -163,6 +167,17 @@ def _apply(
             restrictions.modes[order.route_id] = order.mode
         case Reallocate() if now_s < scenario.day.seconds(order.until):
             restrictions.reallocated.add(order.route_id)
+
+
+def _not_before_it_starts(scenario: Scenario, orders: Sequence[Order]) -> Iterator[Closure]:
+    """No train gets round a block by the wrong track before single-track working begins."""
+    timetable = scenario.timetable
+    crosses = np.flatnonzero(timetable.wrong_track & ~np.roll(timetable.wrong_track, 1))
+    for order in orders:
+        if isinstance(order, SingleTrackWorking) and order.start is not None:
+            ends = [scenario.network.station_of(stop_id) for stop_id in order.between]
+            there = np.array([station in ends for station in timetable.station[crosses // 2]], bool)
+            yield Closure(crosses[there], -np.inf, scenario.day.seconds(order.start))
 
 
 def _block(restrictions: Restrictions, scenario: Scenario, order: Block, now_s: float) -> None:

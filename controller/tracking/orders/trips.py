@@ -6,11 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from metrompc.controller.state import Memory
+from metrompc.controller.tracking.orders.single_track import find_diversion
 from metrompc.controller.tracking.progress import MEMORY_S, Progress
-from metrompc.models.arrays import NONE
+from metrompc.models.arrays import NONE, Ints
 from metrompc.models.errors import InputError
 from metrompc.models.messages.measurement import TrainReport
-from metrompc.models.messages.orders import Block, Cancel, Extra, Order, ShortTurn, Skip
+from metrompc.models.messages.orders import (
+    Block,
+    Cancel,
+    Extra,
+    Order,
+    ShortTurn,
+    SingleTrackWorking,
+    Skip,
+)
 from metrompc.models.messages.plan import PlanWarning, TripChange, WarningCode
 from metrompc.models.railway.clock import DAY_S, format_clock
 from metrompc.models.railway.network import split_run
@@ -25,11 +34,12 @@ from metrompc.models.working_day.edits import (
     Schedule,
     TakeOver,
     Withdraw,
+    WrongTrack,
 )
 from metrompc.models.working_day.ordered import usual_departure, way_back
 
-_CLOSED_AHEAD_S = 2 * 3600.0
-"""A closed station is taken out of the trips that are due there within this long."""
+_AHEAD_S = 2 * 3600.0
+"""An order for a place changes the trips that are due there within this long."""
 
 
 def run_ordered(day: WorkingDay, trip_id: str, now_s: float) -> str:
@@ -51,15 +61,19 @@ class TripOrders:
         self._memory, self._now_s, self._reports = memory, now_s, reports
         self._earlier = memory.ordered if memory else ()
         self._made = memory.positions.made_by_run if memory else {}
-        self._blocked = True
+        self._blocks: list[Block] | None = None
+        """Those that are not over, once the orders are known."""
 
     def edits(
         self, day: WorkingDay, orders: Sequence[Order]
     ) -> tuple[tuple[Edit, ...], list[PlanWarning]]:
         """Each order sees the trips that earlier ones added."""
         edits, warnings, seconds = list[Edit](), [], day.scenario.day.seconds
-        ends = [order.until for order in orders if isinstance(order, Block)]
-        self._blocked = any(end is None or seconds(end) > self._now_s for end in ends)
+        self._blocks = [
+            order
+            for order in orders
+            if isinstance(order, Block) and (not order.until or seconds(order.until) > self._now_s)
+        ]
         for order in sorted(orders, key=lambda order: not isinstance(order, Extra | ShortTurn)):
             try:
                 new = list(self.edits_of(day, order))
@@ -85,12 +99,14 @@ class TripOrders:
                 yield Pass(run, sequence)
             case Skip():
                 yield from self._closed_station(day, order)
+            case SingleTrackWorking():
+                yield from self._single_track(day, order)
 
     def _short_turn(self, day: WorkingDay, order: ShortTurn) -> Iterator[Edit]:
         scenario, timetable = day.scenario, day.scenario.timetable
         run = run_ordered(day, order.trip_id, self._now_s)
         trip, turnbacks = day.whole_trip(run), scenario.settings.turnbacks
-        if order.while_blocked and not self._blocked and not self._is_turning(day, run):
+        if order.while_blocked and self._blocks == [] and not self._is_turning(day, run):
             return
         sequence = self._stop_ahead(day, run, order.trip_id, order.stop_id, standing=True)
         at = trip.stop_sequences.index(sequence)
@@ -137,13 +153,20 @@ class TripOrders:
         }
 
     def _past_recall(self, day: WorkingDay) -> Iterator[Edit]:
-        """The edits of those turns, which it is too late to take back."""
+        """The edits of those turns, and of trains that have crossed over to the wrong track. It is
+        too late to take them back."""
         gone = self.turned_meanwhile(day)
         back = {e.run for e in self._earlier if isinstance(e, TakeOver) and e.after in gone}
         for edit in self._earlier:
             adds = edit.run in back and isinstance(edit, Schedule | BeginAt | TakeOver)
             if adds or (edit.run in gone and isinstance(edit, CutShort)):
                 yield edit
+            elif isinstance(edit, WrongTrack) and day.model_of(edit.run) is not None:
+                leaves = 2 * edit.stop_sequence + 1
+                left = self._planned_s.get((edit.run, leaves), np.inf) <= self._now_s
+                if any(self._reports_of(day, edit.run)):
+                    left = self._last_made(day, edit.run) >= leaves
+                yield from [edit] * left
 
     def _reports_of(self, day: WorkingDay, run: str) -> Iterator[TrainReport]:
         assigned, way = day.edit_of(run, Assign) or Assign(run), day.whole_trip(run).direction_id
@@ -220,26 +243,56 @@ class TripOrders:
 
     def _closed_station(self, day: WorkingDay, order: Skip) -> Iterator[Edit]:
         timetable, network = day.scenario.timetable, day.scenario.network
-        station, seconds = network.station_of(order.stop_id), day.scenario.day.seconds
-        calls: dict[int, list[int]] = {}
-        for call in np.flatnonzero(timetable.station == station).tolist():
-            route_id, direction_id = network.trips[timetable.trip[call]].line
-            if order.route_id in (None, route_id) and order.direction_id in (None, direction_id):
-                calls.setdefault(timetable.trip.item(call), []).append(call)
+        station = network.station_of(order.stop_id)
+        calls = [
+            call
+            for call in np.flatnonzero(timetable.station == station).tolist()
+            for route_id, direction_id in [network.trips[timetable.trip[call]].line]
+            if order.route_id in (None, route_id) and order.direction_id in (None, direction_id)
+        ]
         if not calls:
             raise InputError(f'stop_id: no such train calls at "{order.stop_id}"')
+        start_s, until_s = self._span_s(day, order)
+        for run, event, _, due_s in self._to_come(day, 2 * np.array(calls)):
+            if start_s <= due_s < until_s:
+                yield Pass(run, timetable.stop_sequence.item(event // 2))
+
+    def _single_track(self, day: WorkingDay, order: SingleTrackWorking) -> Iterator[Edit]:
+        """A train that is already between the crossovers stays on its own track."""
+        crossed = (edit for edit in (*day.edits, *self._earlier) if isinstance(edit, WrongTrack))
+        worked = {day.crossovers(edit) for edit in crossed if day.model_of(edit.run) is not None}
+        timetable, (start_s, until_s) = day.scenario.timetable, self._span_s(day, order)
+        enter, leave, blocked = find_diversion(timetable, order, self._blocks or (), worked)
+        events = 2 * enter + 1 if blocked else 2 * leave
+        for run, event, scheduled_s, due_s in self._to_come(day, events):
+            at = events.searchsorted(event)
+            first, last = timetable.stop_sequence[[enter[at], leave[at]]].tolist()
+            enters_s = scheduled_s - timetable.times_s[event] + timetable.departure_s[enter[at]]
+            in_span = start_s <= due_s and max(enters_s, self._now_s) < until_s
+            if in_span and self._last_made(day, run) <= 2 * first:
+                yield WrongTrack(run, first, last)
+
+    def _span_s(self, day: WorkingDay, order: Skip | SingleTrackWorking) -> tuple[float, float]:
+        seconds = day.scenario.day.seconds
         start_s = -np.inf if order.start is None else seconds(order.start)
         until_s = np.inf if order.until is None else seconds(order.until)
-        for run in dict.fromkeys((*(network.runs[trip] for trip in calls), *day.by_run)):
+        return start_s, min(until_s, self._now_s + _AHEAD_S)
+
+    def _to_come(self, day: WorkingDay, events: Ints) -> Iterator[tuple[str, int, float, float]]:
+        """Each trip, timetabled or added, that has yet to make one of these published events; that
+        event; and when it is scheduled and expected."""
+        timetable, by_trip = day.scenario.timetable, dict[int | None, list[int]]()
+        for event in events.tolist():
+            by_trip.setdefault(timetable.trip.item(event // 2), []).append(event)
+        timetabled = (timetable.network.runs[trip or 0] for trip in by_trip)
+        for run in dict.fromkeys((*timetabled, *day.by_run)):
             schedule = day.edit_of(run, Schedule)
-            for call in calls.get(NONE if (model := day.model_of(run)) is None else model, ()):
-                sequence = timetable.stop_sequence.item(call)
-                due_s = timetable.arrival_s[call] + (schedule.shift_s if schedule else 0)
-                due_s = self._planned_s.get((run, 2 * sequence), due_s)
-                ahead = self._made[run] < 2 * sequence if run in self._made else due_s > self._now_s
-                due_s = max(due_s, self._now_s)
-                if ahead and start_s <= due_s < min(until_s, self._now_s + _CLOSED_AHEAD_S):
-                    yield Pass(run, sequence)
+            for event in by_trip.get(day.model_of(run), ()):
+                mark = 2 * timetable.stop_sequence.item(event // 2) + event % 2
+                scheduled_s = timetable.times_s.item(event) + (schedule.shift_s if schedule else 0)
+                due_s = self._planned_s.get((run, mark), scheduled_s)
+                if self._made[run] < mark if run in self._made else due_s > self._now_s:
+                    yield run, event, scheduled_s, max(due_s, self._now_s)
 
     @cached_property
     def _planned_s(self) -> dict[tuple[str, int], float]:
@@ -275,6 +328,10 @@ def changes_ordered(progress: Progress, ordered: Sequence[Edit]) -> list[TripCha
                 case Pass():
                     fields["passes"] = [
                         stop_at[other.stop_sequence] for other in edits if isinstance(other, Pass)
+                    ]
+                case WrongTrack():
+                    fields["wrong_track"] = [
+                        progress.day.crossovers(e) for e in edits if isinstance(e, WrongTrack)
                     ]
         if fields and (live[index] or "lapsed" in fields):
             line = {"route_id": trip.route_id, "direction_id": trip.direction_id}

@@ -11,7 +11,7 @@ from metrompc.models.messages.orders import Order
 from metrompc.service.api.dependencies import MayRead, MayWrite, NetworkId, Service
 from metrompc.service.api.encoding import respond
 from metrompc.service.api.errors import refusals
-from metrompc.service.networks.orders import in_force
+from metrompc.service.networks.orders import IdleOrder, in_force
 from metrompc.service.networks.replies import Reply
 from metrompc.service.networks.what_if import WhatIf, what_if_json
 from metrompc.service.store.records import StoredOrder
@@ -30,6 +30,7 @@ _EXAMPLES = {
     "short_turn": {"trip_id": "9-U21", "stop_id": "QLZ"},
     "skip": {"stop_id": "KYL", "until": _UNTIL},
     "extra": _PLATFORM | {"stop_id": "GGZ", "departure": _UNTIL},
+    "single_track": {"route_id": "9", "between": ["FTNL", "QLZ"], "until": _UNTIL},
     "reallocate": {"route_id": "9", "until": _UNTIL},
 }
 AnOrder = Annotated[
@@ -59,9 +60,9 @@ def list_orders(network_id: NetworkId, service: Service) -> Orders:
     dependencies=[MayWrite],
     responses=refusals(400, 403, 404, 409, 413),
 )
-def give_order(network_id: NetworkId, order: AnOrder, service: Service) -> StoredOrder:
+def give_order(network_id: NetworkId, order: AnOrder, service: Service) -> IdleOrder | StoredOrder:
     """Every step that starts after this reply respects the order. Giving an order that is already
-    in force returns that one."""
+    in force returns that one. One that is not expected to have any effect also gets `warnings`."""
     return service.orders.add(network_id, order)
 
 
@@ -100,6 +101,7 @@ async def what_if(
     network_id: NetworkId, order: AnOrder, request: Request, service: Service
 ) -> Response:
     """Plan from the last step twice, without the order and with it, and store nothing. This can
-    take two steps' time. The read key is enough."""
+    take two steps' time. The read key is enough. An order that would only begin to act beyond
+    the horizon is refused with 422."""
     prediction = await service.predict(network_id, partial(what_if_json, new=[order]))
     return await respond(request, Reply(prediction))

@@ -44,6 +44,7 @@ function offerChoices(heldTrip) {
     new Option(name, JSON.stringify({ route_id: view.route, direction_id, stop_id: id }));
   field.train.replaceChildren(...byLine((line) => line.trains.map(train)));
   field.station.replaceChildren(...byLine((line) => line.stations.map((s) => station(line, s))));
+  field.to.replaceChildren(...view.lines[0].stations.map(({ id, name }) => new Option(name, id)));
   if (heldTrip) [field.kind.value, field.train.value] = ["hold", heldTrip];
   offerStops();
   edited();
@@ -93,6 +94,8 @@ function readOrder() {
   const platform = JSON.parse(field.station.value);
   if (kind === "extra") return { kind, ...platform, departure: start };
   if (kind === "close") return { kind: "skip", stop_id: platform.stop_id, start, until };
+  const between = [platform.stop_id, field.to.value];
+  if (kind === "single_track") return { kind, route_id: view.route, between, start, until };
   const place = { ...platform, start, until };
   if (kind === "speed") return { kind, ...place, max_speed_kmh: field.speed.valueAsNumber };
   const end = field.end.value && { [field.end.value]: until };

@@ -17,9 +17,10 @@ export function showOrders(view) {
 
 // Returns whether the service accepted the change.
 async function change(path, options, failed) {
-  byId("order-error").textContent = "";
+  byId("order-error").textContent = byId("order-warning").textContent = "";
   try {
-    await request(`v1/networks/${encodeURIComponent(network)}/orders${path}`, options);
+    const reply = await request(`v1/networks/${encodeURIComponent(network)}/orders${path}`, options);
+    byId("order-warning").textContent = reply?.warnings?.join(" ") ?? "";
     return true;
   } catch (refusal) {
     const cure = refusal.status ? "" : " Look at the list of orders before you try again.";

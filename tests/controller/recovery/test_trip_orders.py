@@ -101,6 +101,26 @@ def test_an_extra_runs_from_a_terminus_or_a_turnback(stop_id, leaves_s, stops):
     assert_all_is_conserved(run, trains=7)
 
 
+@pytest.mark.parametrize("controller", ["timetable", "journey"])
+@pytest.mark.parametrize("leaves_s", [2420, 2480, 2540])
+def test_an_extra_takes_the_first_gap_and_keeps_no_loaded_train_for_long(controller, leaves_s):
+    # A train takes the platform for 80 s at least, so whichever goes second waits about that long.
+    extra = Extra(**UP, stop_id="C", departure=DAY.moment(leaves_s), trip_id="X")
+    usual, _ = play(shuttle(), controller)
+    run, _ = play(shuttle(), controller, {2280: extra})
+    assert calls_of(run, "X")["C"][1] < leaves_s + 240
+    assert calls_of(run, "L7")["C"][1] < calls_of(usual, "L7")["C"][1] + 120
+
+
+@pytest.mark.parametrize(("controller", "by_s"), [("timetable", 2800), ("journey", 3300)])
+def test_a_turned_train_does_not_wait_for_trains_that_a_block_keeps_away(controller, by_s):
+    # It can be back at C by 2660. `journey` keeps it for the middle of the gap from 2100 to 4300.
+    down = {"route_id": "L", "direction_id": 1, "stop_id": "D", "place": "section"}
+    script = {2160: Block(**down, until=DAY.moment(4200)), 2280: TURN_L7}
+    run, _ = play(shuttle(), controller, script, recovery="off")
+    assert calls_of(run, "L7-turned")["C"][1] < by_s
+
+
 def test_reallocation_brings_a_line_back_sooner_than_running_every_trip_late():
     stop = Block(**UP, stop_id="C", until=DAY.moment(3600))
     reallocate = Reallocate(route_id="L", until=DAY.moment(9000))

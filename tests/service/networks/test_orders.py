@@ -99,6 +99,41 @@ def test_orders_are_not_doubled_by_a_retry_and_their_number_is_bounded(api):
     assert "limit" in refusal(give(MAX_ORDERS + 1), 409)
 
 
+@pytest.mark.parametrize(
+    ("order", "why"),
+    [
+        ({"kind": "hold", "trip_id": "R0705", "stop_id": "A"}, 'has already passed "A"'),
+        ({"kind": "hold", "trip_id": "R0710", "stop_id": "C"}, 'at "C" until 07:15:00'),
+        ({"kind": "hold", "trip_id": "R0650"}, 'trip "R0650" has ended'),
+        ({"kind": "block", **AT_B}, "from 07:09:30 to 07:11:30; the next is at 07:12:00"),
+        ({"kind": "speed", **AT_B, "max_speed_kmh": 20}, "no train is expected there"),
+        ({"kind": "skip", "stop_id": "B"}, "no train is expected there"),
+    ],
+)
+def test_an_order_that_can_have_no_effect_is_taken_with_a_warning(api, order, why):
+    api.step(AT_0710)
+    order = order | {"until": at("07:11:30")}
+    (predicted,) = ok(api.post(WHAT_IF, json=order))["warnings"]
+    assert why in predicted
+    assert api.order(**order)["warnings"] == [predicted]
+    assert len(api.orders()) == 1
+
+
+@pytest.mark.parametrize(
+    ("order", "clock"),
+    [
+        ({"kind": "block", **AT_B, "start": at("07:40")}, "07:40:00"),
+        ({"kind": "cancel", "trip_id": "R0750"}, "07:49:00"),
+        ({"kind": "skip", "trip_id": "R0735", "stop_id": "C"}, "07:40:00"),
+    ],
+)
+def test_what_if_says_when_an_order_lies_beyond_the_horizon(api, order, clock):
+    api.step(AT_0710)
+    said = refusal(api.post(WHAT_IF, json=order), 422)
+    assert f"first act at {clock}, beyond the horizon of 25 min" in said
+    assert "warnings" not in api.order(**order)
+
+
 def test_what_if_predicts_an_orders_cost_and_stores_nothing(api):
     cancel = {"kind": "cancel", "trip_id": "R0715"}
     assert "post a measurement first" in refusal(api.post(WHAT_IF, json=cancel), 409)
