@@ -78,8 +78,7 @@ def _sides_of(scenario: Scenario, obstacle: Obstacle) -> Iterator[list[Turnback]
     timetable, network = scenario.timetable, scenario.network
     patterns = {
         network.trips[timetable.trip[call]].stop_ids: call
-        for call in np.flatnonzero(timetable.platform == obstacle.platform).tolist()
-        if obstacle.to_arrive or not timetable.is_last[call]
+        for call in obstacle.calls(timetable).tolist()
     }
     for call in (patterns[stops] for stops in sorted(patterns, key=len, reverse=True)):
         route_id, direction_id = network.trips[timetable.trip[call]].line

@@ -43,7 +43,9 @@ def decide(
         _log.exception("the controller failed")
         failure = SolveError(FallbackReason.SOLVER_FAILED, f"{type(error).__name__}: {error}")
     last_s, scheduled_s = situation.last_plan_s, situation.window.scheduled_s
-    return _checked(situation, np.where(np.isnan(last_s), scheduled_s, last_s)), failure
+    # A dwell that is too long is better than no answer.
+    wanted_s = np.where(np.isnan(last_s), scheduled_s, last_s)
+    return _checked(situation, wanted_s, upper_limits=False), failure
 
 
 def _under_rules(situation: Situation, modes: Mapping[str, str]) -> Situation:
@@ -78,13 +80,15 @@ def warn_of_idle_trains(situation: Situation, times_s: Floats, flows: Projection
         situation.warnings.append(PlanWarning(code=code, message=message, trip_id=trip_id))
 
 
-def _checked(situation: Situation, wanted_s: Floats) -> Floats:
+def _checked(situation: Situation, wanted_s: Floats, upper_limits: bool = True) -> Floats:
     window, timetable = situation.window, situation.window.timetable
     if not np.isfinite(wanted_s).all():
         raise SolveError(FallbackReason.REJECTED, "the controller left a time undefined")
     times_s = window.settle(situation.with_rules(wanted_s))
     day_s, judged, not_before_s = _on_the_day(situation, times_s)
-    violations = find_violations(timetable, day_s, judged, not_before_s=not_before_s)
+    violations = find_violations(
+        timetable, day_s, judged, not_before_s=not_before_s, upper_limits=upper_limits
+    )
     if any(warning.code is WarningCode.TRACK_OVERFULL for warning in situation.warnings):
         # The trains stand so that no order of them fits the track, and the plan says so.
         violations = [each for each in violations if each.limit not in CONFLICTS]

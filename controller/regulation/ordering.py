@@ -1,8 +1,8 @@
 """Chooses the order of trains, and the times from which the optimiser sets out.
 
-An ordinary step carries the last plan on. For a horizon after a train has fallen behind its plan or
-the orders have changed, that is set against fresh starts, and each group of lines keeps the one
-that is forecast to be best. So neither a mistake nor a delay that nothing forces any more lives on.
+An ordinary step carries the last plan on. When a train falls behind its plan, and for a horizon
+after one has stood overdue or the orders have changed, that is set against fresh starts. Each group
+of lines keeps the one that is forecast to be best, so no mistake lives on.
 """
 
 import math
@@ -59,8 +59,8 @@ def choose_order(
     orders = zlib.crc32(repr((edits, limits)).encode()) if edits or limits else 0
     overdue = (tracked.outlook.now_s - progress.due_s > _OFF_TIME_S).any()
     behind = (expected_s - progress.times_s[window.events] > _OFF_TIME_S).any()
-    steps = review.steps - 1
-    if orders != review.orders or overdue or behind:
+    steps = max(review.steps - 1, 0 if behind else -1)
+    if orders != review.orders or overdue:
         steps = math.ceil(control.horizon_s / control.step_s)
     off_times = window.events[expected_s > window.scheduled_s + _OFF_TIME_S] // 2
     late = np.isin(np.arange(len(progress.first)), window.timetable.trip[off_times])

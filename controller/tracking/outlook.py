@@ -13,9 +13,9 @@ from metrompc.models.railway.events import DEPARTURES, events_of
 from metrompc.models.railway.timetable import Timetable
 from metrompc.models.scenario import Scenario
 from metrompc.models.track.graph import Window, open_window
-from metrompc.models.track.resources import Arcs, arcs_of
+from metrompc.models.track.resources import FAR_S, OWN, Arcs, arcs_of
 from metrompc.models.track.signalling import Signalling
-from metrompc.models.track.traffic import FAR_S, PATIENCE_S, Traffic
+from metrompc.models.track.traffic import PATIENCE_S, Traffic
 
 LOOK_BEYOND_S = 1200.0
 """The window reaches this far past the horizon, so that what a plan does to later trains counts."""
@@ -64,8 +64,8 @@ class Outlook:
         self._stalled = np.empty(0, np.int64)
         self._soon_s = min(self._then_s + progress.scenario.settings.control.horizon_s, until_s)
         due = progress.live & (timetable.times_s[progress.first] < self._soon_s)
-        self._needed = progress.next_event[due | progress.running] | 1
-        """Every train that runs, or soon should, gets a time to leave, however far off."""
+        self._needed = progress.next_event[(due | progress.running) & (until_s > self.now_s)] | 1
+        """A plan gives every train that runs, or soon should, a time to leave, however far off."""
 
     def note_stalls(self, trips: Ints) -> None:
         """No train is planned into their platforms. Those that were told to move, and have not,
@@ -76,8 +76,8 @@ class Outlook:
         self._stalled = events[events % 2 == 1] // 2
 
     def carried_on(self, plan_s: Floats) -> Course:
-        """The order of a plan, if the trains can still keep it and none is too late for its turn.
-        Otherwise they are run to find another. `plan_s` is as for `course`."""
+        """The order of a plan, if the trains can still keep it and none keeps another waiting for
+        too long. Otherwise they are run to find another. `plan_s` is as for `course`."""
         progress, timetable, new = self._progress, self._timetable, np.isnan(plan_s)
         wanted_s, trip = np.where(new, timetable.times_s, plan_s), timetable.trip.repeat(2)
         made = np.arange(len(trip)) < progress.next_event[trip]
@@ -89,10 +89,12 @@ class Outlook:
         window = self._open(timetable, arcs, np.flatnonzero(due), progress.live[timetable.trip])
         events, trip = window.events, trip[window.events]
         likely_s = np.where(events == progress.next_event[trip], self._likely_s[trip], -np.inf)
-        late_s = window.settle(wanted_s[events], not_before_s=likely_s) - wanted_s[events]
+        times_s = window.settle(wanted_s[events], not_before_s=likely_s)
+        kept = (times_s[window.source] + window.gap_s)[OWN + 1 :].max(axis=0) >= times_s
         # Calls that are new and far off are late only because the plan runs its trains so.
-        judged = window.pending & (~new | (wanted_s < self._soon_s))[events]
-        return self.course(plan_s) if (late_s[judged] > PATIENCE_S).any() else Course(window, [])
+        kept &= (~new | (wanted_s < self._soon_s))[events]
+        too_long = (times_s - wanted_s[events])[kept] > PATIENCE_S
+        return self.course(plan_s) if too_long.any() else Course(window, [])
 
     def course(
         self,

@@ -40,6 +40,9 @@ class Block(_AtPlatform, _ForATime):
 
     kind: Literal["block"] = "block"
     place: Literal["platform", "section"] = "platform"
+    towards: Id | None = Field(
+        default=None, description="The next stop, where the route branches. Absent: every branch."
+    )
     expected_until: Moment | None = Field(
         default=None, description="A guess, for a block with no `until`. It does not end the block."
     )

@@ -72,11 +72,11 @@ class _Stays:
         first, second = np.concatenate(found, axis=1)
         return first, second
 
-    def since_left_s(self, resource: Ints, times_s: Floats) -> Floats:
-        """How long before each time another train last left each resource. Complex numbers sort by
-        their real part and then by the imaginary one."""
+    def since_left_s(self, resource: Ints, times_s: Floats, own: Ints | int = 0) -> Floats:
+        """How long before each time another train last left each resource. `own` is 1 where the
+        train itself leaves then. Complex numbers sort by their real part, and then by the other."""
         left = np.append(NONE - 1, np.sort(self.resource + 1j * self.until_s))
-        left = left[left.searchsorted(resource + 1j * (times_s + _TOLERANCE_S)) - 1]
+        left = left[left.searchsorted(resource + 1j * (times_s + _TOLERANCE_S)) - 1 - own]
         return np.where(left.real == resource, times_s - left.imag, np.inf)
 
     def held_s(self, resource: int, left_by_s: float) -> list[tuple[float, float]]:
@@ -164,8 +164,8 @@ class _Occupancy:
     def just_cleared(self, events: Ints) -> Bools:
         """Whether each event comes as soon as another train has released what it needs."""
         timetable, times_s, calls = self.timetable, self.times_s[events], events // 2
-        platform, before_s = timetable.platform[calls], times_s - 2 * _TOLERANCE_S * (events % 2)
-        since_s = self.platforms.since_left_s(platform, before_s)
+        platform = timetable.platform[calls]
+        since_s = self.platforms.since_left_s(platform, times_s, events % 2)
         cleared = since_s <= timetable.min_headway_s[platform] + _ROUNDING_S
         since_s = self.sections.since_left_s(self.section[calls], times_s)
         cleared |= (events % 2 == 1) & (since_s <= _ROUNDING_S)

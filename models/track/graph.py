@@ -202,7 +202,7 @@ def open_window(
         floor_s=floor_s,
         source=np.maximum(source, 0),
         gap_s=np.where(source == NONE, -np.inf, np.ceil(gaps_s - 1e-6)),
-        waves=_waves(source, timetable.succession.rank[events]),
+        waves=_waves(source, arcs.rank[events]),
         longest_s=np.floor(own_gaps_s(timetable)[1][events] + 1e-6),
         last_made_s=np.where(made[OWN] & within_trip, times_s[events - 1], np.nan),
         closures=[

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from metrompc.models.arrays import NONE, Floats, Ints
+from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.railway.events import DEPARTURES, by_event
 from metrompc.models.railway.legs import least_legs_s
 from metrompc.models.railway.timetable import Timetable
@@ -23,6 +23,10 @@ OWN, PLATFORM, ROOM, OPPOSING = range(4)
 """The kinds of arc. An event may wait for the same vehicle's last event, for the last departure
 from its platform, for the arrival that makes room in a section or a turnback, and for a train to
 leave a stretch of single track."""
+FAR_S = 1e7
+"""Further off than any time of a day. Events that have happened are ranked this much sooner."""
+_INSTANT = 0.01
+_LONGEST_QUEUE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +85,12 @@ class Arcs(NamedTuple):
 
     source: Ints
     gap_s: Floats
+    rank: Floats
+    """By event. It rises along every arc."""
     complete: bool
     """False if the order asks more of some resource than it holds, or has trains pass where they
-    cannot. An arc that runs against the order is left out, so the arcs never form a cycle."""
+    cannot; what has happened is not judged. An arc that runs against the order is left out, so the
+    arcs never form a cycle."""
 
 
 def arcs_of(timetable: Timetable) -> Arcs:
@@ -105,10 +112,26 @@ def arcs_of(timetable: Timetable) -> Arcs:
     )
     for way, line in zip(resources.ways[:, resources.place], timetable.single_lines, strict=True):
         _link_stretch(way, order.rank, line.release_s, source[OPPOSING], gap_s[OPPOSING])
-    after = order.rank[source] - order.rank
-    against = (source != NONE) & ((after > 0) | ((after == 0) & (source > events)))
+    rank, against = _untied(order.rank, source)
+    to_come = rank > -FAR_S / 2
+    meet = (against[OPPOSING] & to_come[source[OPPOSING]]).any()
     source[against] = NONE
-    return Arcs(source, gap_s, not against.any() and bool(passes.all()))
+    passes |= ~(to_come[2 * first_in] & to_come[2 * first_out])
+    return Arcs(source, gap_s, rank, bool(passes.all() and not (meet or against[:, to_come].any())))
+
+
+def _untied(rank: Floats, source: Ints) -> tuple[Floats, Bools]:
+    """Puts the events of one instant in the order of their arcs, as when a queue of trains all move
+    up at once. Also returns the arcs that still run against the ranks."""
+    rank, (kind, event) = rank.copy(), np.nonzero(source != NONE)
+    close = rank[source[kind, event]] > rank[event] - _INSTANT
+    kind, event = kind[close], event[close]
+    for _ in range(_LONGEST_QUEUE):
+        ahead = rank[source[kind, event]] - rank[event]
+        if not (tied := (ahead >= 0) & (ahead < _INSTANT)).any():
+            break
+        np.maximum.at(rank, event[tied], (rank[event] + ahead + 1e-6)[tied])
+    return rank, (source != NONE) & (rank[source] >= rank)
 
 
 def _link_passages(resources: Resources, rank: Floats, source: Ints) -> tuple[Ints, Ints]:

@@ -21,10 +21,12 @@ import numpy as np
 from metrompc.models.arrays import NONE
 from metrompc.models.railway.sections import Closure
 from metrompc.models.railway.timetable import Timetable
-from metrompc.models.track.traffic import FAR_S, Traffic
+from metrompc.models.track.resources import FAR_S
+from metrompc.models.track.traffic import Traffic
 
 _MOST_LIMITS = 12
 """Each costs another run. Beyond them, a ring of waiting trains is broken by force."""
+_LOOKS_AGAIN_S = 10.0
 
 
 @dataclass(slots=True, eq=False)
@@ -293,6 +295,11 @@ class Signalling:
         prior = self.traffic.prior[event]
         if clear_s > time_s or prior == NONE or prior in self.times_s:
             return clear_s
+        if train.holds is None:  # Until it must, it takes no platform ahead of a late train.
+            must_s = self.traffic.wanted_s[event + 1] + train.shift_s - dwell_s
+            train.ready_s = max(train.ready_s, min(must_s, time_s))
+            if time_s < must_s and not self._side_by_side(train, prior):
+                return min(must_s, time_s + _LOOKS_AGAIN_S)
         by_s = train.ready_s + train.patience_s
         if time_s < by_s and self._could_go_first(prior, train, place):
             other = self._trains[self._timetable.trip.item(prior // 2)]

@@ -12,8 +12,6 @@ from metrompc.models.track.resources import own_gaps_s, resources_of
 
 PATIENCE_S = ON_TIME_S[1]
 """A train waits for its turn only for as long as it would still count as on time."""
-FAR_S = 1e7
-"""Further off than any time of a day."""
 
 
 class Traffic:

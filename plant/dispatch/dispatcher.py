@@ -77,13 +77,14 @@ def _orders_for(scenario: Scenario, blockage: Blockage) -> list[Order]:
         Block(
             route_id=blockage.route,
             direction_id=direction,
-            stop_id=timetable.platforms[platform].stop_id,
+            stop_id=timetable.stop_id(call),
             place="section",
+            towards=timetable.stop_id(call + 1),
             start=moment(blockage.at),
             expected_until=None if guess_s is None else moment(blockage.at + guess_s),
         )
         for direction, calls in entering(timetable, blockage, "blockages").items()
-        for platform in np.unique(timetable.platform[calls]).tolist()
+        for call in calls[np.unique(timetable.platform[calls], return_index=True)[1]].tolist()
     ]
     if blockage.single_track:
         orders.append(SingleTrackWorking(route_id=blockage.route, between=blockage.single_track))

@@ -26,6 +26,16 @@ def test_two_trains_at_a_platform_are_found_whichever_leaves_first():
     assert faults(scenario, within) == [("min_headway", "M0", 700 + 60 - 500)]
 
 
+def test_a_long_dwell_may_end_at_the_instant_that_the_train_beside_it_leaves():
+    # The timetable has both leave B at 500, and M0 is 20 s late.
+    trips = [trip("L0", "ABC", 200, dwell=200), trip("M0", "ABD", 360, route="M")]
+    timetable = scenario_of(trips).timetable
+    times_s = np.array([0, 200, 300, 520, 620, 820, 320, 360, 460, 520, 620, 660.0])
+    assert not find_violations(timetable, times_s, times_s >= 0)
+    times_s[3:6] += 100
+    assert [v.limit for v in find_violations(timetable, times_s, times_s >= 0)] == ["max_dwell"]
+
+
 def test_opposing_trains_on_a_single_track_are_found():
     trips = [trip("U", "ABC", 100), trip("D", "CBA", 300, direction=1)]
     timetable = scenario_of(trips, single_track=[{"between": ["A", "C"]}]).timetable

@@ -59,12 +59,21 @@ class Obstacle(NamedTuple):
 
     from_s: float = -np.inf
     """When it begins to stop trains."""
+    towards: tuple[int, ...] = ()
+    """For a section, the stations at its far end. Trains that go elsewhere are not stopped."""
 
-    def closure(self, timetable: Timetable, until_s: float) -> Closure:
+    def calls(self, timetable: Timetable) -> Ints:
+        """Those of the trains that it stops."""
         calls = np.flatnonzero(timetable.platform == self.platform)
         calls = calls[~timetable.wrong_track[2 * calls + (not self.to_arrive)]]
-        events = events_of(calls) if self.to_arrive else 2 * calls[~timetable.is_last[calls]] + 1
-        return Closure(events, self.from_s, until_s)
+        if self.to_arrive:
+            return calls
+        calls = calls[~timetable.is_last[calls]]
+        return calls[np.isin(timetable.station[calls + 1], self.towards) | (not self.towards)]
+
+    def closure(self, timetable: Timetable, until_s: float) -> Closure:
+        calls = self.calls(timetable)
+        return Closure(events_of(calls) if self.to_arrive else 2 * calls + 1, self.from_s, until_s)
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,8 +196,17 @@ def _block(restrictions: Restrictions, scenario: Scenario, order: Block, now_s: 
     )
     stoppage = Stoppage(now_s if start_s is None else start_s, until_s, guess_s)
     whole, from_s = order.place == "platform", -np.inf if start_s is None else start_s
-    for platform in _place(scenario, order)[0]:
-        restrictions.obstacles.append(Obstacle(platform, whole, stoppage, from_s=from_s))
+    timetable, (platforms, calls) = scenario.origin.timetable, _place(scenario.origin, order)
+    ours = timetable.network.lines[order.route_id].get(order.direction_id, [])
+    calls = calls[np.isin(timetable.trip[calls], ours) & ~timetable.is_last[calls]]
+    towards = set(timetable.station[calls + 1].tolist())
+    if order.towards is not None:
+        towards &= {timetable.network.station_of(order.towards)}
+        if whole or not towards:
+            raise InputError(f'towards: no section leads from "{order.stop_id}" to that stop')
+    for platform in platforms:
+        obstacle = Obstacle(platform, whole, stoppage, None, from_s, tuple(sorted(towards)))
+        restrictions.obstacles.append(obstacle)
 
 
 def expected_end_s(stoppage: Stoppage, scenario: Scenario, now_s: float) -> float:

@@ -114,7 +114,11 @@ def _leave(progress: Progress, run: str, new: Match, by_s: float, findings: Find
     timetable, network = progress.timetable, progress.scenario.network
     trip = network.run_index[run]
     calls, seen = timetable.calls_of(trip), progress.seen_event.item(trip)
-    if seen <= 2 * calls.start:
+    # A shuttle can make a whole trip between two reports.
+    came_from, goes_on_from = timetable.station[calls.start], network.stations_on(new.trip)[0]
+    shuttled = seen != NONE and came_from != goes_on_from == timetable.station[calls[-1]]
+    shuttled &= timetable.min_run_s[calls].sum() <= by_s - progress.seen_at_s[trip]
+    if seen <= 2 * calls.start and not shuttled:
         findings.given_back.add(run)
         return [] if run in progress.day.scenario.network.run_index else [Withdraw(run)]
     if timetable.withdrawn[trip]:

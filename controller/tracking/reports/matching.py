@@ -81,13 +81,16 @@ class _Matcher:
         if (match := self._on(claim, run, Rule.VEHICLE)) is None:
             return None
         trip, place, seen = match.trip, match.place, self._seen_place(match.run)
-        last = 2 * len(trip.stop_ids) - 2
+        last, index = 2 * len(trip.stop_ids) - 2, self._network.run_index[match.run]
         if claim.report.trip_id is None:
             # On a loop, the next trip has the same stops.
             return None if place < seen and seen >= last - 1 else self._not_far_ahead(match)
         if claim.report.trip_id == trip.id:
             return self._not_far_ahead(match)
-        # A new id, part-way along, is the same trip unless it sends the train somewhere else.
+        # A new id, part-way along, is the same trip unless it sends the train somewhere else, or
+        # that trip is over.
+        if claim.own and self._progress.next_event[index] == self._progress.end[index]:
+            return None
         onward = trip.stop_ids[(place + 1) // 2 :]
         stops = self._published.trip_of(claim.own).stop_ids if claim.own else onward
         return match if max(seen, 1) <= place < last and stops[-len(onward) :] == onward else None

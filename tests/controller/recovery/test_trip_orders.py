@@ -5,7 +5,7 @@ import pytest
 
 from metrompc.models.messages.orders import Block, Extra, Reallocate, ShortTurn, Skip
 from tests.controller.recovery.scripted import assert_all_is_conserved, calls_of, play
-from tests.networks import DAY, codes, shuttle
+from tests.networks import DAY, codes, scenario_of, service, shuttle
 
 UP = {"route_id": "L", "direction_id": 0}
 TURN_L7 = ShortTurn(trip_id="L7", stop_id="C")
@@ -119,6 +119,15 @@ def test_a_turned_train_does_not_wait_for_trains_that_a_block_keeps_away(control
     script = {2160: Block(**down, until=DAY.moment(4200)), 2280: TURN_L7}
     run, _ = play(shuttle(), controller, script, recovery="off")
     assert calls_of(run, "L7-turned")["C"][1] < by_s
+
+
+@pytest.mark.parametrize(("route", "more"), [("L", {"towards": "C"}), ("M", {})])
+def test_a_blocked_branch_does_not_stop_the_trains_for_the_other(route, more):
+    trips = service("ABD", 1, first=400, route=route) + service("ABC", 3, first=700)[1:]
+    scenario = scenario_of(trips, {"AD": 1, "AC": 1})
+    block = Block(**UP, stop_id="B", place="section", until=DAY.moment(2000), **more)
+    run, _ = play(scenario, "timetable", {120: block})
+    assert (calls_of(run, f"{route}0")["B"][1], calls_of(run, "L1")["B"][1]) == (540, 2000)
 
 
 def test_reallocation_brings_a_line_back_sooner_than_running_every_trip_late():

@@ -77,6 +77,14 @@ def test_a_train_waits_for_its_turn_only_while_it_is_on_time(starts_s, late_trai
     assert faults == []
 
 
+def test_a_train_that_starts_midway_leaves_the_platform_to_a_late_one_for_as_long_as_it_can():
+    # M0 is to stand at C from 320 to 900. L0 should have gone through before, and comes at 700.
+    scenario = scenario_of([trip("L0", "ACD", 100), trip("M0", "CD", 900, route="M", dwell=580)])
+    _, times_s, faults = signalled(scenario, {"L0": 600})
+    assert stay(scenario, times_s, "L0", 2) == (700, 720)
+    assert (stay(scenario, times_s, "M0", 1), faults) == ((780, 900), [])
+
+
 def test_no_train_waits_for_one_that_a_block_keeps_away():
     scenario = merge()
     _, times_s, _ = signalled(scenario, closures=[Closure(np.array([1]), 0, 3000)])
