@@ -1,5 +1,6 @@
 """The entry point: turns bad input and Ctrl-C into an exit status, with no traceback."""
 
+import io
 import sys
 
 from metrompc.models.errors import InputError
@@ -10,6 +11,8 @@ def main() -> None:
     if sys.platform == "win32":
         print("metrompc: on Windows, run it inside WSL (`wsl --install`)", file=sys.stderr)
         sys.exit(2)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A name may lie outside the output's code page.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         # Importing takes long enough to be interrupted.
         from metrompc.cli.commands import app

@@ -1,6 +1,7 @@
-"""`metrompc calibrate`: a scenario's limits and spreads, from records of how its trains ran."""
+"""`metrompc calibrate`: a scenario's limits, spreads and demand, from records of its trains."""
 
 from datetime import date
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
     from metrompc.formats.tables.table import Table as Records
 
 _SQLITE = b"SQLite format 3"
+
+
+class DemandChoice(StrEnum):
+    AUTO = "auto"
+    FIT = "fit"
+    KEEP = "keep"
 
 
 def calibrate(
@@ -48,46 +55,91 @@ def calibrate(
     ] = None,
     encoding: Annotated[str | None, typer.Option(help="Of a file that is not Unicode.")] = None,
     network: NetworkOption = "default",
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="TITLE=VALUE", help="Keeps only such rows. Repeatable."),
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(help="Of times with no offset, if it is not the agency's.")
+    ] = None,
+    demand: Annotated[
+        DemandChoice,
+        typer.Option(help="`auto` fits it to any counts, unless a ridership file is named."),
+    ] = DemandChoice.AUTO,
 ) -> None:
-    """Measure runs, dwells and starts in records of real trains, and write them into a scenario."""
+    """Measure runs, dwells, starts and demand in records of real trains, as a new scenario."""
+    from metrompc.cli.preparing.fitting import Fitted, fit_demand, has_counts
+    from metrompc.cli.report.fit import write_fit_report
     from metrompc.formats.movements.journeys import find_visits
     from metrompc.formats.movements.reading import read_records
     from metrompc.formats.scenario.calibrated import (
+        REPORT,
         make_calibrated_folder,
         one_day,
         write_calibrated,
     )
     from metrompc.formats.scenario.loading import load_scenario
     from metrompc.formats.scenario.sections import require_codec
+    from metrompc.formats.scenario.toml_file import read_scenario_file
+    from metrompc.formats.tables.spellings import parse_zone
 
     start_s, end_s = parsed("--start", start, parse_clock), parsed("--end", end, parse_clock)
     parsed("--encoding", encoding, require_codec)
-    titles = {part.strip(): title for part, _, title in (c.partition("=") for c in column or ())}
+    timezone = parsed("--timezone", timezone, parse_zone)
+    titles, wanted = (
+        {key.strip(): value for key, _, value in (pair.partition("=") for pair in pairs or ())}
+        for pairs in (column, where)
+    )
     scenario, notebook = load_scenario(scenario_file), Notebook()
     table = _history(scenario_file, records, network, notebook)
     if table is None:
-        table = read_records(Path(records), scenario.network, notebook, titles, encoding)
-    every = find_visits(table, scenario.network, notebook)
+        table = read_records(
+            Path(records), scenario.network, notebook, titles, encoding, wanted, timezone
+        )
+    every = find_visits(table, scenario, notebook)
     visits = every.where(
         ~(every.started_s < (start_s or -np.inf)) & ~(every.started_s >= (end_s or np.inf))
     )
     if not len(visits):
         raise InputError(f"{records}: no train starts between --start and --end; widen them")
-    found = calibration.calibrate(scenario.timetable, visits)
-    if not found.runs:
+    if demand is DemandChoice.FIT and not has_counts(visits):
+        raise InputError(
+            f"{records}: --demand fit: no column is known to hold counts; name one with --column "
+            "load=TITLE, boardings=TITLE or alightings=TITLE"
+        )
+    fitted, named = Fitted(), read_scenario_file(scenario_file).demand.forecast
+    if demand is DemandChoice.FIT or (
+        demand is DemandChoice.AUTO and not named and has_counts(visits)
+    ):
+        fitted = fit_demand(scenario_file, scenario, visits)
+    elif has_counts(visits):
+        notebook.skipped("The counts of people. Fit the demand to them with --demand fit.")
+    found = None
+    if copied := calibration.has_only_scheduled_times(scenario.timetable, visits):
+        notebook.assumed("Every time equals the timetable's, so they show no start, run or hold.")
+    if (
+        not (copied and fitted.fits)
+        and (each := calibration.calibrate(scenario.timetable, visits)).runs
+    ):
+        found = each
+    if not found and not fitted.fits:
         raise InputError(
             f"{records}: no section was run by {calibration.FEWEST_TRAINS} trains with both their "
             "times; give more records"
         )
-    notes = _notes(scenario, visits, found)
+    notes = _notes(scenario, visits, found, bool(fitted.fits)) if found else {}
+    of_demand = {"Measured": fitted.measured, "Assumed": fitted.assumed}
+    notes = {heading: notes.get(heading, []) + texts for heading, texts in of_demand.items()}
     make_calibrated_folder(out, scenario_file, Path(records))
-    shown = one_day(every, scenario.day.date)
-    write_calibrated(
-        out, scenario_file, scenario.network, found, shown, [*notes["Measured"], *notes["Assumed"]]
-    )
+    shown, said = one_day(every, scenario.day.date), [*notes["Measured"], *notes["Assumed"]]
+    by_kind = {kind: fit.demand for kind, fit in fitted.fits.items()}
+    write_calibrated(out, scenario_file, scenario.network, found, shown, said, by_kind)
+    if by_kind:
+        write_fit_report(out / REPORT, fitted.fits, fitted.sections, of_demand)
 
     console = Console(highlight=False, markup=False)
-    console.print(_summary(visits, found))
+    if found:
+        console.print(_summary(visits, found))
     for heading, kind in (
         ("Read", "read"),
         ("Measured", ""),
@@ -99,7 +151,9 @@ def calibrate(
             console.print(f"\n{heading}", style="bold")
             console.print(*(f"- {text}" for text in texts), sep="\n", soft_wrap=True)
     path = out / "scenario.toml"
-    typer.echo(f"\nWrote {path}. Next: metrompc compare {path} --disturbance recorded --out REPORT")
+    wrote = f"{path} and {out / REPORT}" if by_kind else path
+    options = " --disturbance recorded" if found else ""
+    typer.echo(f"\nWrote {wrote}. Next: metrompc compare {path}{options} --out REPORT")
 
 
 def _history(
@@ -139,7 +193,7 @@ def _history(
 
 
 def _notes(
-    scenario: Scenario, visits: Visits, found: calibration.Calibration
+    scenario: Scenario, visits: Visits, found: calibration.Calibration, with_demand: bool
 ) -> dict[str, list[str]]:
     from metrompc.formats.scenario.calibrated import inferred_layovers_s
 
@@ -176,7 +230,7 @@ def _notes(
             f"(timetable.layover_s): {layovers}."
         )
     assumed.append(
-        "Not measured: the trains, the demand, "
+        f"Not measured: the trains, {'' if with_demand else 'the demand, '}"
         f"limits.min_turnaround_s = {limits.min_turnaround_s:g}, "
         f"limits.max_early_s = {limits.max_early_s:g}, and elsewhere "
         f"limits.min_headway_s = {limits.min_headway_s:g}. "

@@ -80,4 +80,7 @@ def _visits(made: CallsMade) -> Visits:
         arrival_s=made.arrival,
         departure_s=made.departure,
         held=np.zeros(len(trip), bool),
+        vehicle=np.zeros_like(trip),
+        on_holiday=np.zeros(len(trip), bool),
+        people=np.column_stack((made.boarded, made.alighted, made.load)),
     )

@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from metrompc.controller.tracking.orders.restrictions import Obstacle
 from metrompc.controller.tracking.tracker import Tracked
 from metrompc.models.arrays import NONE

@@ -1,23 +1,24 @@
 """Records as journeys on the scenario's lines. What cannot be used is counted, with the reason."""
 
 from collections import Counter
-from datetime import date
 from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
-from metrompc.formats.movements.times import UNIX_S
+from metrompc.formats.movements.people import COUNTS
+from metrompc.formats.movements.times import UNIX_S, origins_s
+from metrompc.formats.movements.trip_ids import with_timetabled_ids
 from metrompc.formats.notebook import Notebook
 from metrompc.formats.station_names import Label, StationFinder
 from metrompc.formats.tables.table import ROW, Table
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.errors import InputError
 from metrompc.models.phrases import counted, quoted
-from metrompc.models.railway.clock import DAY_S, ServiceDay
-from metrompc.models.railway.network import Network
+from metrompc.models.railway.clock import DAY_S
+from metrompc.models.railway.network import Line, Network
 from metrompc.models.recorded.visits import Visits
-from metrompc.models.scenario import texts_of
+from metrompc.models.scenario import Scenario, texts_of
 
 _LONGEST_S = 7200.0
 """No dwell or run takes longer."""
@@ -28,9 +29,9 @@ _OUT_OF_SERVICE = "NONREV"
 """How the MBTA's ids of such trips begin."""
 
 
-def find_visits(records: Table, network: Network, notebook: Notebook) -> Visits:
+def find_visits(records: Table, scenario: Scenario, notebook: Notebook) -> Visits:
     """`records` is as `read_records` gives it."""
-    frame = records.frame
+    frame, network = records.frame, scenario.network
 
     def skip(rows: pl.Series | Bools, what: str) -> pl.DataFrame:
         _report(notebook, frame, rows, what)
@@ -52,9 +53,8 @@ def find_visits(records: Table, network: Network, notebook: Notebook) -> Visits:
     if frame.is_empty():
         raise _unusable(records, notebook)
 
-    frame = _in_journeys(frame)
-    again = (frame["at"].diff() == 0) & (frame["journey"].diff() == 0)
-    frame = skip(again.fill_null(False), "a visit that is there already (a duplicate)")
+    frame = skip(~frame["cells"].is_first_distinct(), "a visit that is there already (a duplicate)")
+    frame = _one_row_a_visit(_in_journeys(frame), notebook)
     sections = _sections(network)
     frame = frame.with_columns(line=_lines(frame, network, sections))
     frame = skip(frame["line"] == NONE, "a journey that follows no line of the scenario")
@@ -74,6 +74,14 @@ def find_visits(records: Table, network: Network, notebook: Notebook) -> Visits:
     direct = goes_on & ~np.isnan(distance_m)
     for otherwise_s in (np.where(direct, np.roll(set_off_s, -1), np.nan), arrival_s + dwell_s):
         departure_s = np.where(np.isnan(departure_s), otherwise_s, departure_s)
+    if np.isnan(arrival_s).all() or np.isnan(departure_s).all():
+        notebook.assumed(
+            "The records have one time for each stop. Every dwell is taken to be the timetable's, "
+            "and the rest of the time to be running."
+        )
+        usual_s = _usual_dwells_s(scenario, lines)[line, station]
+        arrival_s = np.where(np.isnan(arrival_s), departure_s - usual_s, arrival_s)
+        departure_s = np.where(np.isnan(departure_s), arrival_s + usual_s, departure_s)
     timeless = np.roll(goes_on, 1) & np.isnan(arrival_s) | goes_on & np.isnan(departure_s)
     _report(
         notebook, frame, goes_on & ~direct | timeless, "a gap: a time, or the next stop, is missing"
@@ -89,10 +97,13 @@ def find_visits(records: Table, network: Network, notebook: Notebook) -> Visits:
     departure_s = np.where(backwards | too_fast, np.nan, departure_s)
     arrival_s = np.where(backwards | np.roll(too_fast, 1), np.nan, arrival_s)
 
-    day, origin_s = _service_days(
-        frame.select(pl.col("time").first().over("journey")).to_series().to_numpy(), network
-    )
-    return Visits(
+    day, origin_s = _service_days(frame, network)
+    capacity = np.array([scenario.settings.trains.on(route).capacity for route, _ in lines])[line]
+    boarded, alighted, load, came_with, percent, came_percent = frame[COUNTS].to_numpy().T
+    came_with = np.where(np.isnan(came_with), came_percent * capacity / 100, came_with)
+    for otherwise in (percent * capacity / 100, np.where(direct, np.roll(came_with, -1), np.nan)):
+        load = np.where(np.isnan(load), otherwise, load)
+    visits = Visits(
         lines=lines,
         line=line,
         journey=journey,
@@ -102,7 +113,43 @@ def find_visits(records: Table, network: Network, notebook: Notebook) -> Visits:
         arrival_s=arrival_s - origin_s,
         departure_s=departure_s - origin_s,
         held=frame["held"].to_numpy(),
+        vehicle=frame["vehicle"].rank("dense").fill_null(0).to_numpy().astype(np.int64),
+        on_holiday=frame["holiday"].to_numpy(),
+        people=np.column_stack((boarded, alighted, load)),
     )
+    scheduled_s = frame["scheduled"].to_numpy() - origin_s
+    return with_timetabled_ids(visits, scheduled_s, scenario.timetable, records.source, notebook)
+
+
+def _one_row_a_visit(frame: pl.DataFrame, notebook: Notebook) -> pl.DataFrame:
+    """A visit lasts from its first arrival to its last departure. Its rows may be its two events,
+    or two stops at one platform. Rows with the same times are parts of a train or of its people."""
+    again = ((frame["at"].diff() == 0) & (frame["journey"].diff() == 0)).fill_null(False)
+    if not again.any():
+        return frame
+    notebook.read(f"{counted(int(again.sum()), 'record')} joined to the one before, as one visit.")
+
+    def total(part: str) -> pl.Expr:
+        counts = pl.col(part).fill_nan(None)
+        if "load" in part or "percent" in part:
+            ends = pl.col("time").filter(counts.is_not_null())
+            counts = counts.filter(pl.col("time") == (ends.min() if "arr" in part else ends.max()))
+        whole = counts.mean() if "percent" in part else counts.sum()
+        return pl.when(counts.count() > 0).then(whole).otherwise(np.nan).alias(part)
+
+    merged = pl.col("arrival").min(), pl.col("departure").max(), *map(total, COUNTS)
+    rest = pl.exclude("arrival", "departure", *COUNTS).first()
+    return frame.group_by(visit=(~again).cum_sum(), maintain_order=True).agg(*merged, rest)
+
+
+def _usual_dwells_s(scenario: Scenario, lines: tuple[Line, ...]) -> Floats:
+    """By line and station."""
+    timetable = scenario.timetable
+    line = np.array([lines.index(trip.line) for trip in timetable.network.trips])[timetable.trip]
+    total_s, count = np.zeros((2, len(lines), len(timetable.network.stations)))
+    np.add.at(total_s, (line, timetable.station), timetable.departure_s - timetable.arrival_s)
+    np.add.at(count, (line, timetable.station), 1)
+    return np.round(total_s / np.maximum(count, 1))
 
 
 def _report(notebook: Notebook, frame: pl.DataFrame, rows: pl.Series | Bools, what: str) -> None:
@@ -126,13 +173,20 @@ def _stations(frame: pl.DataFrame, network: Network) -> pl.Series:
     for column in ("stop", "station"):
         meant = finder.find(frame[column].drop_nulls().unique().to_list())
         single = {text: ids[0] for text, ids in meant.items() if ids and len(ids) == 1}
-        found.append(pl.Series([single.get(text) for text in frame[column]], dtype=pl.Int64))
+        found.append(frame[column].replace_strict(single, default=None, return_dtype=pl.Int64))
     return found[0].fill_null(found[1]).fill_null(NONE)
 
 
 def _in_journeys(frame: pl.DataFrame) -> pl.DataFrame:
     """A journey is one vehicle's visits under one trip id, up to a long pause. Where the records
     have no trips, it ends where the train turns."""
+    frame, named = frame.sort("trip", "time", ROW), pl.col("vehicle").forward_fill().backward_fill()
+    same_trip = (pl.col("time").diff().fill_null(0) > _LONGEST_S).cum_sum()
+    frame = frame.with_columns(run=same_trip).with_columns(
+        vehicle=pl.when(pl.col("trip").is_not_null())
+        .then(named.over("trip", "run"))
+        .otherwise("vehicle")
+    )
     other = pl.any_horizontal(
         pl.col("trip", "vehicle").ne_missing(pl.col("trip", "vehicle").shift())
     )
@@ -180,11 +234,13 @@ def _lines(frame: pl.DataFrame, network: Network, sections: dict) -> pl.Series:
     return frame["journey"].replace_strict(found, return_dtype=pl.Int64)
 
 
-def _service_days(started_s: Floats, network: Network) -> tuple[Ints, Floats]:
-    """For journeys that start at these Unix times: the date's ordinal, and its origin."""
-    night_s = min(_NIGHT_S, min(trip.arrivals_s[0] for trip in network.trips) - 1800)
-    own = network.day
-    days = ((started_s - own.origin_s - night_s) // DAY_S).astype(np.int64) + own.date.toordinal()
-    ordinals, index = np.unique(days, return_inverse=True)
-    origins_s = [ServiceDay(date.fromordinal(day), own.timezone).origin_s for day in ordinals]
-    return days, np.array(origins_s)[index]
+def _service_days(frame: pl.DataFrame, network: Network) -> tuple[Ints, Floats]:
+    """By visit: the ordinal of its journey's service date, and that date's origin. A stated date
+    counts unless it is only the calendar's, for a journey that starts in the night."""
+    first = frame.select(pl.col("time", "day").first().over("journey"))
+    starts_s = [trip.arrivals_s[0] for trip in network.trips if network.run_of(trip.id) != trip.id]
+    night_s, own = min(_NIGHT_S, min(starts_s, default=_NIGHT_S) - 1800), network.day
+    days = (first["time"].to_numpy() - own.origin_s - night_s) // DAY_S + own.date.toordinal()
+    stated = first["day"].fill_null(0).to_numpy()
+    days = np.where(stated == days - 1, stated, days).astype(np.int64)
+    return days, origins_s(days, own.timezone)

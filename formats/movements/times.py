@@ -20,7 +20,7 @@ from metrompc.formats.tables.spellings import (
     split_stamp,
 )
 from metrompc.formats.tables.table import Table
-from metrompc.models.arrays import Floats
+from metrompc.models.arrays import Floats, Ints
 from metrompc.models.errors import InputError
 from metrompc.models.railway.clock import DAY_S, ServiceDay
 
@@ -41,17 +41,20 @@ class Clock:
         self._table, self._day, self._notebook = table, day, notebook
         self._zone = ZoneInfo(day.timezone)
         self._origins_s = np.full(table.frame.height, day.origin_s)
+        self.days = pl.Series([None], dtype=pl.Int64).new_from_index(0, table.frame.height)
+        """By row: its service date's ordinal, if it has one."""
         if "date" in table.frame.columns:
             texts = set(table.frame["date"].drop_nulls())
             order, has_dates = self._order(texts), any(map(is_date, texts))
 
-            def origin_s(text: str) -> float | None:
+            def ordinal(text: str) -> int | None:
                 if has_dates and not is_date(text):  # A row of totals, say.
                     return None
-                return ServiceDay(parse_date(text, order), day.timezone).origin_s
+                return parse_date(text, order).toordinal()
 
-            origins_s = table.parsed("date", origin_s, pl.Float64).forward_fill()
-            self._origins_s = origins_s.fill_null(day.origin_s).to_numpy()
+            self.days = table.parsed("date", ordinal, pl.Int64).forward_fill()
+            days = self.days.fill_null(day.date.toordinal()).to_numpy()
+            self._origins_s = origins_s(days, day.timezone)
 
     def read(self, column: str) -> Floats:
         """NaN for a cell that is empty or holds no time."""
@@ -107,6 +110,12 @@ class Clock:
                 f'"{dates[0]}" is read as {readings[order][0]}, the nearer to the scenario\'s date.'
             )
         return order
+
+
+def origins_s(days: Ints, timezone: str) -> Floats:
+    """The Unix time from which each service date counts, given as an ordinal."""
+    ordinals, index = np.unique(days, return_inverse=True)
+    return np.array([ServiceDay(date.fromordinal(d), timezone).origin_s for d in ordinals])[index]
 
 
 def numbers(table: Table, column: str) -> Floats:

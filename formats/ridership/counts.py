@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from metrompc.formats.movements.reading import parts_of
 from metrompc.formats.notebook import Notebook
 from metrompc.formats.ridership.cures import NoTableError, UnclearError, warn_idle
 from metrompc.formats.ridership.inference.parts import infer_layout
@@ -54,7 +55,8 @@ def read_counts(
     table = with_days(table, days, section, notebook)
     if are_registers(table) if section.cumulative is None else section.cumulative:
         table = rises(table, notebook)
-    table = choose_days(with_ends(table, section, notebook), days)
+    table = with_ends(table, section, notebook)
+    table = choose_days(table, days, finder.network.day.date, section.holidays, notebook)
     return _at_gates(_scaled(table, section.scale))
 
 
@@ -68,6 +70,11 @@ def _layouts(
     if not any(sheet.in_code_page for sheet in sheets):
         warn_idle(section, "encoding", f"{path.name} is in Unicode", notebook)
     found, errors = [], []
+    if any(map(_has_single_trains, sheets)):
+        cure = f"`metrompc calibrate SCENARIO {path.name} --out DIR` fits a demand to them"
+        if not section.columns.model_fields_set:
+            raise InputError(f"{path}: these are counts on single trains, not ridership; {cure}")
+        notebook.assumed(f"{path.name} counts single trains, and is read as gate counts; {cure}.")
     for sheet in sheets:
         try:
             found.append((sheet, infer_layout(sheet.grid, section, finder)))
@@ -82,6 +89,15 @@ def _layouts(
     return found
 
 
+def _has_single_trains(sheet: Sheet) -> bool:
+    """Whether its header names a trip or a vehicle, and a load or the doors of a train."""
+    parts = (set(parts_of(cells, {}).values()) for _, cells in sheet.grid.head())
+    return any(
+        have & {"trip", "vehicle"} and have & {"load", "arrival_load", "boardings_2"}
+        for have in parts
+    )
+
+
 def _may_be_a_list(layout: Layout) -> bool:
     return not layout.headings and {p for p in layout.parts if "_" not in p} == {
         "station",
@@ -91,7 +107,11 @@ def _may_be_a_list(layout: Layout) -> bool:
 
 def _with_numbers(table: Table, column: str, sheet: Sheet, section: DemandSection) -> Table:
     table.refuse(
-        pl.col(column).is_null(), lambda _: f"{column} holds no number; write 0 for nobody"
+        pl.col(column).is_null() | (pl.col(column) == "NA"),
+        lambda _: (
+            f"{column} holds no number; write 0 for nobody. If these are counts on trains, of "
+            "which some are unknown, `metrompc calibrate` reads them"
+        ),
     )
     numbers = table.frame[column].cast(pl.Int64, strict=False).cast(pl.Float64)
     if numbers.has_nulls():

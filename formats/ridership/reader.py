@@ -13,6 +13,7 @@ from metrompc.formats.ridership.balancing import balanced
 from metrompc.formats.ridership.binning import Spans, even_edges_s, own_edges_s
 from metrompc.formats.ridership.counts import read_counts
 from metrompc.formats.ridership.cures import UnclearError, warn_idle, with_cures
+from metrompc.formats.ridership.fitted import KEYS, is_fitted
 from metrompc.formats.ridership.layout import count_columns
 from metrompc.formats.ridership.places import LEFT_OUT, TOTAL, UNKNOWN, Places, find_places
 from metrompc.formats.ridership.plausibility import by_hour, refuse_overload
@@ -21,7 +22,7 @@ from metrompc.formats.station_names import Label, StationFinder
 from metrompc.formats.tables.table import Table
 from metrompc.models.arrays import Bools, Floats
 from metrompc.models.errors import InputError
-from metrompc.models.people.demand import Demand
+from metrompc.models.people.demand import UNLIKE, Demand
 from metrompc.models.phrases import counted, listed
 from metrompc.models.railway.clock import DAY_S, format_clock
 from metrompc.models.railway.timetable import Timetable
@@ -51,6 +52,10 @@ class RidershipReader:
         def attempt(section: DemandSection) -> Demand:
             return replace(self, section=section, notebook=Notebook())._read(path, days)
 
+        if is_fitted(path):  # The other keys of [demand] describe the user's own files.
+            kept = self.section.model_dump(include={"holidays", "synthetic"})
+            section = DemandSection.model_validate(kept | KEYS)
+            return replace(self, section=section)._read(path, "alike")
         try:
             return self._read(path, days)
         except UnclearError as error:
@@ -149,6 +154,13 @@ class RidershipReader:
         self.notebook.assumed(
             f"{name} is averaged over {days} days (demand.days): {listed(dates)}."
         )
+        totals = table.frame.filter(inside).group_by("date").agg(pl.col(columns[0]).sum())
+        (quiet, few), (busy, many) = totals.sort(columns[0]).gather_every(len(totals) - 1).rows()
+        if days == len(dates) and many > UNLIKE * few:
+            self.notebook.assumed(
+                f"{quiet} has {few / many:.0%} of the riders of {busy}. If they are not alike, "
+                "choose with demand.days, or name demand.holidays."
+            )
         return table.with_columns(pl.col(columns) / days)
 
     def _skip(self, spans: Spans, rows: Bools, why: str, always: bool = False) -> None:

@@ -1,8 +1,9 @@
 """The folder of a calibrated scenario."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomlkit
@@ -13,59 +14,82 @@ from metrompc.formats.gtfs.inference.blocks import INFERRED
 from metrompc.formats.movements.journeys import find_visits
 from metrompc.formats.movements.reading import read_records
 from metrompc.formats.notebook import Notebook
+from metrompc.formats.ridership.fitted import FITTED, write_fitted
 from metrompc.formats.scenario.copying import FEEDS, claim_folder, copying
 from metrompc.formats.scenario.loading import open_feed
-from metrompc.formats.scenario.sections import LONGEST_LEAST_LAYOVER_S
+from metrompc.formats.scenario.sections import LONGEST_LEAST_LAYOVER_S, ScenarioFile
 from metrompc.formats.scenario.toml_file import toml
 from metrompc.formats.tables.csv_out import write_csv
+from metrompc.models.people.demand import Demand
 from metrompc.models.railway.network import Network
 from metrompc.models.recorded.calibration import Calibration
 from metrompc.models.recorded.visits import Visits
 from metrompc.models.scenario import Scenario
 from metrompc.models.settings import Section
 
-_MOVEMENTS = "movements.csv"
+REPORT, _MOVEMENTS = "demand.html", "movements.csv"
 _NOTICED_S = 30.0
 _FIRST = ("route", "direction", "station", "from", "to", "trains")
 
 
 def make_calibrated_folder(out: Path, source: Path, records: Path) -> None:
-    claim_folder(out, source, lambda file: file.recorded is not None, [records], [_MOVEMENTS])
+    def is_earlier(file: ScenarioFile) -> bool:
+        return file.recorded is not None or file.demand.forecast == FITTED
+
+    claim_folder(out, source, is_earlier, [records], [_MOVEMENTS, FITTED, REPORT])
 
 
 def write_calibrated(
     out: Path,
     source: Path,
     network: Network,
-    found: Calibration,
+    found: Calibration | None,
     visits: Visits,
     notes: Sequence[str],
+    demand: Mapping[str, Demand],
 ) -> None:
-    """The file `source` with its comments, and with the limits that it states for single places,
-    which outrank the measured ones. `visits` are for the report to draw."""
-    with copying(source, out, (("recorded", "movements"), _MOVEMENTS)) as (file, document, folder):
-        limits = document.setdefault("limits", tomlkit.table())
-        for key in ("platforms", "sections"):
-            stated = [entry for entry in getattr(file.limits, key) if entry.trains is None]
-            limits.pop(key, None)
-            limits[key] = _entries([*getattr(found, key), *stated])
-        if layovers_s := inferred_layovers_s(network, found, file.limits.min_turnaround_s):
-            own_s = {} if file.recorded else file.timetable.layover_s
-            document["timetable"]["layover_s"] = tomlkit.inline_table()
-            document["timetable"]["layover_s"].update(layovers_s | own_s)
-        document.pop("recorded", None)
-        document["recorded"] = {
-            "movements": _MOVEMENTS,
-            "notes": tomlkit.item(list(notes)).multiline(True),
-            "waiting_routes": found.waiting_routes,
-            "extras": round(found.extras / max(found.empty_slots, 1), 2),
-            **{key: _entries(getattr(found, key)) for key in ("starts", "dwells", "runs")},
-        }
+    """The file `source` with its comments, and with whatever was `found` of the running and of the
+    `demand`, by kind of day. `visits` are for the report to draw."""
+    anew = {("recorded", "movements"): _MOVEMENTS} if found else {}
+    anew |= {("demand", "forecast"): FITTED} if demand else {}
+    with copying(source, out, anew) as (file, document, folder):
+        if found:
+            _put_running(document, file, network, found, notes)
+            _write_movements(folder / _MOVEMENTS, visits, network)
+        if demand:
+            section = document.setdefault("demand", tomlkit.table())
+            for key in list(section):
+                if key == "synthetic_load" or (key != "holidays" and "actual" not in section):
+                    del section[key]
+            section["forecast"] = FITTED
+            write_fitted(folder / FITTED, network, demand)
         for key, name in FEEDS.items():
             if getattr(file.timetable, key) is not None:
                 copy_feed(folder / name, open_feed(source, file, key))
                 document["timetable"].update({key: name, "date": network.day.date})
-        _write_movements(folder / _MOVEMENTS, visits, network)
+
+
+def _put_running(
+    document: Any, file: ScenarioFile, network: Network, found: Calibration, notes: Sequence[str]
+) -> None:
+    """The limits that the file states for single places outrank the measured ones."""
+    limits = document.setdefault("limits", tomlkit.table())
+    for key in ("platforms", "sections"):
+        stated = [entry for entry in getattr(file.limits, key) if entry.trains is None]
+        limits.pop(key, None)
+        limits[key] = _entries([*getattr(found, key), *stated])
+    if layovers_s := inferred_layovers_s(network, found, file.limits.min_turnaround_s):
+        own_s = {} if file.recorded else file.timetable.layover_s
+        document["timetable"]["layover_s"] = tomlkit.inline_table()
+        document["timetable"]["layover_s"].update(layovers_s | own_s)
+    document.pop("recorded", None)
+    document["recorded"] = {
+        "movements": _MOVEMENTS,
+        "notes": tomlkit.item(list(notes)).multiline(True),
+        "waiting_routes": found.waiting_routes,
+        "extras": round(found.extras / max(found.empty_slots, 1), 2),
+        **{key: _entries(getattr(found, key)) for key in ("starts", "dwells", "runs")},
+    }
 
 
 def inferred_layovers_s(
@@ -89,7 +113,7 @@ def load_movements(path: Path, scenario: Scenario) -> Visits | None:
         return None
     found = Folder(path.parent).find(recorded.movements, f"{path}: recorded.movements")
     records = read_records(found, scenario.network, notebook)
-    return one_day(find_visits(records, scenario.network, notebook), scenario.day.date)
+    return one_day(find_visits(records, scenario, notebook), scenario.day.date)
 
 
 def one_day(visits: Visits, wanted: date) -> Visits:

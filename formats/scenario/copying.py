@@ -1,7 +1,7 @@
 """A changed copy of a scenario, in a folder that holds all that it reads and so can be moved."""
 
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -55,17 +55,17 @@ class Copy(NamedTuple):
 
 
 @contextmanager
-def copying(source: Path, out: Path, anew: tuple[_Key, str] | None = None) -> Iterator[Copy]:
-    """Brings along the files that `source` names, other than its feeds. `anew` is a key whose file
-    the caller writes, and that file's name. Nothing reaches `out` until all is written."""
+def copying(source: Path, out: Path, anew: Mapping[_Key, str] | None = None) -> Iterator[Copy]:
+    """Brings along the files that `source` names, other than its feeds. `anew` names the files
+    that the caller writes, by key. Nothing reaches `out` until all is written."""
     file, document = read_scenario_file(source), tomlkit.parse(read_scenario_text(source))
-    own_key, own_name = anew or (None, None)
+    anew = anew or {}
     with writing(out), TemporaryDirectory(dir=out) as draft:
         copy = Copy(file, document, Path(draft))
         for key, name in _copies(file).items():
-            if key != own_key:
+            if key not in anew:
                 path = Folder(source.parent).find(_named(file, key), f"{source}: {'.'.join(key)}")
-                name = f"{key[1]}-{name}" if name == own_name else name
+                name = f"{key[1]}-{name}" if name in anew.values() else name
                 shutil.copyfile(path, copy.folder / name)
                 copy.document[key[0]][key[1]] = name
         yield copy

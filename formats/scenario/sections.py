@@ -27,13 +27,13 @@ def _one_or_more(value: object) -> Sequence[object]:
 
 
 def _days(value: object) -> object:
-    if value in ("all", "weekdays", "weekends"):
+    if value in ("alike", "all", "weekdays", "weekends"):
         return value
     try:
         return tuple(map(parse_service_date, _one_or_more(value)))
     except ValueError:
         raise ValueError(
-            'write "all", "weekdays", "weekends" or dates like [2026-03-04, 2026-03-05]'
+            'write "alike", "all", "weekdays", "weekends" or dates like [2026-03-04, 2026-03-05]'
         ) from None
 
 
@@ -41,7 +41,8 @@ _Date = Annotated[datetime.date, BeforeValidator(parse_service_date)]
 _Encoding = Annotated[str, AfterValidator(require_codec)]
 _File = Annotated[str, Field(min_length=1)]
 Days = Annotated[
-    Literal["all", "weekdays", "weekends"] | tuple[datetime.date, ...], BeforeValidator(_days)
+    Literal["alike", "all", "weekdays", "weekends"] | tuple[datetime.date, ...],
+    BeforeValidator(_days),
 ]
 
 
@@ -99,7 +100,8 @@ class DemandSection(Section):
     entry_values: Annotated[tuple[Name, ...], BeforeValidator(_one_or_more)] = ()
     cumulative: bool | None = None
     slots: Slots | None = None
-    days: Days = "all"
+    days: Days = "alike"
+    holidays: tuple[_Date, ...] = ()
     actual_days: Days | None = None
     interval_s: Annotated[int, Field(gt=0, le=DAY_S)] | None = None
     covers: Literal["period", "day"] = "period"

@@ -135,7 +135,7 @@ def _unambiguous_date(text: str) -> date | None:
         return _SPREADSHEET_EPOCH + timedelta(int(text))
     if not re.search(r"\d", text) or not re.search("[A-Za-z]{3}", text):
         return None
-    words = " ".join(re.split(r"[-/., ]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)))
+    words = " ".join(re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)))
     for pattern in _WORDED:
         with suppress(ValueError):
             return datetime.strptime(words, pattern).date()

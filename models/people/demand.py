@@ -1,10 +1,22 @@
 """Who enters where, when, and for which destination."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 
 from metrompc.models.arrays import Floats
+
+UNLIKE = 1.4
+"""A day with this many times the riders of another is not of its kind."""
+
+
+def kind_of_day(day: date, holidays: Collection[date] = ()) -> str:
+    """People travel on a public holiday as they do on a Sunday."""
+    return (
+        "Sunday" if day in holidays else ("Saturday", "Sunday", *["Weekday"] * 5)[day.weekday() - 5]
+    )
 
 
 @dataclass(frozen=True, eq=False)

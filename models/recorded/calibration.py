@@ -14,7 +14,7 @@ import numpy as np
 from metrompc.models.arrays import NONE, Bools, Floats, Ints
 from metrompc.models.railway.timetable import Timetable
 from metrompc.models.recorded.starts import match_starts
-from metrompc.models.recorded.visits import Visits, with_unrecorded_stops
+from metrompc.models.recorded.visits import Visits, groups_of, with_unrecorded_stops
 from metrompc.models.settings import (
     AtPlatforms,
     OnSections,
@@ -132,14 +132,19 @@ def calibrate(timetable: Timetable, visits: Visits) -> Calibration:
     return found
 
 
+def has_only_scheduled_times(timetable: Timetable, visits: Visits) -> bool:
+    late_s = _Survey(timetable, visits).late_s
+    return bool((late_s == 0).any() and not (abs(late_s) > 0).any())
+
+
 def _overruns_s(timetable: Timetable, visits: Visits) -> dict[str, float]:
     """For each route, of the worst of its runs from end to end."""
     first, last = timetable.first_call[:-1], timetable.first_call[1:] - 1
     due_s = timetable.arrival_s[last] - timetable.departure_s[first]
     took_s = visits.arrival_s[visits.is_last] - visits.departure_s[visits.is_first]
-    journeys = _groups(visits.station[visits.is_first], visits.station[visits.is_last])
+    journeys = groups_of(visits.station[visits.is_first], visits.station[visits.is_last])
     found: dict[str, float] = {}
-    for ends, trips in _groups(timetable.station[first], timetable.station[last]).items():
+    for ends, trips in groups_of(timetable.station[first], timetable.station[last]).items():
         made = journeys.get(ends, trips[:0])
         if len(made := made[took_s[made] > 0]) >= FEWEST_TRAINS:
             trips = trips[np.argsort(timetable.departure_s[first[trips]])]
@@ -197,7 +202,7 @@ class _Survey:
         self.gap_s[visits.is_first | visits.is_last] = np.nan
         self.headway_s = timetable.min_headway_s[platform]
         """Records can show that trains come closer than was assumed, but not that they cannot."""
-        for rows in _groups(platform).values():
+        for rows in groups_of(platform).values():
             if len(gaps_s := self.gap_s[rows][self.gap_s[rows] > 0]) >= FEWEST_TRAINS:
                 closest_s = np.percentile(gaps_s, _CLOSEST_PERCENTILE)
                 self.headway_s[rows] = np.minimum(self.headway_s[rows], closest_s)
@@ -208,8 +213,8 @@ class _Survey:
     def platforms(self) -> Iterator[tuple[AtPlatforms, Ints, Ints]]:
         """Each line's stations, with their calls in the timetable and their visits."""
         timetable, visits = self._timetable, self._visits
-        stations, rows = timetable.network.stations, _groups(visits.line, visits.station)
-        for (line, station), calls in _groups(self._line_of_call(), timetable.station).items():
+        stations, rows = timetable.network.stations, groups_of(visits.line, visits.station)
+        for (line, station), calls in groups_of(self._line_of_call(), timetable.station).items():
             route, direction = visits.lines[line]
             place = AtPlatforms(station=stations[station].id, route=route, direction=direction)
             yield place, calls, rows.get((line, station), calls[:0])
@@ -219,9 +224,9 @@ class _Survey:
         timetable, visits = self._timetable, self._visits
         stations, routes = timetable.network.stations, [r.id for r in timetable.network.routes]
         route = np.array([routes.index(route_id) for route_id, _ in visits.lines])[visits.line]
-        rows = _groups(route, visits.station, np.roll(visits.station, -1))
+        rows = groups_of(route, visits.station, np.roll(visits.station, -1))
         onward = np.where(timetable.is_last, NONE, np.roll(timetable.station, -1))
-        for key, calls in _groups(timetable.route, timetable.station, onward).items():
+        for key, calls in groups_of(timetable.route, timetable.station, onward).items():
             if key[2] != NONE:
                 ends = {"from": stations[key[1]].id, "to": stations[key[2]].id}
                 place = OnSections.model_validate(ends | {"route": routes[key[0]]})
@@ -247,11 +252,3 @@ class _Survey:
         }
         keys = zip(visits.trip_id, visits.station.tolist(), strict=True)
         return np.array([calls.get(key, NONE) for key in keys], np.int64)
-
-
-def _groups(*keys: Ints) -> dict[tuple[int, ...], Ints]:
-    order = np.lexsort(keys[::-1])
-    rows = np.column_stack(keys)[order]
-    starts = np.flatnonzero(np.diff(rows, axis=0).any(axis=1)) + 1
-    firsts = map(tuple, rows[np.append(0, starts)].tolist())
-    return dict(zip(firsts, np.split(order, starts), strict=True))

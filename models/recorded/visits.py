@@ -30,6 +30,12 @@ class Visits:
     """Seconds of that day, or NaN."""
     held: Bools
     """The train is known to have been told to wait."""
+    vehicle: Ints
+    """Zero if it is not known."""
+    on_holiday: Bools
+    """The records call the day a public holiday."""
+    people: Floats
+    """Three columns: who got on, who got off, and the load on leaving. NaN is unknown."""
 
     def __len__(self) -> int:
         return len(self.line)
@@ -53,6 +59,15 @@ class Visits:
 
 
 _ARRAYS = [name for name in Visits.__dataclass_fields__ if name != "lines"]
+
+
+def groups_of(*keys: Ints) -> dict[tuple[int, ...], Ints]:
+    """The rows that have each combination of the keys."""
+    order = np.lexsort(keys[::-1])
+    rows = np.column_stack(keys)[order]
+    starts = np.flatnonzero(np.diff(rows, axis=0).any(axis=1)) + 1
+    firsts = map(tuple, rows[np.append(0, starts)].tolist())
+    return dict(zip(firsts, np.split(order, starts), strict=True))
 
 
 def with_unrecorded_stops(timetable: Timetable, visits: Visits) -> tuple[Visits, list[str]]:

@@ -89,8 +89,8 @@ class Arcs(NamedTuple):
     """By event. It rises along every arc."""
     complete: bool
     """False if the order asks more of some resource than it holds, or has trains pass where they
-    cannot; what has happened is not judged. An arc that runs against the order is left out, so the
-    arcs never form a cycle."""
+    cannot; what is wholly past is not judged. An arc that runs against the order is left out, so
+    the arcs never form a cycle."""
 
 
 def arcs_of(timetable: Timetable) -> Arcs:
@@ -114,10 +114,10 @@ def arcs_of(timetable: Timetable) -> Arcs:
         _link_stretch(way, order.rank, line.release_s, source[OPPOSING], gap_s[OPPOSING])
     rank, against = _untied(order.rank, source)
     to_come = rank > -FAR_S / 2
-    meet = (against[OPPOSING] & to_come[source[OPPOSING]]).any()
+    open_conflict = (against & (to_come | to_come[source])).any()
     source[against] = NONE
     passes |= ~(to_come[2 * first_in] & to_come[2 * first_out])
-    return Arcs(source, gap_s, rank, bool(passes.all() and not (meet or against[:, to_come].any())))
+    return Arcs(source, gap_s, rank, bool(passes.all() and not open_conflict))
 
 
 def _untied(rank: Floats, source: Ints) -> tuple[Floats, Bools]:

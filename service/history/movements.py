@@ -13,6 +13,7 @@ import polars as pl
 from metrompc.controller.estimation.pace.foresight import foresee
 from metrompc.controller.state import State
 from metrompc.controller.step import take_stock
+from metrompc.formats.movements.people import COUNTS
 from metrompc.formats.tables.table import ROW, Table
 from metrompc.models.messages.plan import OBSERVE
 from metrompc.service.networks.days import Days
@@ -51,5 +52,7 @@ def records_of(days: Days, history: Callable[[], Iterable[StepRecord]], source: 
     frame = pl.DataFrame(rows, pl.Schema(_SCHEMA), orient="row")
     frame = frame.group_by("run", "sequence", maintain_order=True).agg(pl.all().max())
     absent = {ROW: pl.lit(None, pl.UInt32), "station": pl.lit(None, pl.String)}
-    frame = frame.with_columns(**absent, set_off=np.nan, dwell=np.nan, garbled=False)
+    absent |= {"day": pl.lit(None, pl.Int64), "cells": pl.int_range(pl.len())}
+    unknown = dict.fromkeys(("set_off", "scheduled", "dwell", *COUNTS), np.nan)
+    frame = frame.with_columns(**absent, **unknown, garbled=False, holiday=False)
     return Table(source, frame.rename({"run": "vehicle"}))

@@ -1,5 +1,6 @@
 """The days of a ridership file, and the choice among them."""
 
+from collections.abc import Collection
 from datetime import date
 
 import polars as pl
@@ -16,7 +17,15 @@ from metrompc.formats.tables.spellings import (
 )
 from metrompc.formats.tables.table import Table
 from metrompc.models.errors import InputError
+from metrompc.models.people.demand import kind_of_day
 from metrompc.models.phrases import listed
+
+_NAMES = {
+    "Weekday": ("mon", "tue", "wed", "thu", "fri", "weekday", "workday"),
+    "Saturday": ("sat", "weekend"),
+    "Sunday": ("sun", "weekend", "holiday"),
+}
+"""By kind of day, how its names begin."""
 
 
 def with_days(table: Table, days: Days, section: DemandSection, notebook: Notebook) -> Table:
@@ -34,7 +43,9 @@ def with_days(table: Table, days: Days, section: DemandSection, notebook: Notebo
         table.parsed("date", lambda text: bool(date_readings(text)), pl.Boolean)  # Names the row.
     if all(len(set(found.values())) == 1 < len(found) for found in map(date_readings, texts)):
         warn_idle(section, "date_order", "the dates read the same either way", notebook)
-    order = section.date_order or date_order(texts, table.source, must_know=days != "all")
+    order = section.date_order or date_order(
+        texts, table.source, must_know=days not in ("alike", "all")
+    )
     dates = table.parsed("date", lambda text: parse_date(text, order), pl.Date)
     return table.with_columns(date=dates)
 
@@ -58,9 +69,30 @@ def date_order(texts: list[str], source: str, must_know: bool) -> DateOrder:
     return min(orders, key=spread)
 
 
-def choose_days(table: Table, days: Days) -> Table:
-    if days == "all":
-        return table
+def _alike(table: Table, day: date, holidays: Collection[date], notebook: Notebook) -> Table:
+    """The counts of the same kind of day, or else of the weekend for a part of it."""
+    kind, present = kind_of_day(day, holidays), table.frame["date"].drop_nulls().unique().sort()
+    if present.dtype == pl.Date:
+        kinds = [{kind_of_day(each, holidays)} for each in present]
+    else:
+        kinds = [
+            {k for k, starts in _NAMES.items() if n.lower().startswith(starts)} for n in present
+        ]
+    for wanted in ({kind}, {"Saturday", "Sunday"} if kind != "Weekday" else set()):
+        if chosen := [each for each, its in zip(present, kinds, strict=True) if its & wanted]:
+            if len(chosen) < len(present):
+                notebook.assumed(f"{day} is a {kind}, so the counts are those of {listed(chosen)}.")
+            return table.where(pl.col("date").is_in(chosen))
+    if any(kinds):
+        notebook.assumed(f"{day} is a {kind}, but the counts are those of {listed(present)}.")
+    return table
+
+
+def choose_days(
+    table: Table, days: Days, day: date, holidays: Collection[date], notebook: Notebook
+) -> Table:
+    if days in ("alike", "all"):
+        return table if days == "all" else _alike(table, day, holidays, notebook)
     dates = table.frame["date"]
     present = sorted(dates.drop_nulls().unique())
     if not present:
@@ -72,7 +104,11 @@ def choose_days(table: Table, days: Days) -> Table:
     wanted: list[date] = (
         list(days)
         if isinstance(days, tuple)
-        else [day for day in present if (day.weekday() > 4) == (days == "weekends")]
+        else [
+            day
+            for day in present
+            if (kind_of_day(day, holidays) == "Weekday") == (days == "weekdays")
+        ]
     )
     if not wanted or not set(wanted) <= set(present):
         absent = listed(day for day in wanted if day not in present) or str(days)
@@ -85,10 +121,8 @@ def choose_days(table: Table, days: Days) -> Table:
 
 def _choose_named_days(table: Table, days: Days, names: list[str]) -> Table:
     """For days that are called "Monday" or "Weekday", not dated."""
-    starts = {
-        "weekdays": ("mon", "tue", "wed", "thu", "fri", "weekday"),
-        "weekends": ("sat", "sun", "weekend"),
-    }.get(str(days), ())
+    weekends = (*_NAMES["Saturday"], *_NAMES["Sunday"])
+    starts = {"weekdays": _NAMES["Weekday"], "weekends": weekends}.get(str(days), ())
     if wanted := [name for name in names if name.lower().startswith(starts)]:
         return table.where(pl.col("date").is_in(wanted))
     raise InputError(

@@ -243,7 +243,7 @@ def test_stated_limits_outrank_measured_ones_and_no_input_is_replaced(source, tm
 
 def test_waiting_for_the_timetable_is_not_taken_for_a_need(source, tmp_path):
     write_results(tmp_path / "run", closed_loop(load_scenario(source), "timetable"))
-    _, new = calibrated(source, tmp_path / "run/events.csv")
+    _, new = calibrated(source, tmp_path / "run/events.csv", "--demand", "keep")
     assert new["recorded"]["waiting_routes"] == ["1"] and new["limits"]["platforms"] == []
     assert set(entry(new["recorded"]["dwells"], station="B")["seconds"]) == {20}
     run = closed_loop(load_scenario(tmp_path / "out/scenario.toml"), "observe", "recorded")

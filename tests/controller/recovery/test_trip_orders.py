@@ -5,7 +5,7 @@ import pytest
 
 from metrompc.models.messages.orders import Block, Extra, Reallocate, ShortTurn, Skip
 from tests.controller.recovery.scripted import assert_all_is_conserved, calls_of, play
-from tests.networks import DAY, codes, scenario_of, service, shuttle
+from tests.networks import DAY, codes, scenario_of, service, shuttle, trip
 
 UP = {"route_id": "L", "direction_id": 0}
 TURN_L7 = ShortTurn(trip_id="L7", stop_id="C")
@@ -128,6 +128,16 @@ def test_a_blocked_branch_does_not_stop_the_trains_for_the_other(route, more):
     block = Block(**UP, stop_id="B", place="section", until=DAY.moment(2000), **more)
     run, _ = play(scenario, "timetable", {120: block})
     assert (calls_of(run, f"{route}0")["B"][1], calls_of(run, "L1")["B"][1]) == (540, 2000)
+
+
+def test_a_shuttle_that_makes_a_whole_trip_between_two_reports_leaves_no_ghost():
+    times = {"run": 40, "dwell": 20, "block": "b"}
+    trips = [
+        trip(f"S{k}", ["AB", "BA"][k % 2], 130 + 120 * k, direction=k % 2, **times)
+        for k in range(12)
+    ]
+    _, plans = play(scenario_of(trips, {"AB": 0.1}, period=(0, 900)), "timetable")
+    assert not [warning for plan in plans.values() for warning in plan.warnings]
 
 
 def test_reallocation_brings_a_line_back_sooner_than_running_every_trip_late():

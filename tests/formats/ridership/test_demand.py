@@ -47,7 +47,9 @@ def test_a_days_total_is_shared_out_as_the_trains_are(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "expected"),
     [
-        ("", {"AD": 10, "AB": 20}),
+        ("", {"AD": 15}),
+        ("holidays = [2026-03-04]", {"AB": 60}),
+        ('days = "all"', {"AD": 10, "AB": 20}),
         ('days = "weekdays"', {"AD": 15}),
         ("days = [2026-03-06, 2026-03-07]", {"AD": 10, "AB": 30}),
         ("days = 2026-03-05\nscale = 2", {"AD": 20}),

@@ -7,7 +7,7 @@ import pytest
 from metrompc.models.railway.checker import find_violations
 from metrompc.models.railway.sections import Closure
 from metrompc.models.track.graph import open_window
-from metrompc.models.track.resources import arcs_of
+from metrompc.models.track.resources import FAR_S, arcs_of
 from metrompc.models.track.signalling import Signalling
 from metrompc.models.track.traffic import Traffic
 from tests.networks import call, random_scenario, scenario_of, service, trip
@@ -133,6 +133,12 @@ def test_an_order_in_which_trains_pass_in_a_section_is_not_complete():
     timetable = scenario_of(service("AB", 2)).timetable
     assert arcs_of(timetable).complete
     assert not arcs_of(timetable.in_order(np.array([0, 1, 6, 7, 2, 3, 4, 5.0]))).complete
+
+
+def test_an_order_is_not_complete_if_a_train_is_to_go_through_one_that_already_stands_there():
+    timetable, past = merge().timetable, -FAR_S
+    ranks = [past, past + 1, past + 2, 6, 7, 8], [past + 3, past + 4, 1, 2, 3, 4]
+    assert not arcs_of(timetable.in_order(np.concatenate(ranks))).complete
 
 
 def test_a_train_waits_at_its_platform_until_the_next_one_needs_it():
