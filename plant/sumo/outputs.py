@@ -54,7 +54,10 @@ def read_outputs(folder: Path) -> Outputs:
     for element in _each(folder / TRIPS, "personinfo"):
         rides = [ride.attrib for ride in element.iter("ride")]
         if teleported.isdisjoint([element.attrib["id"], *(ride["vehicle"] for ride in rides)]):
-            journeys[int(element.attrib["id"])] = [_leg(ride) for ride in rides]
+            # Someone who is put off before the train has left has only been waiting.
+            first, *later = (_leg(ride) for ride in rides if float(ride["depart"]) >= 0)
+            first = first._replace(reached_s=float(element.attrib["depart"]))
+            journeys[int(element.attrib["id"])] = [first, *later]
 
     totals = ElementTree.parse(folder / TOTALS).getroot()
     kinds = ("teleports", "personTeleports")

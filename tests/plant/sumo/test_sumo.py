@@ -10,7 +10,7 @@ from metrompc.controller.local import LocalController
 from metrompc.models.working_day.day import WorkingDay
 from metrompc.models.working_day.edits import CutShort, Pass
 from metrompc.plant.bench import Conditions
-from metrompc.plant.sumo import railway
+from metrompc.plant.sumo import outputs, railway
 from metrompc.plant.sumo.bench import run_sumo
 from metrompc.plant.trouble.disturbances import Disturbance
 from metrompc.plant.trouble.untidiness import TrueDay
@@ -302,3 +302,18 @@ def test_trains_turn_short_of_a_blockage_and_that_beats_waiting_it_out():
         assert run.made.arrival[calls == first] >= left_s + 180 - 1
     waited_s, turned_s = (run.summary["mean_journey_s"] for run in runs.values())
     assert turned_s < 0.8 * waited_s
+
+
+def test_someone_who_is_put_off_before_the_train_leaves_has_only_been_waiting(tmp_path):
+    rides = [("t1", -1, -1, 200), ("t2", 300, 100, 500)]
+    listed = "".join(
+        f'<ride vehicle="{vehicle}" depart="{left}" waitingTime="{waited}" arrival="{off}"/>'
+        for vehicle, left, waited, off in rides
+    )
+    (tmp_path / outputs.TRIPS).write_text(
+        f'<a><personinfo id="0" depart="50">{listed}</personinfo></a>'
+    )
+    for name in (outputs.STOPS, outputs.TOTALS):
+        (tmp_path / name).write_text("<a/>")
+    (tmp_path / outputs.LOG).write_text("")
+    assert outputs.read_outputs(tmp_path).journeys == {0: [("t2", 50, 300, 500)]}
