@@ -1,11 +1,11 @@
 """A page that sets a fitted demand against the counts."""
 
 from collections.abc import Mapping, Sequence
+from html import escape
 from pathlib import Path
 
 import numpy as np
 import plotly.graph_objects as go
-from markupsafe import escape
 
 from metrompc.models.errors import InputError
 from metrompc.models.railway.clock import format_clock
