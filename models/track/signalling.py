@@ -27,6 +27,7 @@ from metrompc.models.track.traffic import Traffic
 _MOST_LIMITS = 12
 """Each costs another run. Beyond them, a ring of waiting trains is broken by force."""
 _LOOKS_AGAIN_S = 10.0
+"""How often a train on a layover track asks whether a late one has gone through."""
 
 
 @dataclass(slots=True, eq=False)

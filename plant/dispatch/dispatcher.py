@@ -36,14 +36,14 @@ def closures_of(scenario: Scenario) -> list[Closure]:
             "the blockage disturbance needs a [[blockages]] section in the scenario, "
             "with route, between, at and duration_s"
         )
-    timetable = scenario.timetable
-    return [
-        Closure(events, blockage.at, blockage.at + blockage.duration_s)
-        for number, blockage in enumerate(scenario.settings.blockages)
-        for calls in entering(timetable, blockage, f"blockages[{number}]").values()
-        for gets_by in [timetable.wrong_track[2 * calls + 1] & (len(blockage.directions) == 1)]
-        for events in [2 * calls[~gets_by] + 1]
-    ]
+    timetable, closures = scenario.timetable, []
+    for number, blockage in enumerate(scenario.settings.blockages):
+        for calls in entering(timetable, blockage, f"blockages[{number}]").values():
+            events = 2 * calls + 1
+            if len(blockage.directions) == 1:
+                events = events[~timetable.wrong_track[events]]
+            closures.append(Closure(events, blockage.at, blockage.at + blockage.duration_s))
+    return closures
 
 
 class Dispatcher:

@@ -108,9 +108,9 @@ def bearing(network: Network, order: Order) -> Bearing:
 
 
 def warnings_of(found: Bearing) -> list[str]:
-    return [f"This order is not expected to have any effect: {found.none_because}."] * bool(
-        found.none_because
-    )
+    if not found.none_because:
+        return []
+    return [f"This order is not expected to have any effect: {found.none_because}."]
 
 
 def with_order(orders: Sequence[StoredOrder], new: StoredOrder) -> list[StoredOrder]:

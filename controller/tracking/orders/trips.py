@@ -166,7 +166,8 @@ class TripOrders:
                 left = self._planned_s.get((edit.run, leaves), np.inf) <= self._now_s
                 if any(self._reports_of(day, edit.run)):
                     left = self._last_made(day, edit.run) >= leaves
-                yield from [edit] * left
+                if left:
+                    yield edit
 
     def _reports_of(self, day: WorkingDay, run: str) -> Iterator[TrainReport]:
         assigned, way = day.edit_of(run, Assign) or Assign(run), day.whole_trip(run).direction_id
